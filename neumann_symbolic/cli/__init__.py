@@ -1,0 +1,1 @@
+"""The `neumann` command and the reading of tables. No mathematics lives here."""

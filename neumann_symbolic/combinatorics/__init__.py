@@ -1,0 +1,1 @@
+"""Words, position graphs, set partitions, and diagrams with their canonical form."""

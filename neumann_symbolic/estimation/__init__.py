@@ -1,0 +1,1 @@
+"""The corrected estimator, its rivals, standard errors and diagnostics."""

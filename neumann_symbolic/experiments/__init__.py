@@ -1,0 +1,1 @@
+"""The simulations of the paper: populations, replicates, stored runs and figures."""

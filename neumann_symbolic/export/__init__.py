@@ -1,0 +1,1 @@
+"""Formulas as text, SymPy, LaTeX, JSON, NumPy source, drawings and reports."""

@@ -1,0 +1,1 @@
+"""Enumeration of the definitions, and the checks of formulas against it."""
