@@ -1,0 +1,115 @@
+"""Evaluate the terms of several formulas, at several sample sizes, through one plan."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import cached_property, lru_cache, partial
+from pathlib import Path
+
+import flint
+import numpy as np
+
+from ..combinatorics.diagrams import Diagram, Piece
+from ..derivation.coefficients import Term, values
+from ..progress import track
+from .inputs import Array, inclusion_probabilities, whole_number
+from .planning import Plan, make_plan
+from .running import combine
+from .steps import Graph, Shape
+from .whitening import Design
+
+
+def factors(diagram: Diagram) -> tuple[Graph, ...]:
+    """Split a diagram into the statistic at its root, and then the scalars that multiply it."""
+    rooted = diagram._replace(pieces=tuple(piece for piece in diagram.pieces if piece.legs))
+    scalars = (_scalar(piece) for piece in diagram.pieces if not piece.legs)
+    marks = tuple((v, name) for v, names in enumerate(rooted.vertex_marks) for name in names)
+    return Graph(rooted.edges, marks), *scalars
+
+
+@lru_cache(maxsize=1 << 14)
+def _scalar(piece: Piece) -> Graph:
+    marks = tuple((v, name) for v, vertex in enumerate(piece.vertices) for name in vertex.marks)
+    return Graph(tuple(sorted(piece.edges(first=0))), marks, summed=True)
+
+
+def available_memory() -> int:
+    """Half of the free memory, rounded down to a power of two so that plans can be reused."""
+    import psutil
+
+    free = psutil.virtual_memory().available
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):  # A container's own limit.
+        with contextlib.suppress(OSError, ValueError):
+            allowed = int(Path("/sys/fs/cgroup", name).read_text())
+            free = min(free, allowed - psutil.Process().memory_info().rss)
+    return 1 << max(free // 2, 1).bit_length() - 1
+
+
+class Evaluator:
+    """Formulas compiled together. No statistic depends on m, so each is computed once."""
+
+    def __init__(self, formulas: Sequence[Sequence[Term]], given_unit: bool) -> None:
+        self._formulas, self._given_unit = formulas, given_unit
+        self._factors = [[factors(term.diagram) for term in terms] for terms in formulas]
+
+    @cached_property
+    def _graphs(self) -> tuple[Graph, ...]:
+        return tuple({graph for terms in self._factors for term in terms for graph in term})
+
+    @cached_property
+    def _order(self) -> int:
+        return max((term.coefficient.order for terms in self._formulas for term in terms), default=0)
+
+    def plan(
+        self, n: int, p: int, sizes: int = 1, exact: bool = False, memory_limit: int | None = None
+    ) -> Plan:
+        """Plan the work for `sizes` values of m, or refuse it."""
+        if memory_limit is None:
+            memory_limit = available_memory()
+        memory_limit = whole_number(memory_limit, "memory_limit", 1)
+        shape = Shape(n, max(1, min(p, n - 1)), exact=exact)
+        return make_plan(self._graphs, shape, sizes * len(self._formulas), memory_limit)
+
+    def run(
+        self,
+        design: Design,
+        sizes: Sequence[int],
+        vectors: dict[str, Array] | None = None,
+        memory_limit: int | None = None,
+    ) -> Array:
+        """The values, indexed by sample size, formula and unit."""
+        n, exact = design.columns.shape[1], design.columns.dtype == object
+        plan = self.plan(n, design.rank, len(sizes), exact, memory_limit)
+        rows = []
+        for m in sizes:
+            psi = inclusion_probabilities(n, m, self._order, self._given_unit)
+            for terms, graphs in zip(self._formulas, self._factors, strict=True):
+                try:
+                    numbers = values((t.coefficient for t in terms), psi, n=n, m=m, p=design.rank)
+                except ZeroDivisionError:
+                    where = f"n = {n}, m = {m}, p = {design.rank}"
+                    raise ValueError(f"the statistic divides by zero at {where}") from None
+                # Each coefficient is exact until it is rounded here, once.
+                rows.append(
+                    [
+                        (_rational(c) / design.scale**term.diagram.size if exact else float(c), *g)
+                        for c, term, g in zip(numbers, terms, graphs, strict=True)
+                    ]
+                )
+        vectors = vectors or {}
+        if exact:  # FLINT's rationals are several times faster than Fractions.
+            vectors = {name: _each(_rational, vector) for name, vector in vectors.items()}
+        totals = combine(rows, plan, design, vectors, partial(track, label="evaluating"))
+        if exact:
+            totals = _each(lambda x: Fraction(int(x.numerator), int(x.denominator)), totals)
+        return totals.reshape(len(sizes), len(self._formulas), n)
+
+
+def _rational(value: Fraction) -> flint.fmpq:
+    return flint.fmpq(value.numerator, value.denominator)
+
+
+def _each(function: object, array: Array) -> Array:
+    return np.vectorize(function, otypes=[object])(array)

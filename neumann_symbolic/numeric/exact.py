@@ -1,0 +1,31 @@
+"""Whitening without square roots, so that plans can run on exact integers."""
+
+from fractions import Fraction
+from math import gcd, lcm
+
+import numpy as np
+
+from .inputs import Array
+from .whitening import Design, warn_of_dropped
+
+
+def orthogonalise(matrix: Array, names: list[str]) -> Design:
+    """Turn columns of Fractions into orthogonal integer ones, with a metric that whitens them."""
+    n = len(matrix)
+    basis, kept = [np.ones(n, object)], []
+    for j, column in enumerate(matrix.T):
+        denominator = lcm(*(value.denominator for value in column))
+        residual = np.array([int(value * denominator) for value in column], object)
+        for earlier in basis:
+            residual = residual * (earlier @ earlier) - earlier * (earlier @ residual)
+            residual //= gcd(*residual) or 1
+        if residual.any():
+            basis.append(residual)
+            kept.append(j)
+    warn_of_dropped(names, kept)
+    if not kept:
+        return Design(np.zeros((1, n), object), np.ones(1, object), 0)
+    metric = [Fraction(n, column @ column) for column in basis[1:]]
+    scale = lcm(*(entry.denominator for entry in metric))
+    whole = np.array([int(entry * scale) for entry in metric], object)
+    return Design(np.array(basis[1:], object), whole, len(kept), scale)
