@@ -4,16 +4,22 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
+from .numeric.inputs import whole_number
 from .progress import track
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
+def check_jobs(jobs: int) -> int:
+    """Return a number of processes, or -1 for every core."""
+    return -1 if jobs == -1 else whole_number(jobs, "jobs (unless -1, for every core)", 1, 256)
+
+
 def spread(
     work: Callable[[Item], Result], items: Sequence[Item], jobs: int, label: str
 ) -> Iterator[Result]:
-    """Yield `work(item)` in order, with progress. As in joblib, -1 jobs means every core."""
+    """Yield `work(item)` in order, with progress."""
     if jobs == 1 or len(items) <= 1:
         yield from track(map(work, items), label, len(items))
         return

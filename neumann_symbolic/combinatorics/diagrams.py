@@ -130,6 +130,11 @@ class Diagram(NamedTuple):
         return self.loops + sum(piece.size for piece in self.pieces)
 
     @property
+    def varies(self) -> bool:
+        """Whether the value depends on unit i."""
+        return bool(self.loops or self.marks or any(piece.legs for piece in self.pieces))
+
+    @property
     def symmetries(self) -> int:
         """The number of permutations of the vertices that fix the root and keep the diagram."""
         copies = Counter(self.pieces)

@@ -55,7 +55,7 @@ class Word:
 
     def to_sympy(self) -> sp.MatrixExpr:
         """The signed monomial, in matrix symbols named xbar, x_i, U and V."""
-        p = sp.Symbol("p", integer=True, positive=True)
+        p = sp.Symbol("p")
         xbar = sp.MatrixSymbol("xbar", p, 1)
         monomial = self.sign * xbar.T
         for letter in self.letters.replace("I", ""):

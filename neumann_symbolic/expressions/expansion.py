@@ -45,6 +45,11 @@ _IDENTITY = _Monomial((), (), True)
 
 def position_graphs(tree: Tree) -> list[tuple[nx.MultiGraph, Coefficient]]:
     """The position graphs of a scalar statistic, or a refusal if they are too much work."""
+    if (positions := outline(tree).positions) > MAX_POSITIONS:
+        raise ValueError(
+            f"the expression is too large: it multiplies {positions} sample averages, and the "
+            f"limit is {MAX_POSITIONS} (Sigma, Delta and u count as two each)"
+        )
     expansion = _expand(tree)
     if (work := sum(map(_partitions, expansion))) > MAX_PARTITIONS:
         raise ValueError(

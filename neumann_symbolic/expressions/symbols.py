@@ -9,7 +9,7 @@ from sympy.core.symbol import Str
 
 from .trees import check_name
 
-n, m, p = sp.symbols("n m p", integer=True, positive=True)
+n, m, p = sp.symbols("n m p")
 
 
 class SampleMatrix(sp.MatrixExpr):

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 Tree = tuple[Any, ...]
 
+MAX_DEGREE = 10  # Of a Neumann weight.
 MAX_EXPONENT = 32
 MAX_NODES = 2000
 MAX_DEPTH = 100

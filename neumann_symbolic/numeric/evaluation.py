@@ -3,22 +3,25 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import cached_property, lru_cache, partial
 from pathlib import Path
+from typing import Any
 
 import flint
 import numpy as np
 
 from ..combinatorics.diagrams import Diagram, Piece
 from ..derivation.coefficients import Term, values
+from ..expressions.trees import Definition
 from ..progress import track
-from .inputs import Array, inclusion_probabilities, whole_number
+from .exact import orthogonalise
+from .inputs import Array, covariates, inclusion_probabilities, named_vectors, whole_number
 from .planning import Plan, make_plan
 from .running import combine
 from .steps import Graph, Shape
-from .whitening import Design
+from .whitening import Design, check_residual, whiten
 
 
 def factors(diagram: Diagram) -> tuple[Graph, ...]:
@@ -48,10 +51,13 @@ def available_memory() -> int:
 
 
 class Evaluator:
-    """Formulas compiled together. No statistic depends on m, so each is computed once."""
+    """Formulas compiled together. No statistic depends on m, so each is computed once.
 
-    def __init__(self, formulas: Sequence[Sequence[Term]], given_unit: bool) -> None:
-        self._formulas, self._given_unit = formulas, given_unit
+    `definition` says what they have in common: their vectors, and whether a unit is given.
+    """
+
+    def __init__(self, formulas: Sequence[Sequence[Term]], definition: Definition) -> None:
+        self._formulas, self._definition = formulas, definition
         self._factors = [[factors(term.diagram) for term in terms] for terms in formulas]
 
     @cached_property
@@ -60,7 +66,9 @@ class Evaluator:
 
     @cached_property
     def _order(self) -> int:
-        return max((term.coefficient.order for terms in self._formulas for term in terms), default=0)
+        return max(
+            (term.coefficient.order for terms in self._formulas for term in terms), default=0
+        )
 
     def plan(
         self, n: int, p: int, sizes: int = 1, exact: bool = False, memory_limit: int | None = None
@@ -70,7 +78,29 @@ class Evaluator:
             memory_limit = available_memory()
         memory_limit = whole_number(memory_limit, "memory_limit", 1)
         shape = Shape(n, max(1, min(p, n - 1)), exact=exact)
-        return make_plan(self._graphs, shape, sizes * len(self._formulas), memory_limit)
+        held = sizes * len(self._formulas) + len(self._definition.vectors)
+        return make_plan(self._graphs, shape, held, memory_limit)
+
+    def evaluate(
+        self,
+        X: Any,
+        sizes: Sequence[int],
+        exact: bool,
+        vectors: dict[str, Any],
+        memory_limit: int | None = None,
+    ) -> Array:
+        """Check raw input, refuse hopeless work before any of it is done, and `run`."""
+        matrix, names = covariates(X, exact)
+        n, p = matrix.shape
+        sizes = [whole_number(m, "m", 1, n - self._definition.both_arms) for m in sizes]
+        if memory_limit is None:
+            memory_limit = available_memory()
+        self.plan(n, p, len(sizes), exact, memory_limit)
+        vectors = named_vectors(vectors, self._definition.vectors, n, exact)
+        design = (orthogonalise if exact else whiten)(matrix, names)
+        for name in self._definition.residuals:
+            check_residual(name, vectors[name], design)
+        return self.run(design, sizes, vectors, memory_limit)
 
     def run(
         self,
@@ -84,7 +114,7 @@ class Evaluator:
         plan = self.plan(n, design.rank, len(sizes), exact, memory_limit)
         rows = []
         for m in sizes:
-            psi = inclusion_probabilities(n, m, self._order, self._given_unit)
+            psi = inclusion_probabilities(n, m, self._order, self._definition.given_unit)
             for terms, graphs in zip(self._formulas, self._factors, strict=True):
                 try:
                     numbers = values((t.coefficient for t in terms), psi, n=n, m=m, p=design.rank)
@@ -111,5 +141,5 @@ def _rational(value: Fraction) -> flint.fmpq:
     return flint.fmpq(value.numerator, value.denominator)
 
 
-def _each(function: object, array: Array) -> Array:
+def _each(function: Callable[[Any], Any], array: Array) -> Array:
     return np.vectorize(function, otypes=[object])(array)

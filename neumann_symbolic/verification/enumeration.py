@@ -47,9 +47,8 @@ def enumerate_weights(X: Any, m: int, degree: int) -> Array:
 
     Examples
     --------
-    >>> enumerate_weights([0, 1, 2, 5], m=2, degree=0)
-    array([[Fraction(1, 21), Fraction(-5, 21), Fraction(-1, 3), Fraction(11, 21)]],
-          dtype=object)
+    >>> print(*enumerate_weights([0, 1, 2, 5], m=2, degree=0)[0])
+    1/21 -5/21 -1/3 11/21
     """
     degree = whole_number(degree, "degree", 0, MAX_ENUMERATED_DEGREE)
     n, p = covariates(X)[0].shape
@@ -202,7 +201,9 @@ def _compile(tree: Tree, population: Population, vectors: Mapping[str, list[Any]
     if not (shape.rows or shape.columns):
         return inner
     if kind == "trace":
-        return lambda arms, i: sum((row[k] for k, row in enumerate(inner(arms, i).tolist())), fmpq())
+        return lambda arms, i: sum(
+            (row[k] for k, row in enumerate(inner(arms, i).tolist())), fmpq()
+        )
     before, after = population.C if shape.columns else 1, population.K if shape.rows else 1
     return lambda arms, i: before * inner(arms, i).transpose() * after
 

@@ -1,0 +1,132 @@
+"""Draw small multigraphs as SVG or TikZ, from one layout.
+
+Each component lies on a line if it is a path, and otherwise on a circle, so that no edge can pass
+through a node. Points are complex numbers, in units of one edge.
+"""
+
+import cmath
+import html
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import networkx as nx
+
+from .dialects import LATEX
+
+Curve = tuple[complex, complex, complex, complex]
+
+
+class _Node(NamedTuple):
+    at: complex
+    root: bool
+    labels: tuple[str, ...]
+    label_at: complex
+
+
+class _Picture(NamedTuple):
+    nodes: list[_Node]
+    curves: list[Curve]
+
+    def extent(self) -> tuple[complex, complex]:
+        """Two opposite corners."""
+        points = [(a + 3 * b + 3 * c + d) / 8 for a, b, c, d in self.curves]
+        for node in self.nodes:
+            reach = 0.09 * len(" ".join(node.labels))
+            points += [node.at, *(node.label_at + side * reach for side in (-1, 1) if reach)]
+        xs, ys = [z.real for z in points], [z.imag for z in points]
+        return complex(min(xs) - 0.25, min(ys) - 0.25), complex(max(xs) + 0.25, max(ys) + 0.25)
+
+
+def _places(simple: nx.Graph) -> Iterator[tuple[Any, complex, complex]]:
+    """Each node with its place, and the direction in which it has room for loops."""
+    left = 0.0
+    for members in sorted(nx.connected_components(simple), key=min):
+        part = simple.subgraph(members)
+        start = min(members, key=lambda v: (part.degree(v) > 1, v))
+        order = list(nx.dfs_preorder_nodes(simple, start))
+        if nx.is_tree(part) and max(degree for _, degree in part.degree) <= 2:
+            yield from ((v, complex(left + k), 1j) for k, v in enumerate(order))
+            left += len(order)
+        else:
+            radius = 0.5 / cmath.sin(cmath.pi / len(order)).real
+            for k, v in enumerate(order):
+                outward = -cmath.exp(-2j * cmath.pi * k / len(order))
+                yield v, left + 0.3 + radius + radius * outward, outward
+            left += 2 * radius + 1.3
+
+
+def _picture(graph: nx.MultiGraph) -> _Picture:
+    simple = nx.Graph(graph)
+    simple.remove_edges_from(list(nx.selfloop_edges(simple)))
+    picture, place = _Picture([], []), {}
+    for v, at, outward in _places(simple):
+        place[v], data, loops = at, graph.nodes[v], graph.number_of_edges(v, v)
+        for k in range(loops):
+            direction = outward * cmath.exp(1j * (k - (loops - 1) / 2) * min(0.95, 4 / loops))
+            first, second = (at + 0.7 * direction * cmath.exp(1j * turn) for turn in (-0.45, 0.45))
+            picture.curves.append((at, first, second, at))
+        labels = tuple(map(str, data.get("marks", data.get("block", (v,)))))
+        aside = -0.33j if outward == 1j else outward * (0.72 if loops else 0.33)
+        picture.nodes.append(_Node(at, data.get("root", False), labels, at + aside))
+    for (u, v), count in Counter(edge for edge in graph.edges() if edge[0] != edge[1]).items():
+        a, step = place[u], place[v] - place[u]
+        for k in range(count):
+            bend = 1j * step / abs(step) * (k - (count - 1) / 2) * min(0.18, 0.7 / count)
+            picture.curves.append((a, a + step / 4 + bend, a + 3 * step / 4 + bend, a + step))
+    return picture
+
+
+def to_svg(graph: nx.MultiGraph) -> str:
+    """An SVG drawing of a position graph, a quotient, or a diagram's `to_networkx()`.
+
+    A diagram's root is hollow. Labels are the marks, the block, or else the node itself.
+
+    Examples
+    --------
+    >>> to_svg(nx.MultiGraph([(1, 2), (1, 2)])).count("<path")
+    2
+    """
+    picture, scale = _picture(graph), 44
+    low, high = picture.extent()
+
+    def xy(z: complex, template: str = "{:.1f} {:.1f}") -> str:
+        return template.format(scale * (z.real - low.real), scale * (high.imag - z.imag))
+
+    width, height = (round(scale * side) for side in ((high - low).real, (high - low).imag))
+    parts = [
+        f'<path d="M {xy(start)} C {" ".join(map(xy, rest))}" fill="none"/>'
+        for start, *rest in picture.curves
+    ]
+    for node in picture.nodes:
+        circle = xy(node.at, '<circle cx="{:.1f}" cy="{:.1f}" ')
+        parts.append(circle + ('r="5.5" fill="white"/>' if node.root else 'r="3.5"/>'))
+        if node.labels:
+            text = xy(node.label_at - 0.08j, '<text x="{:.1f}" y="{:.1f}" stroke="none">')
+            parts.append(f"{text}{html.escape(' '.join(node.labels))}</text>")
+    return (
+        f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" '
+        f'viewBox="0 0 {width} {height}" stroke="currentColor" fill="currentColor" '
+        f'stroke-width="1.3" font-size="12" text-anchor="middle">{"".join(parts)}</svg>'
+    )
+
+
+def to_tikz(graph: nx.MultiGraph, width: float) -> str:
+    """The same drawing for LaTeX, at most `width` centimetres wide."""
+    picture = _picture(graph)
+    low, high = picture.extent()
+
+    def xy(z: complex) -> str:
+        return f"({z.real:.2f},{z.imag:.2f})"
+
+    lines = [rf"\begin{{tikzpicture}}[scale={min(1, width / (high - low).real):.2f}]"]
+    lines.append(rf"\useasboundingbox {xy(low)} rectangle {xy(high)};")
+    for a, b, c, d in picture.curves:
+        lines.append(rf"\draw {xy(a)} .. controls {xy(b)} and {xy(c)} .. {xy(d)};")
+    for node in picture.nodes:
+        style, radius = ("white", 0.12) if node.root else ("black", 0.07)
+        lines.append(rf"\draw[fill={style}] {xy(node.at)} circle ({radius});")
+        if node.labels:
+            label = r"\,".join(map(LATEX.name, node.labels))
+            lines.append(rf"\node at {xy(node.label_at)} {{$\scriptstyle {label}$}};")
+    return "\n".join([*lines, r"\end{tikzpicture}"])
