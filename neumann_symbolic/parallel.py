@@ -17,15 +17,20 @@ def check_jobs(jobs: int) -> int:
 
 
 def spread(
-    work: Callable[[Item], Result], items: Sequence[Item], jobs: int, label: str
+    work: Callable[[Item], Result],
+    items: Sequence[Item],
+    jobs: int,
+    label: str,
+    ordered: bool = True,
 ) -> Iterator[Result]:
-    """Yield `work(item)` in order, with progress."""
+    """Yield `work(item)` with progress: in order, or else as soon as each is done."""
     if jobs == 1 or len(items) <= 1:
         yield from track(map(work, items), label, len(items))
         return
     from joblib import Parallel, delayed
 
-    results = Parallel(jobs, return_as="generator")(delayed(work)(item) for item in items)
+    how = "generator" if ordered else "generator_unordered"
+    results = Parallel(jobs, return_as=how)(delayed(work)(item) for item in items)
     try:
         # Not `yield from`, which would close the results before the warning is silenced.
         for result in track((result for result in results), label, len(items)):  # noqa: UP028

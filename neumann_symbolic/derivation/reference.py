@@ -92,7 +92,7 @@ def contraction(word: Word, partition: Partition, G: Array, anchor: Array) -> Fr
     """
     graph, last = _quotient(word, partition)
 
-    def summands(blocks: Sequence[int]) -> Iterator[Fraction]:
+    def summands(blocks: Sequence[int]) -> Iterator[Any]:
         edges = list(graph.subgraph(blocks).edges())
         for units in product(range(len(G)), repeat=len(blocks)):
             at = dict(zip(blocks, units, strict=True))
@@ -146,9 +146,8 @@ def expected_term_by_mobius(G: Array, m: int, degree: int, r: Sequence[Any]) -> 
 
     def sums(word: Word, partition: Partition) -> tuple[Fraction, Fraction]:
         whole = contraction(word, partition, G, G @ r) if word.ending == "i" else Fraction(0)
-        return whole, sum(
-            r[i] * contraction(word, partition, *_masked(G, i)) for i in range(len(G))
-        )
+        masked = (r[i] * contraction(word, partition, *_masked(G, i)) for i in range(len(G)))
+        return whole, sum(masked, Fraction(0))
 
     return _theorem(len(G), m, degree, _inverted(sums)) / len(G)
 

@@ -95,9 +95,10 @@ def _analyse(
     check_arm_sizes(sizes[0], sizes[1], design.rank)
     xi = compiled(degree, n, design.rank).run(design, sizes)
     X = design.columns[: design.rank].T
+    h = np.einsum("ik,ik->i", X, X) / n
     unit = float(np.ldexp(1.0, np.frexp(np.abs(y).max())[1] - 1))  # So no square overflows.
     y = y / unit - (y / unit).mean()
-    arms = [analyse_arm(X, y, members[None], w) for members, w in zip(units, xi, strict=True)]
+    arms = [analyse_arm(X, h, y, members[None], w) for members, w in zip(units, xi, strict=True)]
 
     effect = {name: unit * value.item() for name, value in effects(*arms).items()}
     by_degree = tuple(effect[f"neumann_{d}"] for d in range(degree + 1))
@@ -132,7 +133,7 @@ def _analyse(
         n=n,
         n1=sizes[0],
         p=design.rank,
-        max_leverage=np.vecdot(X, X).max().item() / n,
+        max_leverage=h.max().item(),
         delta_norm=(norms[0], norms[1]),
         warnings=tuple(notes),
     )

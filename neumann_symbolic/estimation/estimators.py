@@ -18,13 +18,13 @@ class Arm(NamedTuple):
     means: dict[str, Array]
 
 
-def analyse_arm(X: Array, y: Array, units: Array, xi: Array) -> Arm:
+def analyse_arm(X: Array, h: Array, y: Array, units: Array, xi: Array) -> Arm:
     """Estimate the population mean of y from each row of `units`.
 
-    X is whitened, and `xi` holds the Neumann weights of each degree for this size of arm.
+    X is whitened, h is its leverage, and `xi` holds the weights of each degree for this size.
     """
     n, m = len(X), units.shape[1]
-    outcomes, h = y[units], (np.vecdot(X, X) / n)[units]
+    outcomes, h = y[units], h[units]
     fit = fit_arm(X[units], outcomes)
     odds, centred = (n - m) / m, outcomes - fit.ybar[:, None]
     means = {

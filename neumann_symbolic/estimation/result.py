@@ -7,8 +7,6 @@ import textwrap
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
-from ..extras import require
-
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -72,7 +70,9 @@ class Estimate:
     def plot(self, ax: Any = None) -> Any:
         """Plot the estimate by degree, beside its rivals, and return the Matplotlib axes."""
         if ax is None:
-            _, ax = require("matplotlib.pyplot", "plot").subplots(layout="constrained")
+            from matplotlib import pyplot
+
+            _, ax = pyplot.subplots(layout="constrained")
         places = range(-1, self.degree + 1)
         ax.plot(places, [self.ols, *self.by_degree], "o-", color="#0072B2", label="Corrected")
         ax.axhline(self.leave_one_out, color="#D55E00", linestyle="--", label="Leave-one-out")

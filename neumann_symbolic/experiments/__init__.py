@@ -1,1 +1,7 @@
-"""The simulations of the paper: populations, replicates, stored runs and figures."""
+"""The paper's simulations, on its designs or on your own covariates."""
+
+from .figures import figure, summarise
+from .runs import load, run
+from .settings import Settings
+
+__all__ = ["Settings", "figure", "load", "run", "summarise"]

@@ -40,12 +40,12 @@ def explain_degree(degree: int, terms: Sequence[Term]) -> str:
     return "\n".join(
         [
             "1. Words. With U the sample mean of x x' and V = xbar xbar', I - Sigma is I - U + V.",
-            f"So xbar'(I - Sigma)^{degree} (x_i - xbar) is a sum of {len(every)} words. Each sample "
-            "mean is a position,\nand each inner product is an edge of the position graph.\n",
+            f"So xbar'(I - Sigma)^{degree} (x_i - xbar) is a sum of {len(every)} words. Each "
+            "sample mean is a position,\nand each inner product is an edge of the position graph.\n",
             *_table(("word", "monomial", "factor", "edges", "partitions"), rows),
             f"\n2. Partitions and quotients.\n{_RULES}\n",
             *_follow(Word("U"[:degree].ljust(degree, "I"))),
-            f"\n3. Merged terms. Over all words, isomorphic quotients leave {len(terms)} diagrams:\n",
+            f"\n3. Merged terms. Over all words, the quotients leave {len(terms)} diagrams:\n",
             f"xi[{degree}]_i =",
             *text_lines(terms, given_unit=True),
         ]

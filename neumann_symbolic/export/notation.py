@@ -157,7 +157,7 @@ def _expression(tree: Tree, dialect: Dialect, enclose: tuple[str, ...] = ()) -> 
         case (kind,):
             text = dialect.letter.format("I" if kind == "identity" else kind)
         case (kind, arm, *names):
-            text = dialect.words.get(kind, kind)
+            text = dialect.words.get(kind, str(kind))
             text = text if arm else dialect.indexed.format(text, 0)
             text += f"({' '.join(map(dialect.name, names))})" if names else ""
     return f"({text})" if tree[0] in enclose else text

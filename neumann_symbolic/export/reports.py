@@ -17,7 +17,7 @@ from .notation import product, statistic, subject
 if TYPE_CHECKING:
     from ..formula import Formula
 
-MAX_TERMS = 2000
+MAX_DEGREE = 6  # Degree 7 would fill a thousand pages.
 
 _GUIDE = (
     "It is the sum of the {count} terms below, each a statistic times a coefficient. In a "

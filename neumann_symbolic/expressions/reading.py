@@ -44,7 +44,8 @@ def _operands(operation: sp.Expr) -> list[sp.Expr]:
     """The operands of a chain of sums, however long. Products keep their brackets."""
     if not isinstance(operation, sp.MatAdd):
         return list(operation.args)
-    operands, stack = [], [operation]
+    operands: list[sp.Expr] = []
+    stack = [operation]
     while stack and len(operands) <= MAX_NODES:
         if isinstance(part := stack.pop(), sp.MatAdd):
             stack += reversed(part.args)
@@ -74,6 +75,6 @@ def _leaf(part: sp.Basic) -> Tree:
         case sp.Pow() | sp.MatPow():
             raise ValueError(f"a power must be a whole number, not {part.exp}")
     raise ValueError(
-        f"{str(part):.60} is not a polynomial statistic: use the objects of "
+        f"{part!s:.60} is not a polynomial statistic: use the objects of "
         "neumann_symbolic.sample, with coefficients in n, m and p"
     )

@@ -84,9 +84,9 @@ def _combine(operation: Any, *operands: Any) -> SampleMatrix:
         if (1, 1) not in shapes:
             raise TypeError("a scalar can be added to a 1 x 1 matrix only")
         inner = [x if hasattr(x, "shape") else sp.MatMul(x, sp.Identity(1)) for x in inner]
-    elif operation is sp.MatMul and (1, 1) in shapes and (left := shapes[0]) and shapes[1]:
-        if left[1] != shapes[1][0]:
-            scalar = shapes.index((1, 1))
+    elif operation is sp.MatMul and (1, 1) in shapes and all(shapes):
+        scalar = shapes.index((1, 1))
+        if parts[0].cols != parts[1].rows:
             inner[scalar] = sp.Trace(parts[scalar])
     return SampleMatrix(operation(*inner))
 

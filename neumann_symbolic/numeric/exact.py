@@ -25,7 +25,7 @@ def orthogonalise(matrix: Array, names: list[str]) -> Design:
     warn_of_dropped(names, kept)
     if not kept:
         return Design(np.zeros((1, n), object), np.ones(1, object), 0)
-    metric = [Fraction(n, column @ column) for column in basis[1:]]
+    metric = [Fraction(n, int(column @ column)) for column in basis[1:]]
     scale = lcm(*(entry.denominator for entry in metric))
     whole = np.array([int(entry * scale) for entry in metric], object)
     return Design(np.array(basis[1:], object), whole, len(kept), scale)

@@ -18,11 +18,11 @@ def whole_number(value: Any, name: str, least: int, most: float = math.inf) -> i
         raise TypeError(f"{name} must be a whole number, not {value!r}")
     if not isinstance(value, numbers.Integral) and not (math.isfinite(value) and value % 1 == 0):
         raise ValueError(f"{name} must be a whole number, not {value}")
-    number = math.floor(value)
+    number = int(value)  # type: ignore[call-overload]
     if not least <= number <= most:
         allowed = f"at least {least}" if most == math.inf else f"between {least} and {most}"
         raise ValueError(f"{name} must be {allowed}, not {number}")
-    return int(number)
+    return number
 
 
 def finite_array(values: Any, name: str, exact: bool = False) -> Array:

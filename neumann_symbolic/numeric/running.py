@@ -69,7 +69,8 @@ def statistics(
 ) -> Iterator[tuple[Graph, Any]]:
     """Yield each statistic of a plan with its value. `watch` sees the sweeps go by."""
     results: dict[int, Any] = {}
-    for batch, sweep in watch([(batch, sweep) for batch in plan.batches for sweep in batch.sweeps]):
+    schedule = [(batch, sweep) for batch in plan.batches for sweep in batch.sweeps]
+    for batch, sweep in watch(schedule):
         steps = {number: plan.steps[number] for number in sweep.numbers}
         kind = plan.steps[sweep.numbers[0]].kind
         for number, step in steps.items():

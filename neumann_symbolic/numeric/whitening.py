@@ -1,7 +1,7 @@
 """Centre and whiten raw covariates, whatever their scales and offsets."""
 
 import warnings
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -36,7 +36,7 @@ def whiten(matrix: Array, names: list[str]) -> Design:
     columns -= offsets[:, None]
     columns -= columns.mean(axis=1, keepdims=True)
 
-    triangle = np.empty((0, p))
+    triangle: Any = np.empty((0, p))
     for rows in blocks:
         triangle = np.linalg.qr(np.vstack([triangle, columns[:, rows].T]), mode="r")
     transform, kept = _orthonormalise(triangle, np.abs(offsets) * np.sqrt(n), names)

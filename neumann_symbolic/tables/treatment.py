@@ -18,7 +18,7 @@ class Contrast(NamedTuple):
 
 
 def contrast(column: pd.Series, treated: str | None = None, control: str | None = None) -> Contrast:
-    """Choose two arms of a categorical column. Only 0/1, TRUE/FALSE and the like speak for themselves."""
+    """Choose two arms of a factor. Only 0/1, TRUE/FALSE and the like speak for themselves."""
     name, labels = repr(column.name), list(column.cat.remove_unused_categories().cat.categories)
     meaning = _meanings(labels)
     arms = {value: label for label, value in reversed(meaning.items())}

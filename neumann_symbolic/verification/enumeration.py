@@ -122,7 +122,9 @@ class Population:
 
     def residual(self, vector: Sequence[Fraction]) -> list[Fraction]:
         """What is left of a vector after regression on 1 and X."""
-        y = fmpq_mat(self.n, 1, [_rational(value - sum(vector) / self.n) for value in vector])
+        y = fmpq_mat(
+            self.n, 1, [_rational(value - Fraction(sum(vector), self.n)) for value in vector]
+        )
         fitted = self.X * (self.K * (self.X.transpose() * y)) / self.n
         return list(_fractions(np.array((y - fitted).entries())))
 

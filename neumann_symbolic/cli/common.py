@@ -1,0 +1,69 @@
+"""Arguments and output that several commands share."""
+
+import argparse
+import csv
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from ..files import check_destination, write_atomically
+
+Options = argparse.Namespace
+
+
+def command(commands: Any, run: Callable[[Options], int | None], example: str) -> Any:
+    """Add the command that a function runs, with its name and its docstring as help."""
+    parser = commands.add_parser(
+        run.__name__,
+        help=run.__doc__,
+        description=run.__doc__,
+        epilog=f"example:\n  neumann {run.__name__} {example}",
+    )
+    parser.set_defaults(run=run)
+    return parser
+
+
+def integers(text: str) -> list[int]:
+    """Read whole numbers separated by commas."""
+    try:
+        return [int(part) for part in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"expected whole numbers such as 5,6, not {text!r}"
+        ) from None
+
+
+def names(text: str) -> list[str]:
+    """Read names separated by commas. A name that holds a comma goes in double quotes."""
+    cells = next(csv.reader([text], skipinitialspace=True), [])
+    return [name.strip() for name in cells if name.strip()]
+
+
+def add_output(parser: Any, required: bool = False) -> None:
+    """Add -o."""
+    text = "the file to write" + ("" if required else " (default: standard output)")
+    parser.add_argument("-o", "--output", type=Path, metavar="FILE", required=required, help=text)
+
+
+def check_output(output: Path | None, source: Path | int) -> None:
+    """Refuse a destination that cannot be written, or that is the input."""
+    if output is not None:
+        check_destination(output)
+        if isinstance(source, Path) and output.exists() and output.samefile(source):
+            raise ValueError(f"cannot write {output}: it is the input file")
+
+
+def emit(text: str, output: Path | None) -> None:
+    """Write the result of a command."""
+    text += "" if text.endswith("\n") else "\n"
+    if output is None:
+        sys.stdout.write(text)
+    else:
+        write_atomically(output, text)
+        tell(f"Wrote {output}")
+
+
+def tell(message: object) -> None:
+    """Say something that is not the result."""
+    print(message, file=sys.stderr)

@@ -1,0 +1,161 @@
+"""The commands derive, verify, export, explain and report."""
+
+from pathlib import Path
+from typing import Any
+
+from .. import neumann
+from ..formula import Formula
+from ..numeric.inputs import whole_number
+from ..verification import checks
+from ..verification.cases import choose_cases
+from .common import Options, add_output, check_output, command, emit, integers, tell
+
+_FORMATS = {".txt": "text", ".tex": "latex", ".json": "json", ".py": "numpy"}
+
+
+def register(commands: Any) -> None:
+    """Add these commands to the parser."""
+    parser = command(commands, derive, "2 --format latex --leading --leverage")
+    _add_formula(parser)
+    parser.add_argument(
+        "--format",
+        choices=list(_FORMATS.values()),
+        help="default: by the suffix of the output file, or else text",
+    )
+    add_output(parser)
+    _add_display(parser)
+    _add_no_verify(parser)
+
+    parser = command(commands, verify, "xi3.json --n 8,9 --p 2")
+    _add_formula(parser)
+    for name, what in (("n", "units"), ("p", "covariates"), ("m", "sampled units")):
+        text = f"the numbers of {what} to try, separated by commas"
+        parser.add_argument(f"--{name}", type=integers, help=text)
+    parser.add_argument("--seed", type=int, default=0, help="for the random designs (default: 0)")
+
+    parser = command(commands, export, "3 -o xi3.py")
+    _add_formula(parser)
+    add_output(parser)
+    _add_no_verify(parser)
+
+    parser = command(commands, explain, "2 --word UV")
+    parser.add_argument("degree", type=int, metavar="D", help="the degree, at most 5")
+    parser.add_argument(
+        "--word", help="D letters from I, U and V; add ',i' or ',avg' to follow one ending only"
+    )
+
+    parser = command(commands, report, "2 -o xi2.html")
+    _add_formula(parser)
+    add_output(parser, required=True)
+    _add_display(parser)
+    _add_no_verify(parser)
+
+
+def _add_formula(parser: Any) -> None:
+    parser.add_argument(
+        "formula",
+        type=_degree_or_file,
+        metavar="D",
+        help="a degree up to 10, or a formula's JSON file",
+    )
+    parser.add_argument(
+        "--jobs", type=int, help="processes for deriving (default: every core from degree 8)"
+    )
+
+
+def _add_display(parser: Any) -> None:
+    for flag, text in (
+        ("--leading", "show only the leading order in n, at fixed m/n and p"),
+        ("--leverage", "show the hat matrix H = G/n and leverages h, in place of G and g"),
+    ):
+        parser.add_argument(flag, action="store_true", help=text)
+
+
+def _add_no_verify(parser: Any) -> None:
+    parser.add_argument("--no-verify", action="store_true", help="skip the check by enumeration")
+
+
+def _degree_or_file(text: str) -> Any:
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    return Path(text)
+
+
+def _load(options: Options) -> Formula:
+    check_output(getattr(options, "output", None), options.formula)
+    if isinstance(options.formula, Path):
+        return Formula.from_json(options.formula.read_bytes())
+    return neumann.derive(options.formula, jobs=options.jobs)
+
+
+def _check(formula: Formula, options: Options, source: bool | None = None) -> str:
+    """Verify unless told not to, and say how it went. A wrong formula ends the command."""
+    if options.no_verify:
+        return "This formula has not been verified."
+    outcome = checks.verify(formula, source=source)
+    tell(outcome)
+    if not outcome.ok:
+        raise SystemExit(1)
+    return str(outcome)
+
+
+def derive(options: Options) -> None:
+    """Derive the closed form of the weights of degree D, verify it, and print it."""
+    suffix = options.output.suffix.lower() if options.output else ""
+    kind = options.format or _FORMATS.get(suffix, "text")
+    display = {name: True for name in ("leading", "leverage") if getattr(options, name)}
+    if display and kind not in ("text", "latex"):
+        raise ValueError("--leading and --leverage apply only to the formats text and latex")
+    formula = _load(options)
+    _check(formula, options, source=kind == "numpy" or None)
+    emit(getattr(formula, f"to_{kind}")(**display), options.output)
+
+
+def verify(options: Options) -> int:
+    """Check a formula exactly against every subset of small random designs."""
+    chosen = {"n": options.n, "p": options.p, "m": options.m}
+    choose_cases(**chosen, deep=1, both_arms=False, sparing=False)  # Refuse before deriving.
+    outcome = checks.verify(_load(options), **chosen, seed=options.seed)
+    print(outcome)
+    return 0 if outcome.ok else 1
+
+
+def export(options: Options) -> None:
+    """Write a verified module with a function xi(X, m) that needs only NumPy."""
+    formula = _load(options)
+    _check(formula, options, source=True)
+    emit(formula.to_numpy(), options.output)
+
+
+def explain(options: Options) -> None:
+    """Show how words become partitions, quotients and merged terms."""
+    from ..combinatorics.words import Word
+    from ..export.explanation import MAX_DEGREE, explain_degree, explain_words
+
+    degree = whole_number(options.degree, "the degree to explain", 0, MAX_DEGREE)
+    if options.word is None:
+        print(explain_degree(degree, neumann.derive(degree).terms))
+        return
+    letters, _, ending = options.word.replace(" ", "").partition(",")
+    chosen = [Word(letters.upper(), end) for end in ([ending.lower()] if ending else ["i", "avg"])]
+    if len(letters) != degree:
+        raise ValueError(f"a word of degree {degree} has {degree} letters, unlike {letters!r}")
+    print(explain_words(chosen))
+
+
+def report(options: Options) -> None:
+    """Write HTML or LaTeX that draws each diagram beside its statistic and coefficient."""
+    from ..export import reports
+
+    writers = {".html": reports.to_html, ".htm": reports.to_html, ".tex": reports.to_latex}
+    if (writer := writers.get(options.output.suffix.lower())) is None:
+        raise ValueError(f"the report must end in .html or .tex, unlike {options.output}")
+    if not isinstance(options.formula, Path):
+        whole_number(options.formula, "the degree of a report", 0, reports.MAX_DEGREE)
+    formula = _load(options)
+    emit(
+        writer(formula, _check(formula, options), options.leading, options.leverage), options.output
+    )

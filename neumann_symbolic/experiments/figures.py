@@ -1,0 +1,114 @@
+"""Summaries and figures of the results."""
+
+import io
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from matplotlib import ticker
+from matplotlib.figure import Figure
+
+from ..files import write_atomically
+from .settings import Settings
+
+_MEASURES = {
+    "bias": "Absolute bias",
+    "variance": "Variance",
+    "rmse": "RMSE",
+    "coverage": "Coverage of the 95% interval",
+}
+_TITLES = {
+    "gaussian": "Gaussian covariates, worst-case residuals",
+    "heavy-tailed": "t(2) covariates, worst-case residuals",
+    "trimmed": "Winsorised covariates, worst-case residuals",
+    "typical": "Independent Gaussian residuals",
+    "own": "Your covariates, worst-case residuals",
+}
+# Okabe and Ito's colours. Each line also has its own marker, so colour is never needed.
+_RIVALS = {
+    "dim": ("Difference in means", "#999999", "x", "--"),
+    "ols": ("OLS (Lin)", "#000000", "o", "-"),
+    "lei_ding": ("Lei-Ding", "#E69F00", "+", "--"),
+    "leave_one_out": ("Leave-one-out", "#CC79A7", "*", "--"),
+    "lu_yang_wang": ("Lu-Yang-Wang", "#56B4E9", "P", "--"),
+}
+_DEGREES = ("#E69F00", "#56B4E9", "#0072B2", "#D55E00", "#009E73", "#CC79A7")
+_HALF_NORMAL_MEDIAN = 0.6745
+
+
+def summarise(results: pd.DataFrame) -> pd.DataFrame:
+    """The median and the 10% and 90% quantiles over replicates, by experiment, p and estimator."""
+    groups = results.groupby(["experiment", "p", "estimator"], sort=False)
+    return pd.DataFrame(
+        {
+            f"{measure}{suffix}": groups[measure].quantile(level)
+            for measure in _MEASURES
+            for suffix, level in (("", 0.5), ("_10", 0.1), ("_90", 0.9))
+        }
+    )
+
+
+def figure(results: pd.DataFrame, settings: Settings, experiment: str) -> Figure:
+    """Plot one experiment: the paper's estimators above, and their rivals below."""
+    summary = summarise(results).loc[experiment]
+    corrected = [f"neumann_{degree}" for degree in settings.degrees]
+    shown = "neumann_2" if "neumann_2" in corrected else corrected[-1]
+    casts = ["dim", "ols", *corrected], ["ols", "lei_ding", shown, "leave_one_out", "lu_yang_wang"]
+    page = Figure(figsize=(13, 7.4), layout="constrained")
+    page.suptitle(
+        f"{_TITLES[experiment]}: n = {settings.n}, n₁ = {settings.n1}, {settings.draws} "
+        f"assignments. Median and 10% to 90% band of {settings.replicates} replicates."
+    )
+    for strip, cast in zip(page.subfigures(2, 1, squeeze=False).flat, casts, strict=True):
+        axes = strip.subplots(1, len(_MEASURES))
+        for ax, measure in zip(axes, _MEASURES, strict=True):
+            _panel(ax, summary, cast, measure, settings)
+        handles, labels = axes[0].get_legend_handles_labels()
+        strip.legend(handles, labels, loc="outside upper center", ncols=7, frameon=False)
+    return page
+
+
+def _panel(ax: Any, summary: Any, cast: list[str], measure: str, settings: Settings) -> None:
+    for k, name in enumerate(cast):
+        rows, (label, colour, marker, line) = summary.xs(name, level="estimator"), _style(name)
+        band = rows[f"{measure}_10"], rows[f"{measure}_90"]
+        p = rows.index.to_numpy(float)
+        if len(p) == 1:  # Side by side, with a bar for the band.
+            p = p * (1 + 0.02 * (k - len(cast) / 2))
+            ax.vlines(p, *band, color=colour, alpha=0.5)
+        ax.fill_between(p, *band, color=colour, alpha=0.13, linewidth=0)
+        ax.plot(p, rows[measure], line, color=colour, marker=marker, markersize=5, label=label)
+    if measure == "bias":
+        # The median absolute bias that an unbiased estimator with the variance of OLS would show.
+        variance = summary.xs("ols", level="estimator")["variance"]
+        floor = _HALF_NORMAL_MEDIAN * (variance / settings.draws) ** 0.5
+        p = floor.index if len(floor) > 1 else ax.get_xlim()
+        ax.plot(p, [*floor] * (len(p) // len(floor)), ":", color="#444", label="Monte Carlo floor")
+    if measure == "coverage":
+        ax.axhline(0.95, linestyle=":", color="#444")
+    elif measure == "bias" or ax.dataLim.y1 > 6 * ax.dataLim.y0:
+        ax.set_yscale("log")
+        ax.yaxis.set_major_formatter("{x:g}")
+        ax.yaxis.set_minor_formatter(ticker.NullFormatter())
+        if ax.dataLim.y1 < 100 * ax.dataLim.y0:
+            ax.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+    ax.set(xscale="log", xlabel="Covariates p", ylabel=_MEASURES[measure])
+    ax.set_xticks(settings.p, map(str, settings.p))
+    ax.xaxis.set_minor_locator(ticker.NullLocator())
+    ax.spines[["top", "right"]].set_visible(False)
+
+
+def _style(name: str) -> tuple[str, str, str, str]:
+    if name in _RIVALS:
+        return _RIVALS[name]
+    d = int(name.removeprefix("neumann_"))
+    return f"Neumann, degree {d}", _DEGREES[d % len(_DEGREES)], "v^sD<>phHXd"[d], "-"
+
+
+def save_figures(results: pd.DataFrame, settings: Settings, folder: Path) -> None:
+    """Write each experiment's figure as PNG and PDF."""
+    for experiment in settings.experiments:
+        page = figure(results, settings, experiment)
+        for kind, metadata in (("png", {}), ("pdf", {"CreationDate": None})):
+            page.savefig(content := io.BytesIO(), format=kind, dpi=110, metadata=metadata)
+            write_atomically(folder / f"{experiment}.{kind}", content.getvalue())

@@ -1,0 +1,79 @@
+"""Measure every estimator over many assignments of one population."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from ..estimation.estimators import analyse_arm, effects, half_width, standard_error
+from ..neumann import derive
+from ..numeric.inputs import Array
+from .populations import Population, population, stream
+from .settings import Settings
+
+_BATCH_ENTRIES = 1 << 18  # Of X, over a batch of assignments: this keeps the fits in the cache.
+
+
+class Row(NamedTuple):
+    """A line of results.csv."""
+
+    experiment: str
+    p: int
+    replicate: int
+    estimator: str
+    bias: float
+    variance: float
+    rmse: float
+    coverage: float
+
+
+def run_replicate(settings: Settings, task: tuple[str, int]) -> list[Row]:
+    """The results of one replicate of one experiment, at every p."""
+    (experiment, replicate), n, n1, rows = task, settings.n, settings.n1, []
+    with threadpool_limits(1):  # Small matrices gain nothing, and sums keep their order.
+        for p in settings.p:
+            units = population(settings, experiment, replicate, p)
+            orders = assignments(n, p, settings.draws, stream(settings, replicate, 2))
+            estimates, halves = simulate(units, n1, max(settings.degrees), orders)
+            scale = n**0.5 / units.sigma(n1)
+            for name in settings.estimators:
+                error = estimates[name] - (units.y1 - units.y0).mean()
+                bias, variance = abs(error.mean()) * scale, error.var(ddof=1) * scale**2
+                coverage = (np.abs(error) <= halves["dim" if name == "dim" else "ols"]).mean()
+                measures = map(float, (bias, variance, (bias**2 + variance) ** 0.5, coverage))
+                rows.append(Row(experiment, p, replicate, name, *measures))
+    return rows
+
+
+def assignments(n: int, p: int, draws: int, rng: np.random.Generator) -> Iterator[Array]:
+    """Batches of random orders of the units. The first n1 of an order are treated."""
+    size = max(1, _BATCH_ENTRIES // (n * (p + 4)))
+    for start in range(0, draws, size):
+        yield rng.permuted(np.tile(np.arange(n), (min(size, draws - start), 1)), axis=1)
+
+
+def simulate(
+    units: Population, n1: int, degree: int, orders: Iterator[Array]
+) -> tuple[dict[str, Array], dict[str, Array]]:
+    """Each estimate for each assignment, and the half-widths of Neyman's and Lin's intervals."""
+    X, y1, y0 = units
+    n = len(X)
+    # The weights come from the exported source, as a user's would.
+    xi1, xi0 = (
+        np.array([derive(d).lambdify()(X, m) for d in range(degree + 1)]) for m in (n1, n - n1)
+    )
+    h = np.vecdot(X, X) / n
+    estimates, halves = [], []
+    for order in orders:
+        treated, control = order[:, :n1], order[:, n1:]
+        arms = analyse_arm(X, h, y1, treated, xi1), analyse_arm(X, h, y0, control, xi0)
+        neyman = y1[treated].var(axis=1, ddof=1) / n1 + y0[control].var(axis=1, ddof=1) / (n - n1)
+        lin = half_width(*standard_error(arms, "HC2"), 0.95)
+        estimates.append(effects(*arms))
+        halves.append({"dim": half_width(neyman**0.5, n - 2, 0.95), "ols": lin})
+    return _joined(estimates), _joined(halves)
+
+
+def _joined(batches: list[dict[str, Array]]) -> dict[str, Array]:
+    return {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
