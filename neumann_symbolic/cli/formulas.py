@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import neumann
+from ..export.source import check_exportable
 from ..formula import Formula
 from ..numeric.inputs import whole_number
 from ..verification import checks
@@ -84,10 +85,12 @@ def _degree_or_file(text: str) -> Any:
     return Path(text)
 
 
-def _load(options: Options) -> Formula:
+def _load(options: Options, as_source: bool = False) -> Formula:
     check_output(getattr(options, "output", None), options.formula)
     if isinstance(options.formula, Path):
         return Formula.from_json(options.formula.read_bytes())
+    if as_source:
+        check_exportable(options.formula)
     return neumann.derive(options.formula, jobs=options.jobs)
 
 
@@ -109,7 +112,7 @@ def derive(options: Options) -> None:
     display = {name: True for name in ("leading", "leverage") if getattr(options, name)}
     if display and kind not in ("text", "latex"):
         raise ValueError("--leading and --leverage apply only to the formats text and latex")
-    formula = _load(options)
+    formula = _load(options, as_source=kind == "numpy")
     _check(formula, options, source=kind == "numpy" or None)
     emit(getattr(formula, f"to_{kind}")(**display), options.output)
 
@@ -125,7 +128,7 @@ def verify(options: Options) -> int:
 
 def export(options: Options) -> None:
     """Write a verified module with a function xi(X, m) that needs only NumPy."""
-    formula = _load(options)
+    formula = _load(options, as_source=True)
     _check(formula, options, source=True)
     emit(formula.to_numpy(), options.output)
 

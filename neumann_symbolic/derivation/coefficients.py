@@ -8,7 +8,7 @@ second factor in another variable, s.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache, reduce
@@ -41,7 +41,10 @@ def cumulant(order: int) -> Polynomial:
 
 def monomials(polynomial: Polynomial) -> Monomials:
     """The integer multiplying each tuple of powers of (t, s, n, m, p)."""
-    return {tuple(map(int, powers)): int(value) for powers, value in polynomial.terms()}
+    return {
+        (int(j), int(k), int(a), int(b), int(c)): int(value)
+        for (j, k, a, b, c), value in zip(polynomial.monoms(), polynomial.coeffs(), strict=True)
+    }
 
 
 def common_multiple(polynomials: Iterable[Polynomial]) -> Polynomial:
@@ -113,17 +116,18 @@ class Coefficient:
 
     def by_psi(self) -> dict[tuple[int, int], Polynomial]:
         """The numerator as {(j, k): the polynomial in n, m and p beside psi_j psi_k}."""
-        parts: dict[tuple[int, int], Monomials] = {}
-        for (j, k, *powers), value in monomials(self.numerator).items():
-            parts.setdefault((j, k), {})[(0, 0, *powers)] = value
-        return {key: RING.from_dict(parts[key]) for key in sorted(parts)}
+        return {
+            (j, k): part
+            for j, outer in _by_power(self.numerator, t)
+            for k, part in _by_power(outer, s)
+        }
 
     def simplified(self, given_unit: bool) -> Coefficient:
         """Write psi out, which is shorter to read but has poles at tiny n."""
         top, second = (max(0, int(degree)) for degree in self.numerator.degrees()[:2])
         numerator = ZERO
         for (j, k), part in self.by_psi().items():
-            numerator += part * _cleared(j, top, given_unit) * _cleared(k, second, given_unit)
+            numerator += part * (_cleared(j, top, given_unit) * _cleared(k, second, given_unit))
         cleared = _cleared(0, top, given_unit) * _cleared(0, second, given_unit)
         return Coefficient.of(numerator, self.denominator * cleared)
 
@@ -141,6 +145,15 @@ def values(
         denominator = coefficient.denominator(0, 0, at["n"], at["m"], at["p"])
         result.append(Fraction(int(total), int(denominator) * scale**2))
     return result
+
+
+def _by_power(polynomial: Polynomial, variable: Polynomial) -> Iterator[tuple[int, Polynomial]]:
+    power = 0
+    while not polynomial.is_zero():
+        polynomial, part = divmod(polynomial, variable)
+        if not part.is_zero():
+            yield power, part
+        power += 1
 
 
 @cache

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..estimation.estimators import check_arm_sizes
-from ..expressions.trees import MAX_DEGREE
+from ..export.source import MAX_DEGREE
 from ..numeric.inputs import covariates, whole_number
 
 RANDOM = ("gaussian", "heavy-tailed", "trimmed", "typical")

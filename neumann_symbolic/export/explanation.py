@@ -41,7 +41,7 @@ def explain_degree(degree: int, terms: Sequence[Term]) -> str:
         [
             "1. Words. With U the sample mean of x x' and V = xbar xbar', I - Sigma is I - U + V.",
             f"So xbar'(I - Sigma)^{degree} (x_i - xbar) is a sum of {len(every)} words. Each "
-            "sample mean is a position,\nand each inner product is an edge of the position graph.\n",
+            "sample mean is a position,\nand each inner product is an edge between two.\n",
             *_table(("word", "monomial", "factor", "edges", "partitions"), rows),
             f"\n2. Partitions and quotients.\n{_RULES}\n",
             *_follow(Word("U"[:degree].ljust(degree, "I"))),

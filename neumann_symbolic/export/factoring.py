@@ -6,14 +6,17 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from ..combinatorics.diagrams import Diagram
-from ..derivation.coefficients import RING, Coefficient, Polynomial, Term, monomials, n
+from ..derivation.coefficients import ONE, RING, Coefficient, Polynomial, Term, m, monomials, n
+
+_LONG = 40
+_USUAL = (m - 1, m - 2, m - 3, n - m, n - m - 1, n - m - 2, n - 2 * m)
 
 Factor = tuple[tuple[int, int, int, int], ...]
-"""An irreducible polynomial: the powers of n, m and p, and the integer, of each monomial."""
+"""A polynomial: the powers of n, m and p, and the integer, of each monomial."""
 
 
 class Factored(NamedTuple):
-    """A rational number times powers of irreducible polynomials, the simplest first."""
+    """A rational number times powers of polynomials, the simplest first."""
 
     number: Fraction
     powers: tuple[tuple[Factor, int], ...]
@@ -42,13 +45,25 @@ def factor(term: Term, given_unit: bool, leading: bool, leverage: bool) -> Facto
         simple = Coefficient.of(_top(simple.numerator), _top(simple.denominator))
     if leverage:
         simple *= Coefficient.of(n**term.diagram.size)
-    (top, above), (bottom, below) = simple.numerator.factor(), simple.denominator.factor()
-    powers = [
-        (tuple((*key[2:], value) for key, value in monomials(part).items()), sign * int(power))
-        for sign, parts in ((1, above), (-1, below))
-        for part, power in parts
-    ]
-    return _factored(Fraction(int(top), int(bottom)), powers)  # type: ignore[arg-type]
+    return _factor(simple.numerator).over(_factor(simple.denominator))
+
+
+def _factor(polynomial: Polynomial) -> Factored:
+    """Factor fully. Of a long polynomial, take out only the usual linear factors: far quicker."""
+    rest = ONE
+    if len(polynomial) > _LONG:
+        rest = polynomial / polynomial.term_content()
+        for linear in _USUAL:
+            while (division := divmod(rest, linear))[1].is_zero():
+                rest = division[0]
+        rest *= 1 if rest.leading_coefficient() > 0 else -1
+    number, powers = (polynomial / rest).factor()
+    powers += [] if rest.is_one() else [(rest, 1)]
+    return Factored(Fraction(int(number)), tuple((_rows(part), int(k)) for part, k in powers))
+
+
+def _rows(polynomial: Polynomial) -> Factor:
+    return tuple((a, b, c, value) for (_, _, a, b, c), value in monomials(polynomial).items())
 
 
 def group(terms: Iterable[tuple[Factored, Diagram]]) -> list[Group]:

@@ -21,6 +21,7 @@ from .notation import statistic, subject
 if TYPE_CHECKING:
     from ..formula import Formula
 
+MAX_DEGREE = 8
 _RUNTIME = ("inputs", "whitening", "steps", "planning", "running")
 _WIDTH = 100
 _LONGEST_SUM = 200  # Python's compiler recurses once for each summand.
@@ -68,8 +69,19 @@ def terms(n, m, p):
 '''
 
 
+def check_exportable(degree: int) -> None:
+    """Refuse a module that Python could not load: degree 8 is 55 MB, and takes 6 GB to compile."""
+    if degree > MAX_DEGREE:
+        raise ValueError(
+            f"NumPy source stops at degree {MAX_DEGREE}, since a higher one is too large "
+            "for Python to compile; use weights(X, m, degree), or store the formula as JSON"
+        )
+
+
 def to_numpy(formula: Formula) -> str:
     """The source text. Names of vectors appear only as string literals and in comments."""
+    if formula.degree is not None:
+        check_exportable(formula.degree)
     definition, (imports, runtime) = formula.definition, _runtime()
     value, given = "combine([products], plan, design, vectors)[0]", definition.given_unit
     return _TEMPLATE.format(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import time
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import cached_property, lru_cache, partial
@@ -19,7 +20,7 @@ from ..progress import track
 from .exact import orthogonalise
 from .inputs import Array, covariates, inclusion_probabilities, named_vectors, whole_number
 from .planning import Plan, make_plan
-from .running import combine
+from .running import Product, combine
 from .steps import Graph, Shape
 from .whitening import Design, check_residual, whiten
 
@@ -40,6 +41,12 @@ def _scalar(piece: Piece) -> Graph:
 
 def available_memory() -> int:
     """Half of the free memory, rounded down to a power of two so that plans can be reused."""
+    return _available_memory(int(time.monotonic()))
+
+
+@lru_cache(maxsize=1)
+def _available_memory(second: int) -> int:
+    """Asking the system takes as long as a small problem does, so ask once a second."""
     import psutil
 
     free = psutil.virtual_memory().available
@@ -59,6 +66,7 @@ class Evaluator:
     def __init__(self, formulas: Sequence[Sequence[Term]], definition: Definition) -> None:
         self._formulas, self._definition = formulas, definition
         self._factors = [[factors(term.diagram) for term in terms] for terms in formulas]
+        self._products = lru_cache(maxsize=4)(self._numbers)
 
     @cached_property
     def _graphs(self) -> tuple[Graph, ...]:
@@ -112,22 +120,8 @@ class Evaluator:
         """The values, indexed by sample size, formula and unit."""
         n, exact = design.columns.shape[1], design.columns.dtype == object
         plan = self.plan(n, design.rank, len(sizes), exact, memory_limit)
-        rows = []
-        for m in sizes:
-            psi = inclusion_probabilities(n, m, self._order, self._definition.given_unit)
-            for terms, graphs in zip(self._formulas, self._factors, strict=True):
-                try:
-                    numbers = values((t.coefficient for t in terms), psi, n=n, m=m, p=design.rank)
-                except ZeroDivisionError:
-                    where = f"n = {n}, m = {m}, p = {design.rank}"
-                    raise ValueError(f"the statistic divides by zero at {where}") from None
-                # Each coefficient is exact until it is rounded here, once.
-                rows.append(
-                    [
-                        (_rational(c) / design.scale**term.diagram.size if exact else float(c), *g)
-                        for c, term, g in zip(numbers, terms, graphs, strict=True)
-                    ]
-                )
+        scale = design.scale if exact else None
+        rows = [row for m in sizes for row in self._products(n, m, design.rank, scale)]
         vectors = vectors or {}
         if exact:  # FLINT's rationals are several times faster than Fractions.
             vectors = {name: _each(_rational, vector) for name, vector in vectors.items()}
@@ -135,6 +129,24 @@ class Evaluator:
         if exact:
             totals = _each(lambda x: Fraction(int(x.numerator), int(x.denominator)), totals)
         return totals.reshape(len(sizes), len(self._formulas), n)
+
+    def _numbers(self, n: int, m: int, p: int, scale: int | None) -> list[list[Product]]:
+        """The terms at one size: in floats, or exactly for a G that is `scale` times too large."""
+        psi = inclusion_probabilities(n, m, self._order, self._definition.given_unit)
+        rows = []
+        for terms, graphs in zip(self._formulas, self._factors, strict=True):
+            try:
+                numbers = values((term.coefficient for term in terms), psi, n=n, m=m, p=p)
+            except ZeroDivisionError:
+                raise ValueError(f"the statistic divides by zero at {n=}, {m=}, {p=}") from None
+            # Each coefficient is exact until it is rounded here, once.
+            rows.append(
+                [
+                    (_rational(c) / scale**term.diagram.size if scale else float(c), *parts)
+                    for c, term, parts in zip(numbers, terms, graphs, strict=True)
+                ]
+            )
+        return rows
 
 
 def _rational(value: Fraction) -> flint.fmpq:

@@ -15,6 +15,7 @@ _ENTRY_BYTES = {False: 8, True: 100}
 _CALL_SECONDS = 2e-5  # The overhead of one step on one block.
 _BATCH_BYTES = 1 << 29  # Keeping more results than this at once saves little time.
 _CACHE_ENTRIES = 1 << 18
+_TILE = 512
 
 
 class Sweep(NamedTuple):
@@ -81,7 +82,7 @@ def _describe(step: Step) -> str:
         body = " ".join([*inputs, *(f"G^{c}" for _, c in step.meet), *powers])
         return f"{'per unit' if step.keep else 'sum over units'} ({body})"
     if step.kind == "gram":
-        return f"Hadamard G^{step.power} @ {inputs[0]}"
+        return f"{'half ' * step.half}Hadamard G^{step.power} @ {inputs[0]}"
     if step.kind == "product":
         return " * ".join(inputs)
     return " ".join([step.kind, *inputs, step.name]).rstrip()
@@ -106,6 +107,20 @@ def make_plan(graphs: tuple[Graph, ...], shape: Shape, vectors: int, memory_limi
 
     Work that would pass the memory limit, or take more than a day, is refused.
     """
+    plan = _schedule(graphs, shape, vectors, memory_limit)
+    if shape.n > 100 and any(step.kind == "gram" for step in plan.steps):
+        other = _schedule(graphs, shape._replace(has_gram=True), vectors, memory_limit)
+        plan = min(plan, other, key=lambda x: (max(x.peak_memory, memory_limit), x.seconds))
+    if plan.peak_memory > memory_limit:
+        raise ValueError(
+            f"this work on {shape.n} x {shape.p} covariates needs about "
+            f"{in_bytes(plan.peak_memory)} of memory, past the limit of {in_bytes(memory_limit)}"
+        )
+    check_time(plan.seconds, plan.operations, shape)
+    return plan
+
+
+def _schedule(graphs: tuple[Graph, ...], shape: Shape, vectors: int, memory_limit: int) -> Plan:
     n, p, entry = shape.n, shape.p, _ENTRY_BYTES[shape.exact]
     fixed = n * (p * (1 + shape.exact) + vectors + 2) + (1 << 15)
     whitening = 4 * p * (min(n, WHITENING_ROWS) + 2 * p)
@@ -122,14 +137,7 @@ def make_plan(graphs: tuple[Graph, ...], shape: Shape, vectors: int, memory_limi
         sweeps = tuple(_sweep(group, steps, shape, free - held) for group in _waves(numbers, steps))
         peak = fixed + max(whitening, held + max(sweep.scratch for sweep in sweeps))
         batches.append(Batch(sweeps, members, peak * entry))
-    plan = Plan(shape, steps, tuple(batches))
-    if plan.peak_memory > memory_limit:
-        raise ValueError(
-            f"this work on {n} x {p} covariates needs about {in_bytes(plan.peak_memory)} of "
-            f"memory, more than the memory limit of {in_bytes(memory_limit)}"
-        )
-    check_time(plan.seconds, plan.operations, shape)
-    return plan
+    return Plan(shape, steps, tuple(batches))
 
 
 def check_time(seconds: float, operations: float, shape: Shape) -> None:
@@ -191,7 +199,7 @@ def _sweep(numbers: tuple[int, ...], steps: tuple[Step, ...], shape: Shape, free
     if group[0].kind == "gram":
         width = shape.p + 2 * max(shape.size(step.axes) // n for step in group)
         fitting = (math.isqrt(width**2 + 12 * max(free, 0)) - width) // 6
-        rows = min(n, max(16, min(512, fitting)))
+        rows = min(n, max(16, min(_TILE, max(128, -(-n // 3)), fitting)))
         tiles = -(-n // rows)
         blocks, scratch = tiles * (tiles + 1) // 2, rows * (3 * rows + width)
         top = max(step.power for step in group)

@@ -3,7 +3,6 @@
 import itertools
 import math
 import warnings
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
@@ -109,22 +108,24 @@ def _gram_sweep(
 ) -> None:
     """Apply Hadamard powers of G, by rising power, forming each tile of its upper half once."""
     columns, size = design.columns, sweep.rows
-    n = columns.shape[1]
+    n, scratch = columns.shape[1], np.empty((2, size * size), columns.dtype)
     for top in range(0, n, size):
         rows = slice(top, top + size)
         left = columns[:, rows].T * design.metric
         for start in range(top, n, size):
             others = slice(start, start + size)
-            power = tile = left @ columns[:, others]
-            reached = 1
+            right = columns[:, others]
+            tile, spare = scratch[:, : len(left) * right.shape[1]].reshape(2, len(left), -1)
+            power, reached = np.matmul(left, right, out=tile), 1
             for number, step in steps.items():
                 while reached < step.power:
-                    power = np.multiply(power, tile, out=None if power is tile else power)
+                    power = np.multiply(power, tile, out=spare)
                     reached += 1
                 source = results[step.inputs[0]].reshape(-1, n)
                 target = results[number].reshape(-1, n)
-                target[:, others] += source[:, rows] @ power
-                if start != top:
+                share = source[:, rows] @ power
+                target[:, others] += share / 2 if step.half and start == top else share
+                if start != top and not step.half:
                     target[:, rows] += source[:, others] @ power.T
 
 
@@ -174,6 +175,8 @@ def _vertex_sweep(
         for after, (order, _) in enumerate(reversed(step.emit), step.keep):
             if order != UNITS:
                 results[number] *= multinomials[order].reshape(-1, *[1] * after)
+        if step.half:
+            results[number] = results[number] + results[number].T
 
 
 def _vertex_step(step: Step, block: _Block, results: dict[int, Any], plan: Plan) -> Array:
@@ -204,13 +207,10 @@ def _vertex_step(step: Step, block: _Block, results: dict[int, Any], plan: Plan)
 
 def _multinomials(metric: Array, order: int) -> Array:
     """The weights w for which G_ij^order is the sum of w times a monomial at i and at j."""
-    entries = metric.tolist()
-    return np.array(
-        [
-            math.factorial(order)
-            // math.prod(map(math.factorial, Counter(monomial).values()))
-            * math.prod(entries[k] for k in monomial)
-            for monomial in itertools.combinations_with_replacement(range(len(entries)), order)
-        ],
-        metric.dtype,
-    )
+    monomials = itertools.combinations_with_replacement(range(len(metric)), order)
+    indices = np.fromiter(itertools.chain.from_iterable(monomials), int).reshape(-1, order).T
+    counts, repeats = np.ones(indices.shape[1], metric.dtype), np.ones(1, int)
+    for k in range(1, order):
+        repeats = np.where(indices[k] == indices[k - 1], repeats + 1, 1)
+        counts = counts * (k + 1) // repeats
+    return math.prod(metric[indices], start=counts)

@@ -9,7 +9,7 @@ through the monomials of degree c in x, which makes the message a moment tensor.
 import itertools
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -47,6 +47,7 @@ class Step(NamedTuple):
     meet: tuple[tuple[int, int], ...] = ()  # (axis after taking, edges)
     emit: tuple[tuple[int, int], ...] = ()  # (order, edges)
     keep: bool = False
+    half: bool = False  # One triangle of a symmetric result is enough: see `_halved`.
 
 
 class Cost(NamedTuple):
@@ -65,6 +66,7 @@ class Shape(NamedTuple):
     largest: float = math.inf  # The most entries that one message should have.
     exact: bool = False
     kernel: str = ""  # "gram" or "moments" forces that choice for every bundle.
+    has_gram: bool = False  # G will be formed anyway, so using it costs little.
 
     def size(self, axes: tuple[int, ...]) -> int:
         """The number of entries of an array with these axes."""
@@ -79,7 +81,8 @@ def cost_of(step: Step, message: tuple[int, ...], shape: Shape) -> Cost:
     """Count the operations of a step, given the axes of its last input."""
     n, p = shape.n, shape.p
     if step.kind == "gram":  # Forming half of G is not counted here, since a sweep shares it.
-        return Cost(n * shape.size(step.axes), n * n * step.power // 2)
+        products = n * shape.size(step.axes) // (1 + step.half)
+        return Cost(products, n * n // 4 if shape.has_gram else n * n * step.power // 2)
     if step.kind != "vertex":
         return Cost(0, n * (p if step.kind == "diagonal" else 1))
     products, taken = 0, [message[axis] for axis in step.take]
@@ -154,7 +157,8 @@ class Program:
 
     def _core(self, bundles: Bundles, weights: list[int]) -> int:
         message: tuple[int, ...] = ()
-        for vertex, step in _elimination(bundles, self.shape):
+        route = _elimination(bundles, self.shape)
+        for vertex, step in route if self.shape.exact else _halved(route, weights):
             inputs = message if step.kind == "gram" else (weights[vertex], *message)
             if step == Step("vertex", keep=True):  # There is nothing to do to the weight.
                 message = inputs[:1]
@@ -166,6 +170,17 @@ class Program:
 
     def _is_vector(self, number: int) -> bool:
         return self.steps[number].axes == (UNITS,)
+
+
+def _halved(route: Sequence[tuple[int, Step]], weights: list[int]) -> Sequence[tuple[int, Step]]:
+    """If a route begins with S G^c S', use one triangle of G^c, and add the transpose after."""
+    if len(route) < 4 or route[1][1].kind != "gram":
+        return route
+    (a, first), (_, gram), (b, last) = route[:3]
+    mirrored = Step("vertex", (), first.axes[:1] * 2, take=(1,), emit=first.emit)
+    if weights[a] != weights[b] or len(first.emit) != 1 or last != mirrored:
+        return route
+    return [route[0], (a, gram._replace(half=True)), (b, last._replace(half=True)), *route[3:]]
 
 
 def _reach(start: int, within: set[int], around: dict[int, Counter[int]]) -> set[int]:
@@ -201,7 +216,7 @@ def _elimination(bundles: Bundles, shape: Shape) -> tuple[tuple[int, Step], ...]
         ]
         # The next vertex will have to read the message once for each unit.
         routes.sort(key=lambda route: route.effort + _reading(route, shape))
-        beam = routes[: 2 if shape.exact else 24]
+        beam = routes[: 2 if shape.exact or shape.n < 30 else 24]
     return beam[0].steps
 
 
@@ -247,7 +262,7 @@ def _extensions(route: _Route, vertex: int, bundles: Bundles, shape: Shape) -> I
                 steps[0]._replace(emit=emit[:-1], keep=True),
                 Step("gram", axes=axes, power=emit[-1][1]),
             ]
-            effort += shape.n**2 * shape.p // 2
+            effort += 0 if shape.has_gram else shape.n**2 * shape.p // 2
         costs = [cost_of(step, route.axes, shape) for step in steps]
         effort += sum(map(shape.effort, costs))
         if (entries := max(shape.size(axes), costs[0].width)) > shape.largest:

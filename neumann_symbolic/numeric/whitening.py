@@ -10,6 +10,7 @@ from .inputs import Array
 EPSILON = float(np.finfo(float).eps)
 TRUSTED_ERROR = 1e-6  # A larger relative error draws a warning.
 RANK_TOLERANCE = 1e-12  # A column this close to the span of earlier ones adds nothing.
+WELL_CONDITIONED = 1e4  # Up to this, whitening can work from X'X and needs no QR.
 WHITENING_ROWS = 4096
 
 
@@ -36,21 +37,36 @@ def whiten(matrix: Array, names: list[str]) -> Design:
     columns -= offsets[:, None]
     columns -= columns.mean(axis=1, keepdims=True)
 
-    triangle: Any = np.empty((0, p))
-    for rows in blocks:
-        triangle = np.linalg.qr(np.vstack([triangle, columns[:, rows].T]), mode="r")
-    transform, kept = _orthonormalise(triangle, np.abs(offsets) * np.sqrt(n), names)
+    offsets = np.abs(offsets) * np.sqrt(n)
+    transform, amplification = _cholesky(columns, offsets)
+    kept = list(range(p))
+    if not amplification < WELL_CONDITIONED:
+        triangle: Any = np.empty((0, p))
+        for rows in blocks:
+            triangle = np.linalg.qr(np.vstack([triangle, columns[:, rows].T]), mode="r")
+        transform, kept = _orthonormalise(triangle, offsets, names)
     white = columns[: len(kept)]
     for rows in blocks:
-        white[:, rows] = transform @ columns[:, rows]
-    # Once more, because the first transform is only as good as X is well conditioned.
-    white -= white.mean(axis=1, keepdims=True)
-    polish = np.linalg.inv(np.linalg.cholesky(white @ white.T / n))
-    for rows in blocks:
-        white[:, rows] = polish @ white[:, rows]
+        white[:, rows] = transform * np.sqrt(n) @ columns[:, rows]
+    if not amplification < 10:  # The transform is only as good as X is well conditioned.
+        white -= white.mean(axis=1, keepdims=True)
+        polish = _cholesky(white, np.zeros(len(kept)))[0] * np.sqrt(n)
+        for rows in blocks:
+            white[:, rows] = polish @ white[:, rows]
     warn_of_dropped(names, kept)
     # With nothing left G is zero, and one row of zeros spares the plans an empty axis.
     return Design(white if kept else np.zeros((1, n)), np.ones(len(kept) or 1), len(kept))
+
+
+def _cholesky(columns: Array, offsets: Array) -> tuple[Array, float]:
+    """The quick way to orthonormal combinations, and how much they amplify the data's rounding."""
+    products = columns @ columns.T
+    try:
+        transform = np.linalg.inv(np.linalg.cholesky(products))
+    except np.linalg.LinAlgError:
+        return products, np.inf
+    sizes = np.sqrt(products.diagonal()) + offsets * (2 * EPSILON / RANK_TOLERANCE)
+    return transform, (np.abs(transform) @ sizes).max(initial=0)
 
 
 def _orthonormalise(triangle: Array, offsets: Array, names: list[str]) -> tuple[Array, list[int]]:

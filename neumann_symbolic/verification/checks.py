@@ -17,6 +17,7 @@ from .enumeration import enumerate_definition, enumerate_weights
 from .report import Case, Counterexample, Report
 
 _MANY_TERMS = 2000
+_HUGE = 20_000  # Degrees 9 and 10, which get fewer tiny designs.
 
 
 def verify(
@@ -62,7 +63,7 @@ def verify(
     definition = formula.definition
     # psi_k is zero for k >= m, so only this m sees the highest that could occur.
     deep = 1 + max([definition.positions, *(term.coefficient.order for term in formula.terms)])
-    designs = choose_cases(n, p, m, deep, definition.both_arms, len(formula.terms) > _MANY_TERMS)
+    designs = choose_cases(n, p, m, deep, definition.both_arms, len(formula.terms) > _HUGE)
     source = len(formula.terms) <= _MANY_TERMS if source is None else source
     rng = np.random.default_rng(whole_number(seed, "seed", 0))
     cases = []

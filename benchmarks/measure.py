@@ -1,0 +1,53 @@
+"""Time and memory of one piece of work, in a process of its own."""
+
+import json
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+
+def best_times(*works: Callable[[], object], repeats: int = 3) -> list[float]:
+    """The least time of each, taking turns so that all meet the same machine."""
+    times: list[list[float]] = [[] for _ in works]
+    for _ in range(repeats):
+        for work, own in zip(works, times, strict=True):
+            start = time.perf_counter()
+            work()
+            own.append(time.perf_counter() - start)
+    return [min(own) for own in times]
+
+
+def isolated(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
+    """Call a function of `cases` in a new interpreter.
+
+    Returns its result, and the peak resident memory in GB of the process and its workers together.
+    """
+    script = (
+        "import cases, json, sys; "
+        f"print(json.dumps(cases.{function.__name__}(*json.loads(sys.argv[1]))))"
+    )
+    command = [sys.executable, "-c", script, json.dumps(arguments)]
+    process = psutil.Popen(command, cwd=Path(__file__).parent, stdout=subprocess.PIPE)
+    peak = 0
+    while process.poll() is None:
+        with suppress(psutil.Error):
+            family = [process, *process.children(recursive=True)]
+            peak = max(peak, sum(member.memory_info().rss for member in family))
+        time.sleep(0.02)
+    if process.returncode:
+        raise SystemExit(f"{function.__name__}{arguments} failed")
+    return json.load(process.stdout), peak / 1e9
+
+
+def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print a Markdown table, each row as soon as it is measured."""
+    print(f"\n## {title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}")
+    for row in rows:
+        cells = (f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row)
+        print(f"| {' | '.join(cells)} |", flush=True)
