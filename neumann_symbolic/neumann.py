@@ -80,7 +80,7 @@ def weights(
     """
     n, p = covariates(X)[0].shape
     m = whole_number(m, "m", 1, n)
-    return compiled(degree, n, p, exact).evaluate(X, [m], exact, {}, memory_limit)[0]
+    return compiled(degree, n, p, exact, memory_limit).evaluate(X, [m], exact, {}, memory_limit)[0]
 
 
 def plan(n: int, p: int, degree: int, *, memory_limit: int | None = None) -> Plan:
@@ -94,19 +94,19 @@ def plan(n: int, p: int, degree: int, *, memory_limit: int | None = None) -> Pla
     True
     """
     n, p = whole_number(n, "n", 2, 10**15), whole_number(p, "p", 0)
-    return compiled(degree, n, p).plan(n, p, memory_limit=memory_limit)
+    return compiled(degree, n, p, False, memory_limit).plan(n, p, memory_limit=memory_limit)
 
 
-def compiled(degree: int, n: int, p: int, exact: bool = False) -> Evaluator:
+def compiled(
+    degree: int, n: int, p: int, exact: bool = False, memory_limit: int | None = None
+) -> Evaluator:
     """The formulas of degrees 0 to `degree` together, unless their use is plainly hopeless."""
     degree = whole_number(degree, "degree", 0, MAX_DEGREE)
     if degree > _PROBE_DEGREE:
         # Deriving and planning a high degree takes minutes, and a refusal should not. Each
         # degree has more than three times the diagrams of the last, and no simpler ones.
-        probe, growth = (
-            _evaluator(_PROBE_DEGREE).plan(n, p, exact=exact),
-            3 ** (degree - _PROBE_DEGREE),
-        )
+        probe = _evaluator(_PROBE_DEGREE).plan(n, p, 1, exact, memory_limit)
+        growth = 3 ** (degree - _PROBE_DEGREE)
         check_time(probe.seconds * growth, probe.operations * growth, probe.shape)
     return _evaluator(degree)
 

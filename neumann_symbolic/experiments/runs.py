@@ -79,7 +79,7 @@ def load(folder: str | os.PathLike[str]) -> tuple[Settings, pd.DataFrame]:
     settings, path = _settings(Path(folder)), Path(folder, "results.csv")
     if not path.exists():
         raise ValueError(f"the run in {folder} is not finished: run it again to resume")
-    results = pd.read_csv(path, float_precision="round_trip")
+    results = pd.read_csv(path)
     count = len(settings.experiments) * settings.replicates * _rows_per_part(settings)
     if tuple(results.columns) != Row._fields or len(results.dropna()) != count:
         raise ValueError(f"{path} does not match its settings: run it again to restore the file")

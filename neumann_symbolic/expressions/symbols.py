@@ -6,6 +6,7 @@ from typing import Any
 
 import sympy as sp
 from sympy.core.symbol import Str
+from sympy.matrices.expressions.matexpr import MatrixElement
 
 from .trees import check_name
 
@@ -26,7 +27,7 @@ class SampleMatrix(sp.MatrixExpr):
         return self.args[0].shape
 
     def _entry(self, i: Any, j: Any, **kwargs: Any) -> sp.Expr:
-        return sp.matrices.expressions.MatrixElement(self, i, j)
+        return MatrixElement(self, i, j)
 
     def _eval_transpose(self) -> SampleMatrix:
         return SampleMatrix(sp.Transpose(self.args[0]))
@@ -109,7 +110,7 @@ class Moment(sp.MatrixExpr):
         return p, p if self.args[0].name in ("Sigma", "Delta") else sp.S.One
 
     def _entry(self, i: Any, j: Any, **kwargs: Any) -> sp.Expr:
-        return sp.matrices.expressions.MatrixElement(self, i, j)
+        return MatrixElement(self, i, j)
 
     def _eval_transpose(self) -> None:
         return None

@@ -54,7 +54,7 @@ def combine(
 def _warn_of_cancellation(size: float, error: float) -> None:
     if not math.isfinite(size):
         raise ValueError("the result overflows floating point; rescale the named vectors")
-    plainly_zero = size <= error < 1e-12  # As for one balanced binary covariate.
+    plainly_zero = size / 10 <= error < 1e-12  # As for one balanced binary covariate.
     if error > TRUSTED_ERROR * size and not plainly_zero:
         message = f"{digits_left(error / max(size, error))} (the error may reach {error:.0e})"
         warnings.warn(f"{message}; exact arithmetic has none", RuntimeWarning, stacklevel=5)

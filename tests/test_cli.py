@@ -1,0 +1,124 @@
+"""The commands that derive, verify, export, explain and report."""
+
+import os
+import runpy
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import neumann_symbolic as ns
+from neumann_symbolic import neumann
+
+
+@pytest.mark.parametrize("kind", ["text", "latex", "json", "numpy"])
+def test_only_the_formula_goes_to_standard_output(cli, kind):
+    status, out, err = cli("derive", 1, "--format", kind)
+    assert (status, out.strip()) == (0, getattr(ns.derive(1), f"to_{kind}")().strip())
+    assert "Verified" in err
+    assert cli("derive", 1, "--format", kind, "--no-verify") == (0, out, "")
+
+
+def test_a_wrong_file_exits_1_and_is_never_exported(cli, tmp_path):
+    path, module = tmp_path / "xi1.json", tmp_path / "xi1.py"
+    assert cli("derive", 1, "-o", path)[0] == cli("verify", path)[0] == 0
+    path.write_text(path.read_text().replace("[-24,", "[-25,"))
+    status, out, _ = cli("verify", path)
+    assert (status, "enumeration gives" in out) == (1, True)
+    assert (cli("export", path, "-o", module)[0], module.exists()) == (1, False)
+
+
+def test_chosen_cases(cli):
+    assert (
+        "2 cases (n = 7..8, p = 2, m = 5)" in cli("verify", 1, "--n", "7,8", "--p", 2, "--m", 5)[1]
+    )
+
+
+def test_export(cli, tmp_path, nsw):
+    assert cli("export", 3, "-o", tmp_path / "xi3.py")[0] == 0
+    X = nsw.drop(columns=["treat", "re78"])
+    xi = runpy.run_path(tmp_path / "xi3.py")["xi"]
+    np.testing.assert_allclose(xi(X, 185), ns.weights(X, 185, 3)[3], atol=1e-15)
+
+
+def test_explain(cli):
+    overview = cli("explain", 1)[1]
+    assert "6 words" in overview
+    assert "{i} {1,2} i-a a-a k_1 k_2/t sum_j G_ij g_j" in " ".join(overview.split())
+    assert "xbar.T*U*V*xbar" in cli("explain", 2, "--word", "UV")[1]
+    assert "(UV, avg)" not in cli("explain", 2, "--word", "uv,i")[1]
+
+
+@pytest.mark.parametrize(("suffix", "drawing"), [("html", "<svg"), ("tex", r"\begin{tikzpicture}")])
+def test_report(cli, tmp_path, suffix, drawing):
+    assert cli("report", 2, "-o", path := tmp_path / f"report.{suffix}")[0] == 0
+    assert path.read_text("utf-8").count(drawing) == 14
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("derive -1", "between 0 and 10"),
+        ("derive 11", "between 0 and 10"),
+        ("derive 1.5", "whole number"),
+        ("derive 1 --jobs 0", "jobs"),
+        ("derive 1 --format json --leading", "only to"),
+        ("derive 1 --format pdf", "invalid choice"),
+        ("derive absent.json", "No such file"),
+        ("export 10", "stops at degree 8"),
+        ("report 9", "between 0 and 6"),
+    ],
+)
+def test_bad_input_harms_no_file(refusal, tmp_path, arguments, cause):
+    (path := tmp_path / "kept.tex").write_text("precious")
+    assert cause in refusal(*arguments.split(), "-o", path)
+    assert (path.read_text(), os.listdir(tmp_path)) == ("precious", ["kept.tex"])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("", "required"),
+        ("verify 10 --n 80", "subsets"),
+        ("verify 1 --n 5 --m 6", "m = 6"),
+        ("explain 2 --word UX", "I, U and V"),
+        ("explain 2 --word U", "2 letters"),
+        ("explain 6", "between 0 and 5"),
+        ("report 1 -o report.pdf", ".html or .tex"),
+        ("derive 10 -o absent/xi.json", "does not exist"),
+    ],
+)
+def test_other_refusals(refusal, arguments, cause):
+    assert cause in refusal(*arguments.split())
+
+
+def test_a_failed_write_leaves_the_old_file(refusal, tmp_path, monkeypatch):
+    def full(_):
+        raise OSError("No space left on device")
+
+    (path := tmp_path / "xi.py").write_text("precious")
+    monkeypatch.setattr(os, "fsync", full)
+    assert "No space" in refusal("export", 0, "--no-verify", "-o", path)
+    assert (path.read_text(), os.listdir(tmp_path)) == ("precious", ["xi.py"])
+
+
+def test_an_interrupt_is_one_word(cli, monkeypatch):
+    def interrupt(*_, **__):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(neumann, "derive", interrupt)
+    assert cli("derive", 9) == (130, "", "interrupted\n")
+
+
+@pytest.mark.parametrize(
+    "name", ["derive", "verify", "export", "explain", "report", "estimate", "weights", "experiment"]
+)
+def test_help_has_an_example(cli, name):
+    status, out, _ = cli(name, "--help")
+    assert (status, f"example:\n  neumann {name} " in out) == (0, True)
+
+
+def test_python_dash_m():
+    command = [sys.executable, "-m", "neumann_symbolic", "derive", "0", "--no-verify"]
+    assert subprocess.check_output(command, text=True) == f"{ns.derive(0)}\n"
