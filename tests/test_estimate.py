@@ -48,7 +48,7 @@ def test_nsw_reference_values(nsw):
 
 def test_lei_and_dings_hard_case(nsw):
     X = nsw[COVARIATES].assign(u74=1.0 * (nsw.re74 == 0), u75=1.0 * (nsw.re75 == 0))
-    skipped = "black:hisp re74:u74 re75:u75 re74:re75 re74:u75 re75:u74".split()
+    skipped = ["black:hisp", "re74:u74", "re75:u75", "re74:re75", "re74:u75", "re75:u74"]
     pairs = {f"{a}:{b}": X[a] * X[b] for a, b in combinations(X, 2) if f"{a}:{b}" not in skipped}
     with pytest.warns(UserWarning, match="leverage 1|norm of Delta"):
         result = ns.estimate(nsw.re78, nsw.treat, X.assign(**pairs), se="HC3")

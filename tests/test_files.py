@@ -150,6 +150,13 @@ def test_faults_are_named(frame, path, refusal, save, cause):
     assert cause in refusal("estimate", path, *FLAGS)
 
 
+def test_a_stray_byte_and_a_typo_do_not_pass_silently(frame, path, analyse, refusal):
+    path.write_bytes(csv(frame).encode().replace(b"Bonn", b"Bo\xffn", 1))
+    assert "line 32 is not valid UTF-8" in refusal("estimate", path, *FLAGS)
+    path.write_bytes(csv(frame).encode().replace(b"Bonn", b"Bon", 1))
+    assert "only once, as typos do: 'Bon'" in analyse(path, *FLAGS)["warnings"][0]
+
+
 def test_an_ambiguous_mark_is_asked_about(frame, path, analyse, refusal):
     frame["y"] = frame.income + 1000
     path.write_text(csv(frame.assign(y=(frame.y / 1000).map("{:.3f}".format)), sep=";"), "utf-8")

@@ -4,6 +4,7 @@ import io
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib import ticker
 from matplotlib.figure import Figure
@@ -12,7 +13,7 @@ from ..files import write_atomically
 from .settings import Settings
 
 _MEASURES = {
-    "bias": "Absolute bias",
+    "bias": "Absolute bias (square-root scale)",
     "variance": "Variance",
     "rmse": "RMSE",
     "coverage": "Coverage of the 95% interval",
@@ -64,7 +65,9 @@ def figure(results: pd.DataFrame, settings: Settings, experiment: str) -> Figure
         for ax, measure in zip(axes, _MEASURES, strict=True):
             _panel(ax, summary, cast, measure, settings)
         handles, labels = axes[0].get_legend_handles_labels()
-        strip.legend(handles, labels, loc="outside upper center", ncols=7, frameon=False)
+        strip.legend(
+            handles, labels, loc="outside upper center", ncols=7, frameon=False, columnspacing=1
+        )
     return page
 
 
@@ -84,9 +87,15 @@ def _panel(ax: Any, summary: Any, cast: list[str], measure: str, settings: Setti
         floor = _HALF_NORMAL_MEDIAN * (variance / settings.draws) ** 0.5
         p = floor.index if len(floor) > 1 else ax.get_xlim()
         ax.plot(p, [*floor] * (len(p) // len(floor)), ":", color="#444", label="Monte Carlo floor")
-    if measure == "coverage":
+        top = 1.1 * ax.dataLim.y1
+        ax.set_yscale("function", functions=(lambda y: np.sign(y) * np.abs(y) ** 0.5, np.square))
+        ticks = ticker.MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(0, top)
+        ax.set_yticks([ticks[1] / 10, *ticks])
+        ax.set_ylim(0, top)
+        ax.yaxis.set_major_formatter("{x:g}")
+    elif measure == "coverage":
         ax.axhline(0.95, linestyle=":", color="#444")
-    elif measure == "bias" or ax.dataLim.y1 > 6 * ax.dataLim.y0:
+    elif ax.dataLim.y1 > 6 * ax.dataLim.y0:
         ax.set_yscale("log")
         ax.yaxis.set_major_formatter("{x:g}")
         ax.yaxis.set_minor_formatter(ticker.NullFormatter())
@@ -102,7 +111,7 @@ def _style(name: str) -> tuple[str, str, str, str]:
     if name in _RIVALS:
         return _RIVALS[name]
     d = int(name.removeprefix("neumann_"))
-    return f"Neumann, degree {d}", _DEGREES[d % len(_DEGREES)], "v^sD<>phHXd"[d], "-"
+    return f"Neumann {d}", _DEGREES[d % len(_DEGREES)], "v^sD<>phHXd"[d], "-"
 
 
 def save_figures(results: pd.DataFrame, settings: Settings, folder: Path) -> None:

@@ -72,7 +72,7 @@ def _picture(graph: nx.MultiGraph) -> _Picture:
     for (u, v), count in Counter(edge for edge in graph.edges() if edge[0] != edge[1]).items():
         a, step = place[u], place[v] - place[u]
         for k in range(count):
-            bend = 1j * step / abs(step) * (k - (count - 1) / 2) * min(0.18, 0.7 / count)
+            bend = 1j * step / abs(step) * (k - (count - 1) / 2) * min(0.27, 0.9 / count)
             picture.curves.append((a, a + step / 4 + bend, a + 3 * step / 4 + bend, a + step))
     return picture
 

@@ -89,6 +89,8 @@ def _top(polynomial: Polynomial) -> Polynomial:
 def _factored(number: Fraction, powers: Iterable[tuple[Factor, int]]) -> Factored:
     def simplicity(power: tuple[Factor, int]) -> tuple[object, ...]:
         part = power[0]
+        if len(part) == 1:  # In the order n, m, p.
+            return 1, [-exponent for exponent in part[0]]
         return len(part), part[-1][:3], part[0][0], part[0][2], abs(part[-1][3]), part
 
     return Factored(number, tuple(sorted((power for power in powers if power[1]), key=simplicity)))

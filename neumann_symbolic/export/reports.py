@@ -17,7 +17,7 @@ from .notation import product, statistic, subject
 if TYPE_CHECKING:
     from ..formula import Formula
 
-MAX_DEGREE = 6  # Degree 7 would fill a thousand pages.
+MAX_DEGREE = 6  # Degree 7 would fill thousands of pages.
 
 _GUIDE = (
     "It is the sum of the {count} terms below, each a statistic times a coefficient. In a "
@@ -34,7 +34,8 @@ _HTML = """\
 <style>
 body {{ font: 17px/1.5 Georgia, serif; max-width: 68em; margin: 2em auto; padding: 0 1em; }}
 table {{ border-collapse: collapse; width: 100%; }}
-th, td {{ border-top: 1px solid #ccc; padding: .5em .7em; text-align: left; }}
+th, td {{ border-top: 1px solid #ccc; padding: .5em .7em; text-align: left;
+  vertical-align: top; }}
 td:nth-child(3) {{ white-space: nowrap; }}
 sub {{ font-style: italic; }}
 .chunk {{ white-space: nowrap; }}
@@ -57,9 +58,8 @@ _LATEX = r"""\documentclass[a4paper]{{article}}
 \setlength{{\parindent}}{{0pt}}
 \setlength{{\parskip}}{{1ex}}
 \newcommand{{\term}}[4]{{\par\hrule height 0.2pt\nobreak
-  \parbox{{1cm}}{{#1}}\parbox{{4.2cm}}{{#2}}%
-  \parbox{{\dimexpr\linewidth-5.2cm}}{{\raggedright\lineskip=3pt
-    $\displaystyle #3$\\[1ex]\small$\times$ #4}}\par\medskip}}
+  \parbox{{1cm}}{{#1}}\parbox{{4.2cm}}{{#2}}$\displaystyle #3$\par\nobreak
+  {{\raggedright\leftskip=5.2cm\parskip=2pt\lineskip=3pt\small$\times$ #4\par}}\medskip}}
 \begin{{document}}
 {{\Large\raggedright The closed form of ${subject}$\par}}
 

@@ -127,6 +127,9 @@ def _factor(column: pd.Series) -> pd.Series:
         raise ValueError(
             f"the factor {column.name!r} has {count} levels; the limit is {MAX_LEVELS}"
         )
+    if lone := sorted(used.value_counts().loc[lambda counts: counts == 1].index):
+        message = f"levels of {column.name!r} that occur only once, as typos do: {listing(lone)}"
+        warnings.warn(message, stacklevel=2)
     return used
 
 

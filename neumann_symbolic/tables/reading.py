@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import re
 import unicodedata
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
@@ -76,15 +77,19 @@ def _load(reader: Any, data: bytes, kind: str, **options: Any) -> Any:
 
 def _decode(data: bytes, wanted: Sequence[str], encoding: str | None) -> str:
     encoding = encoding or next((name for bom, name in _BOMS.items() if data.startswith(bom)), None)
-    if not encoding and b"\0" in (start := data[:200]):
+    if not encoding and (start := data[:200]).count(0) > len(start) / 10:
         encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     try:
         return data.decode(encoding or "utf-8")
     except LookupError:
         raise ValueError(f"there is no text encoding named {encoding!r}") from None
     except UnicodeDecodeError as error:
-        if encoding:
-            raise ValueError(f"the file is not {encoding} text (at byte {error.start})") from None
+        # A stray byte in UTF-8 would make a new level of a factor, so it is no code page.
+        if encoding or re.search("[\xa0-\xff]", data.decode(errors="ignore")):
+            line = data.count(b"\n", 0, error.start) + 1
+            raise ValueError(
+                f"line {line} is not valid {encoding or 'UTF-8'}: correct it, or give --encoding"
+            ) from None
     # The numbers are the same in every code page, so take one in which the names appear.
     for page in _CODE_PAGES:
         start_of_text = fold(data[: 1 << 16].decode(page, errors="replace"))
