@@ -1,5 +1,6 @@
 """Spread work over processes, safely from a script without a main guard or from a notebook."""
 
+import signal
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
@@ -30,7 +31,9 @@ def spread(
     from joblib import Parallel, delayed
 
     how = "generator" if ordered else "generator_unordered"
-    results = Parallel(jobs, return_as=how)(delayed(work)(item) for item in items)
+    results = Parallel(jobs, return_as=how, initializer=_ignore_interrupts)(
+        delayed(work)(item) for item in items
+    )
     try:
         # Not `yield from`, which would close the results before the warning is silenced.
         for result in track((result for result in results), label, len(items)):  # noqa: UP028
@@ -38,3 +41,8 @@ def spread(
     finally:
         with warnings.catch_warnings(action="ignore"):  # On Ctrl-C, unused results are expected.
             results.close()
+
+
+def _ignore_interrupts() -> None:
+    """Ctrl-C reaches every worker, and each would print a traceback. The parent stops them."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)

@@ -85,6 +85,12 @@ def test_a_one_by_one_matrix_is_a_scalar():
     assert ns.expect((square + mean("y")) ** 2) == ns.expect(sp.expand((square + mean("y")) ** 2))
 
 
+def test_expressions_are_typeset_as_written():
+    statistic = xbar.T * Delta**2 * u("r") - mean("y", arm=0) ** 2
+    assert sp.latex(statistic) == r"(\bar{x}^\top \Delta^{2} u(r) - \operatorname{mean}_{0}(y)^{2})"
+    assert "Var[mean(a) - mean_0(b)]" in str(ns.variance(mean("a") - mean("b", arm=0)))
+
+
 def test_constants_and_zeros(design):
     assert ns.expect(n * p / m).evaluate(design, M, exact=True) == Fraction(16, 3)
     for zero in (ns.variance(m), ns.variance(m * mean("y") + other_arm(m * mean("y")))):
@@ -163,6 +169,7 @@ def test_random_expressions_verify(data, given_unit, declare, count):
         (lambda: xbar.T * x_i, "given_unit"),
         (lambda: sp.trace(Delta**8), "too large"),
         (lambda: mean("y") ** 10**6, "too large"),
+        (lambda: (1 + sum(map(mean, "abcd"))) ** 12, "distinct partitions"),
         (lambda: sp.sqrt(mean("y")), "whole number"),
         (lambda: sp.exp(mean("y")), "not a polynomial"),
         (lambda: sp.Symbol("q") * mean("y"), "not a polynomial"),

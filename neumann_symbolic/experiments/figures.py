@@ -89,7 +89,7 @@ def _panel(ax: Any, summary: Any, cast: list[str], measure: str, settings: Setti
         ax.plot(p, [*floor] * (len(p) // len(floor)), ":", color="#444", label="Monte Carlo floor")
         top = 1.1 * ax.dataLim.y1
         ax.set_yscale("function", functions=(lambda y: np.sign(y) * np.abs(y) ** 0.5, np.square))
-        ticks = ticker.MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(0, top)
+        ticks = ticker.MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(0, top)
         ax.set_yticks([ticks[1] / 10, *ticks])
         ax.set_ylim(0, top)
         ax.yaxis.set_major_formatter("{x:g}")

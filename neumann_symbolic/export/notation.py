@@ -131,12 +131,12 @@ def subject(definition: Definition, degree: int | None, dialect: Dialect) -> str
         return dialect.words["weight"].format(degree)
     distinct = dict.fromkeys(definition.statistics)
     operator = "E" if len(definition.statistics) == 1 else "Var" if len(distinct) == 1 else "Cov"
-    inside = ", ".join(_expression(tree, dialect) for tree in distinct)
+    inside = ", ".join(expression(tree, dialect) for tree in distinct)
     given = dialect.words["given"] * definition.given_unit
     return f"{dialect.words.get(operator, operator)}[{inside}{given}]"
 
 
-def _expression(tree: Tree, dialect: Dialect, enclose: tuple[str, ...] = ()) -> str:
+def expression(tree: Tree, dialect: Dialect, enclose: tuple[str, ...] = ()) -> str:
     """Write a tree, in brackets if its kind is one to `enclose`."""
     compound = ("add", "mul", "number", "pow", "transpose")
     match tree:
@@ -146,12 +146,14 @@ def _expression(tree: Tree, dialect: Dialect, enclose: tuple[str, ...] = ()) -> 
         case ("mul" | "number", *_):
             negative, (text,) = _monomial(tree, dialect)
             text = dialect.minus * negative + text
+        case ("pow", base, 1):
+            return expression(base, dialect, enclose)
         case ("pow", base, exponent):
-            text = dialect.power.format(_expression(base, dialect, compound), exponent)
+            text = dialect.power.format(expression(base, dialect, compound), exponent)
         case ("transpose", matrix):
-            text = dialect.words["transpose"].format(_expression(matrix, dialect, compound))
+            text = dialect.words["transpose"].format(expression(matrix, dialect, compound))
         case ("trace", matrix):
-            text = f"{dialect.words.get('tr', 'tr')}({_expression(matrix, dialect)})"
+            text = f"{dialect.words.get('tr', 'tr')}({expression(matrix, dialect)})"
         case ("x_i",):
             text = dialect.indexed.format(dialect.letter.format("x"), "i")
         case (kind,):
@@ -172,6 +174,8 @@ def _monomial(tree: Tree, dialect: Dialect) -> tuple[bool, list[str]]:
                 stack += reversed(factors)
             case ("number", top, bottom):
                 number *= Fraction(top, bottom)
+            case ("pow", base, 1):
+                stack.append(base)
             case other:
-                rest.append(_expression(other, dialect, ("add",)))
+                rest.append(expression(other, dialect, ("add",)))
     return number < 0, [" ".join(product(Factored(number, ()), rest, dialect))]

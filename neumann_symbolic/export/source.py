@@ -115,8 +115,7 @@ def _body(terms: Iterable[Term]) -> Iterator[str]:
         for graph in factors(diagram):
             if graph not in names:
                 names[graph] = f"{'total' if graph.summed else 'vector'}_{len(names)}"
-                fields = (f"{key}={value!r}" for key, value in graph._asdict().items() if value)
-                yield f"    {names[graph]} = Graph({', '.join(fields)})"
+                yield _definition(names[graph], graph)
         operator = "="
         for (j, k), part in coefficient.by_psi().items():
             psi = f"psi[{j}] * psi[{k}]" if k else f"psi[{j}]"
@@ -125,6 +124,13 @@ def _body(terms: Iterable[Term]) -> Iterator[str]:
                 operator = "+="
         yield _statement("c /= ", " + ".join(_sums(coefficient.denominator)))
         yield f"    yield c, {', '.join(names[graph] for graph in factors(diagram))}\n"
+
+
+def _definition(name: str, graph: Graph) -> str:
+    fields = [f"{key}={value!r}" for key, value in graph._asdict().items() if value]
+    if len(line := f"    {name} = Graph({', '.join(fields)})") <= _WIDTH:
+        return line
+    return "\n".join([f"    {name} = Graph(", *(f"        {field}," for field in fields), "    )"])
 
 
 def _sums(polynomial: Polynomial) -> Iterator[str]:

@@ -23,7 +23,7 @@ from .trees import Tree, outline
 
 MAX_POSITIONS = 14
 MAX_MONOMIALS = 5000
-MAX_PARTITIONS = 1_500_000
+MAX_PARTITIONS = 2_000_000
 
 Node = tuple[int, tuple[str, ...]]
 """The arm that a position averages over, and its marks."""
@@ -165,14 +165,14 @@ def _close(chain: Chain, cycle: bool) -> tuple[bool, Chain]:
 
 
 def _partitions(monomial: _Monomial) -> int:
-    """Estimate the partitions that differ: their number, over that of the graph's symmetries."""
+    """Estimate the partitions that differ. Many keep some symmetries, so those count for less."""
     positions = sum(node != _UNIT for _, chain in monomial.closed for node in chain)
     symmetries = prod(
         list(_readings(chain, cycle)).count(chain) ** copies * factorial(copies)
         for (cycle, chain), copies in Counter(monomial.closed).items()
         if set(chain) != {_UNIT}
     )
-    return int(sp.bell(positions)) // symmetries
+    return 1 + int(sp.bell(positions) / symmetries**0.7)
 
 
 def _graph(monomial: _Monomial) -> nx.MultiGraph:

@@ -8,6 +8,7 @@ import sympy as sp
 from sympy.core.symbol import Str
 from sympy.matrices.expressions.matexpr import MatrixElement
 
+from ..export.dialects import LATEX
 from .trees import check_name
 
 n, m, p = sp.symbols("n m p")
@@ -39,7 +40,10 @@ class SampleMatrix(sp.MatrixExpr):
         return printer._print(self.args[0])
 
     def _latex(self, printer: Any) -> str:
-        return printer._print(self.args[0])
+        try:
+            return _typeset(self)
+        except ValueError:  # It is not polynomial, which `expect` will say.
+            return printer._print(self.args[0])
 
     def doit(self, **hints: Any) -> SampleMatrix:
         return self
@@ -101,6 +105,9 @@ class Average(sp.Expr):
     def _sympystr(self, printer: Any) -> str:
         return _call("mean", *self.args)
 
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        return _typeset(self) + (f"^{{{exp}}}" if exp else "")
+
 
 class Moment(sp.MatrixExpr):
     """A vector or matrix of an arm. Its arguments are its kind, the arm and any names."""
@@ -117,6 +124,13 @@ class Moment(sp.MatrixExpr):
 
     def _sympystr(self, printer: Any) -> str:
         return _call(self.args[0].name, *self.args[1:])
+
+
+def _typeset(part: sp.Expr) -> str:
+    from ..export.notation import expression
+    from .reading import to_tree
+
+    return expression(to_tree(part), LATEX, enclose=("add",))
 
 
 def _call(kind: str, arm: sp.Integer, *names: Str) -> str:

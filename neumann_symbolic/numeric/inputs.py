@@ -1,9 +1,9 @@
 """Checks at the door: each input becomes a plain integer or a finite array, or is refused."""
 
 import math
-import numbers
 from decimal import Decimal
 from fractions import Fraction
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -14,9 +14,9 @@ Array = NDArray[Any]
 
 def whole_number(value: Any, name: str, least: int, most: float = math.inf) -> int:
     """Return a Python integer, which unlike NumPy's cannot overflow."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"{name} must be a whole number, not {value!r}")
-    if not isinstance(value, numbers.Integral) and not (math.isfinite(value) and value % 1 == 0):
+    if not isinstance(value, Integral) and not (math.isfinite(value) and value % 1 == 0):
         raise ValueError(f"{name} must be a whole number, not {value}")
     number = int(value)  # type: ignore[call-overload]
     if not least <= number <= most:
@@ -35,7 +35,7 @@ def finite_array(values: Any, name: str, exact: bool = False) -> Array:
         raise ValueError(f"{name} has rows of different lengths") from None
     if array.dtype.kind == "O":
         for kind in set(map(type, array.flat)):
-            if not issubclass(kind, numbers.Real | Decimal | np.bool_):
+            if not issubclass(kind, Real | Decimal | np.bool_):
                 example = next(value for value in array.flat if type(value) is kind)
                 what = "text" if issubclass(kind, str) else "a missing or non-numeric value"
                 raise TypeError(f"{name} must hold real numbers, but has {what}: {example!r:.60}")

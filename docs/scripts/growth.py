@@ -1,0 +1,5 @@
+"""The admissible exponents by degree."""
+
+from neumann_symbolic import theory
+
+print(theory.growth_table(5).reset_index().to_string(index=False))
