@@ -29,20 +29,22 @@ def isolated(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]
     Returns its result, and the peak resident memory in GB of the process and its workers together.
     """
     script = (
-        "import cases, json, sys; "
-        f"print(json.dumps(cases.{function.__name__}(*json.loads(sys.argv[1]))))"
+        "import cases, json, resource, sys; "
+        f"result = cases.{function.__name__}(*json.loads(sys.argv[1])); "
+        "print(json.dumps([result, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss]))"
     )
     command = [sys.executable, "-c", script, json.dumps(arguments)]
     process = psutil.Popen(command, cwd=Path(__file__).parent, stdout=subprocess.PIPE)
-    peak = 0
+    together = 0
     while process.poll() is None:
         with suppress(psutil.Error):
             family = [process, *process.children(recursive=True)]
-            peak = max(peak, sum(member.memory_info().rss for member in family))
-        time.sleep(0.02)
+            together = max(together, sum(member.memory_info().rss for member in family))
+        time.sleep(0.5)  # Looking more often would slow work that uses both cores.
     if process.returncode:
         raise SystemExit(f"{function.__name__}{arguments} failed")
-    return json.load(process.stdout), peak / 1e9
+    result, own = json.load(process.stdout)
+    return result, max(together, own * (1 if sys.platform == "darwin" else 1024)) / 1e9
 
 
 def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
