@@ -73,6 +73,7 @@ SAVED = {
     "title": lambda f: ("Trial 7, by site; final\n\n" + csv(f)).encode(),
     "empty rows": lambda f: csv(f).replace("\n", "\n,,,,\n\n").encode(),
     "spaces": lambda f: csv(f).replace(",", " ,\xa0 ").encode(),
+    "a note of two lines": lambda f: csv(f.assign(note="seen twice,\nat home, alone")).encode(),
     "capitals": lambda f: csv(f).upper().encode(),
     "yes and no": lambda f: csv(f.assign(t=np.where(f.t, "Yes", "no"))).encode(),
     "booleans": lambda f: csv(f.assign(t=f.t == 1)).encode(),
@@ -110,6 +111,15 @@ def test_binary_files(frame, tmp_path, analyse, refusal, suffix, save):
     assert "cannot be read" in refusal("estimate", path, *FLAGS)
 
 
+def test_stata_labels(frame, tmp_path, analyse, refusal):
+    frame = frame.assign(site=np.repeat([1, 2, 7], 30), unused=frame.t)
+    labels = {"site": {1: "north", 2: "south", 7: "west"}, "unused": {0: "same", 1: "same"}}
+    frame.to_stata(path := tmp_path / "trial.dta", version=118, value_labels=labels)
+    assert found(analyse(path, *FLAGS)) == expected(frame.astype({"site": str}))
+    frame.to_stata(path, version=118, value_labels={"site": {7: "refused"}})
+    assert "'refused' in column 'site', row 61" in refusal("estimate", path, *FLAGS)
+
+
 def test_sheets(frame, tmp_path, analyse, refusal):
     with pd.ExcelWriter(path := tmp_path / "trial.xlsx") as book:
         frame[["site"]].to_excel(book, sheet_name="notes")
@@ -137,6 +147,7 @@ def with_cell(frame, column, value):
         (lambda f: with_cell(f, "t", "maybe"), "3 values"),
         (lambda f: csv(f.assign(income="$" + (f.income // 3000).astype(str))), "amount"),
         (lambda f: csv(f.assign(income=pd.date_range("2020", periods=90))), "date"),
+        (lambda f: csv(f).replace(",Ulm", ',"Ulm', 1), "line 62 is not valid CSV"),
         (lambda f: csv(f) + "Source: us\n", "line 92 has 1 cells"),
         (lambda f: csv(f) + "1,5,1,170,900,Ulm\n", "line 92 has 6 cells"),
         (lambda f: csv(f.drop(columns="income")), "no column 'income'"),

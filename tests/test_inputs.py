@@ -71,6 +71,12 @@ def test_redundant_columns_are_named_and_change_nothing(door, design):
         assert_allclose(door(frame, 3), door(design, 3))
 
 
+@doors
+def test_without_any_variation_the_weights_are_zero(door):
+    with pytest.warns(UserWarning, match="dropped"):
+        assert list(door([0.1] * 5, 3)) == [0] * 5
+
+
 def test_numpy_integers_do_not_overflow(rng):
     X = rng.standard_normal(3000)
     assert (ns.weights(X, np.int16(2000), 4) == ns.weights(X, 2000, 4)).all()

@@ -16,7 +16,7 @@ MAX_DEGREE = 10  # Of a Neumann weight.
 MAX_EXPONENT = 32
 MAX_NODES = 2000
 MAX_DEPTH = 100
-_RESERVED = ("X", "m", "exact", "memory_limit")
+_RESERVED = ("self", "X", "m", "exact", "memory_limit")
 
 
 class Outline(NamedTuple):

@@ -54,11 +54,11 @@ def read_table(
         frame = _load(pd.read_parquet, data, "Parquet")
         return Table(_select(frame.reset_index() if any(frame.index.names) else frame, wanted))
     if data.startswith(b"<stata_dta>") or path.suffix.lower() == ".dta":
-        labelled, coded = (
-            _select(_load(pd.read_stata, data, "Stata", convert_categoricals=labels), wanted)
-            for labels in (True, False)
-        )
-        return Table(labelled, codes=coded)
+        coded = _load(pd.read_stata, data, "Stata", convert_categoricals=False)
+        # Only these, since pandas refuses a file over repeated labels in any column that it reads.
+        columns = list(coded.columns[_places(list(coded.columns), wanted)])
+        labelled = _load(pd.read_stata, data, "Stata", columns=columns)
+        return Table(_select(labelled, wanted), codes=_select(coded, wanted))
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError("this is an old or encrypted Excel file: save it as xlsx or CSV")
     return _delimited(_decode(data, wanted, encoding), wanted)
@@ -102,13 +102,20 @@ def _decode(data: bytes, wanted: Sequence[str], encoding: str | None) -> str:
 
 def _delimited(text: str, wanted: Sequence[str]) -> Table:
     def rows(delimiter: str, strict: bool) -> Iterator[Row]:
-        lines = io.StringIO(text.lstrip("\ufeff").rstrip("\x1a"), newline="")
+        lines = io.StringIO(text.lstrip("\ufeff").rstrip("\x1a"), newline=None)
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+        line = 1
         try:
-            yield from ((reader.line_num, cells) for cells in reader)
+            for cells in reader:
+                # A quote that is never closed would swallow the rows below it, and change n.
+                spills = (cell.partition("\n")[2] for cell in cells if reader.line_num > line)
+                if any(0 < len(cells) - 1 <= spill.count(delimiter) for spill in spills):
+                    raise csv.Error("a quoted cell runs on over whole rows")
+                yield line, cells
+                line = reader.line_num + 1
         except csv.Error as error:
             if strict:
-                raise ValueError(f"line {reader.line_num} is not valid CSV: {error}") from None
+                raise ValueError(f"line {line} is not valid CSV: {error}") from None
 
     def merit(delimiter: str) -> tuple[int, int]:
         return _merit(_header(rows(delimiter, False), wanted), wanted)
