@@ -7,6 +7,8 @@ import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
+from more_itertools import chunked
+
 from ..derivation.coefficients import Term
 from ..expressions.trees import Definition
 from ..progress import track
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
 
 TEXT_WIDTH = 88
 LATEX_WIDTH = 68
+_GROUPED_TERMS = 5000
 
 
 def to_text(formula: Formula, leading: bool = False, leverage: bool = False) -> str:
@@ -27,9 +30,9 @@ def to_text(formula: Formula, leading: bool = False, leverage: bool = False) -> 
     lines = [head, *text_lines(formula.terms, formula.definition.given_unit, leading, leverage)]
     if len(lines) == 2 and len(" ".join(lines)) <= TEXT_WIDTH:
         lines = [f"{head} {lines[1].strip()}"]
-    body = "\n".join(lines)
-    key = legend(formula.definition, TEXT, leading, leverage, bool(re.search(r"\)_\d", body)))
-    return f"{body}\n\n{textwrap.fill(key, TEXT_WIDTH)}"
+    falling = any(re.search(r"\)_\d", line) for line in lines if "/" in line)
+    key = legend(formula.definition, TEXT, leading, leverage, falling)
+    return "\n".join([*lines, "", textwrap.fill(key, TEXT_WIDTH)])
 
 
 def text_lines(
@@ -99,7 +102,7 @@ def _fill(chunks: Iterable[str], dialect: Dialect, width: float) -> Iterator[str
 
 def _summands(
     terms: Sequence[Term], given_unit: bool, dialect: Dialect, leading: bool, leverage: bool
-) -> list[list[str]]:
+) -> Iterator[list[str]]:
     def chunks(each: Group) -> list[str]:
         members = [
             (ratio.number < 0, product(ratio, [statistic(diagram, dialect, leverage)], dialect))
@@ -113,5 +116,10 @@ def _summands(
         (factor(term, given_unit, leading, leverage), term.diagram)
         for term in track(terms, "factoring")
     )
-    groups = group(pair for pair in factored if pair[0].number)
-    return signed(((g.coefficient.number < 0, chunks(g)) for g in groups), dialect) or [["0"]]
+    nonzero = (pair for pair in factored if pair[0].number)
+    # A huge formula goes by one term at a time, so that only its text is ever held whole.
+    batches = chunked(nonzero, 1 if len(terms) > _GROUPED_TERMS else None)
+    groups = (each for batch in batches for each in group(batch))
+    summands = signed(((each.coefficient.number < 0, chunks(each)) for each in groups), dialect)
+    yield next(summands, ["0"])
+    yield from summands

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable
 from fractions import Fraction
+from functools import lru_cache
 from typing import NamedTuple
 
 from ..combinatorics.diagrams import Diagram
@@ -57,8 +58,14 @@ def _factor(polynomial: Polynomial) -> Factored:
             while (division := divmod(rest, linear))[1].is_zero():
                 rest = division[0]
         rest *= 1 if rest.leading_coefficient() > 0 else -1
-    number, powers = (polynomial / rest).factor()
-    powers += [] if rest.is_one() else [(rest, 1)]
+    number, short = (polynomial / rest).primitive()
+    sign, powers = _factor_fully(_rows(short))
+    return Factored(sign * int(number), powers + (() if rest.is_one() else ((_rows(rest), 1),)))
+
+
+@lru_cache(maxsize=1 << 12)
+def _factor_fully(rows: Factor) -> Factored:
+    number, powers = RING.from_dict({(0, 0, a, b, c): value for a, b, c, value in rows}).factor()
     return Factored(Fraction(int(number)), tuple((_rows(part), int(k)) for part, k in powers))
 
 

@@ -4,8 +4,9 @@ Long things come back as lists of chunks, between which a line may break.
 """
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
+from functools import cache
 
 from ..combinatorics.diagrams import Diagram, Marks, Piece
 from ..expressions.trees import Definition, Tree
@@ -70,12 +71,10 @@ def product(coefficient: Factored, rest: Sequence[str], dialect: Dialect) -> lis
     return [fraction + dialect.times * bool(beside), *beside]
 
 
-def signed(summands: Iterable[tuple[bool, list[str]]], dialect: Dialect) -> list[list[str]]:
+def signed(summands: Iterable[tuple[bool, list[str]]], dialect: Dialect) -> Iterator[list[str]]:
     """Put a sign before each summand, given whether it is negative. The first needs no plus."""
-    return [
-        [(f"{dialect.minus} " if negative else "+ " * bool(k)) + chunks[0], *chunks[1:]]
-        for k, (negative, chunks) in enumerate(summands)
-    ]
+    for k, (negative, chunks) in enumerate(summands):
+        yield [(f"{dialect.minus} " if negative else "+ " * bool(k)) + chunks[0], *chunks[1:]]
 
 
 def bracket(chunks: Sequence[str], dialect: Dialect) -> list[str]:
@@ -89,16 +88,18 @@ def _raised(base: str, power: int, dialect: Dialect) -> str:
 
 
 def _polynomial(part: Factor, dialect: Dialect) -> list[str]:
-    summands = []
-    for *powers, number in part:
-        letters = [
-            _raised(dialect.letter.format(letter), power, dialect)
-            for letter, power in zip("nmp", powers, strict=True)
-            if power
-        ]
-        digits = [str(abs(number))] if abs(number) != 1 or not letters else []
-        summands.append((number < 0, [" ".join(digits + letters)]))
-    return [chunk for (chunk,) in signed(summands, dialect)]
+    chunks = []
+    for a, b, c, number in part:
+        letters = _letters(a, b, c, dialect.letter, dialect.power)
+        text = letters if abs(number) == 1 and letters else f"{abs(number)} {letters}".rstrip()
+        chunks.append(f"{dialect.minus if number < 0 else '+'} {text}")
+    return [chunks[0].removeprefix("+ "), *chunks[1:]]
+
+
+@cache
+def _letters(a: int, b: int, c: int, letter: str, power: str) -> str:
+    bases = zip(map(letter.format, "nmp"), (a, b, c), strict=True)
+    return " ".join(base if k == 1 else power.format(base, k) for base, k in bases if k)
 
 
 def _factors(number: int, powers: Counter[Factor], dialect: Dialect) -> list[str]:

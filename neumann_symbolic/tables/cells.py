@@ -72,7 +72,7 @@ def as_number(label: Any) -> float | None:
 
 def _tidy(value: Any) -> Any:
     """A float, folded text, or None for a missing value."""
-    if isinstance(value, numbers.Real | Decimal | np.bool_):
+    if not isinstance(value, str) and isinstance(value, numbers.Real | Decimal | np.bool_):
         return float(value)
     text = fold(value).replace("−", "-")
     return None if text in _MISSING else text

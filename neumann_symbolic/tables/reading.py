@@ -108,8 +108,9 @@ def _delimited(text: str, wanted: Sequence[str]) -> Table:
         try:
             for cells in reader:
                 # A quote that is never closed would swallow the rows below it, and change n.
-                spills = (cell.partition("\n")[2] for cell in cells if reader.line_num > line)
-                if any(0 < len(cells) - 1 <= spill.count(delimiter) for spill in spills):
+                if reader.line_num > line and any(
+                    0 < len(cells) - 1 <= cell.partition("\n")[2].count(delimiter) for cell in cells
+                ):
                     raise csv.Error("a quoted cell runs on over whole rows")
                 yield line, cells
                 line = reader.line_num + 1
