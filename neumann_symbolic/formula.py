@@ -13,6 +13,7 @@ from .export.dialects import TEXT
 from .export.notation import subject
 from .expressions.trees import Definition
 from .numeric.evaluation import Evaluator
+from .numeric.inputs import covariates
 
 if TYPE_CHECKING:
     import sympy as sp
@@ -77,7 +78,8 @@ class Formula:
         >>> print(*derive(0).evaluate([0, 1, 2, 5], m=2, exact=True))
         1/21 -5/21 -1/3 11/21
         """
-        values = self._evaluator.evaluate(X, [m], exact, vectors, memory_limit)[0, 0]
+        matrix, names = covariates(X, exact)
+        values = self._evaluator.evaluate(matrix, names, [m], exact, vectors, memory_limit)[0, 0]
         return values if self.definition.given_unit else values.item(0)
 
     def lambdify(self) -> Callable[..., Any]:

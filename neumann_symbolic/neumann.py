@@ -78,9 +78,11 @@ def weights(
     array([[ 0.048, -0.238, -0.333,  0.524],
            [ 0.228, -0.017, -0.167, -0.044]])
     """
-    n, p = covariates(X)[0].shape
+    matrix, names = covariates(X, exact)
+    n, p = matrix.shape
     m = whole_number(m, "m", 1, n)
-    return compiled(degree, n, p, exact, memory_limit).evaluate(X, [m], exact, {}, memory_limit)[0]
+    evaluator = compiled(degree, n, p, exact, memory_limit)
+    return evaluator.evaluate(matrix, names, [m], exact, {}, memory_limit)[0]
 
 
 def plan(n: int, p: int, degree: int, *, memory_limit: int | None = None) -> Plan:

@@ -77,6 +77,11 @@ def test_without_any_variation_the_weights_are_zero(door):
         assert list(door([0.1] * 5, 3)) == [0] * 5
 
 
+def test_exact_weights_never_pass_through_floats():
+    huge = [k * 10**400 for k in (0, 1, 2, 5)]
+    assert ns.weights(huge, 2, 1, exact=True)[1, 0] == Fraction(134, 588)
+
+
 def test_numpy_integers_do_not_overflow(rng):
     X = rng.standard_normal(3000)
     assert (ns.weights(X, np.int16(2000), 4) == ns.weights(X, 2000, 4)).all()

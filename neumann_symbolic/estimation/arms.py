@@ -23,13 +23,8 @@ class ArmFit(NamedTuple):
     intercept: Array  # The prediction at the population mean of X, which is zero.
     influence: Array  # The weight of each outcome in the intercept.
     residuals: Array
-    leverage: Array
+    saturated: Array  # Whether each unit has leverage 1.
     held_out: Array  # Each outcome less its prediction from the other units.
-
-    @property
-    def saturated(self) -> Array:
-        """The units of leverage 1."""
-        return self.leverage > 1 - TOLERANCE
 
     def variance(self, kind: str) -> Array:
         """This arm's share of the sandwich variance, before the factor of HC1.
@@ -67,7 +62,7 @@ def fit_arm(X: Array, y: Array) -> ArmFit:
 
     u, influence = (y[:, None] @ X)[:, 0] / m, 1 / m - _apply(dual, xbar)
     intercept = ybar - np.vecdot(xbar, slopes)
-    return ArmFit(ybar, xbar, Sigma, u, rank, intercept, influence, residuals, leverage, held_out)
+    return ArmFit(ybar, xbar, Sigma, u, rank, intercept, influence, residuals, saturated, held_out)
 
 
 def _apply(matrices: Array, vectors: Array) -> Array:

@@ -80,7 +80,8 @@ def load(folder: str | os.PathLike[str]) -> tuple[Settings, pd.DataFrame]:
     if not path.exists():
         raise ValueError(f"the run in {folder} is not finished: run it again to resume")
     results = pd.read_csv(path)
-    count = len(settings.experiments) * settings.replicates * _rows_per_part(settings)
+    tasks = len(settings.experiments) * settings.replicates
+    count = tasks * len(settings.p) * len(settings.estimators)
     if tuple(results.columns) != Row._fields or len(results.dropna()) != count:
         raise ValueError(f"{path} does not match its settings: run it again to restore the file")
     return settings, results
@@ -142,10 +143,6 @@ def _cluster(scheduler: str | None) -> Iterator[None]:
 
 def _part(folder: Path, task: tuple[str, int]) -> Path:
     return folder / "replicates" / "{}-{}.json".format(*task)
-
-
-def _rows_per_part(settings: Settings) -> int:
-    return len(settings.p) * len(settings.estimators)
 
 
 def _saved(folder: Path, task: tuple[str, int], settings: Settings) -> list[Row]:

@@ -18,7 +18,7 @@ from ..derivation.coefficients import Term, values
 from ..expressions.trees import Definition
 from ..progress import track
 from .exact import orthogonalise
-from .inputs import Array, covariates, inclusion_probabilities, named_vectors, whole_number
+from .inputs import Array, inclusion_probabilities, named_vectors, whole_number
 from .planning import Plan, make_plan
 from .running import Product, combine
 from .steps import Graph, Shape
@@ -91,14 +91,14 @@ class Evaluator:
 
     def evaluate(
         self,
-        X: Any,
+        matrix: Array,
+        names: list[str],
         sizes: Sequence[int],
         exact: bool,
         vectors: dict[str, Any],
         memory_limit: int | None = None,
     ) -> Array:
-        """Check raw input, refuse hopeless work before any of it is done, and `run`."""
-        matrix, names = covariates(X, exact)
+        """Take what `covariates` returned, check the rest, refuse hopeless work, and `run`."""
         n, p = matrix.shape
         sizes = [whole_number(m, "m", 1, n - self._definition.both_arms) for m in sizes]
         if memory_limit is None:

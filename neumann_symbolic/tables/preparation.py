@@ -35,8 +35,9 @@ def from_arrays(
         raise ValueError("treated must be 0 or 1, but has more than two values: select two arms")
     outcome, indicator = interpret(y).iloc[:, 0], contrast(labels).indicator
     rows, matrix = prepare([outcome, indicator], interpret(X), missing)
-    values = _finite(outcome[rows].to_frame())[:, 0]
-    return values, indicator.to_numpy()[rows] == 1, _finite(matrix), list(matrix.columns)
+    _check_finite(outcome[rows].to_frame())
+    is_treated = indicator.to_numpy()[rows] == 1
+    return outcome.to_numpy(float)[rows], is_treated, matrix.to_numpy(float), list(matrix.columns)
 
 
 def _frame(values: Any, name: str) -> pd.DataFrame:
@@ -60,7 +61,7 @@ def _frame(values: Any, name: str) -> pd.DataFrame:
     return values.set_axis(unique, axis=1)
 
 
-def _finite(frame: pd.DataFrame) -> Array:
+def _check_finite(frame: pd.DataFrame) -> None:
     for name, column in frame.items():
         if isinstance(column.dtype, pd.CategoricalDtype):
             raise ValueError(
@@ -69,7 +70,6 @@ def _finite(frame: pd.DataFrame) -> Array:
         if not (finite := np.isfinite(column.to_numpy(float))).all():
             place = f"{frame.index.name or 'row'} {frame.index[finite.argmin()]}"
             raise ValueError(f"{name!r} is {column.iloc[finite.argmin()]} in {place}, not finite")
-    return frame.to_numpy(float)
 
 
 def prepare(
@@ -99,7 +99,7 @@ def prepare(
         covariates[name] = _factor(covariates[name])
     matrix = _dummies(covariates) if formula is None else expand(formula, covariates)
     matrix = pd.concat([matrix, *indicators], axis=1)
-    _finite(matrix)
+    _check_finite(matrix)
     return rows, matrix
 
 

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from ..formula import Formula
-from ..numeric.inputs import Array, whole_number
+from ..numeric.inputs import Array, covariates, whole_number
 from ..numeric.whitening import TRUSTED_ERROR
 from ..progress import track
 from .cases import Choice, choose_cases, draw
@@ -92,7 +92,7 @@ def _compare(
                 truth[m] = enumerate_weights(X, m, formula.degree)[-1]
     denominators = [term.coefficient.denominator for term in formula.terms]
     finite = [m for m in truth if all(d(0, 0, len(X), m, X.shape[1]) for d in denominators)]
-    values = formula._evaluator.evaluate(X, finite, True, vectors)
+    values = formula._evaluator.evaluate(*covariates(X, exact=True), finite, True, vectors)
 
     def first_error(m: int) -> Counterexample | None:
         wrong = partial(Counterexample, X.tolist(), m, vectors)
