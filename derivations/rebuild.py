@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import neumann_symbolic as ns
-from neumann_symbolic.files import write_atomically
+from neumann_symbolic.support.files import write_atomically
 from neumann_symbolic.sample import Delta, mean, u, xbar
 
 INDEX = """\

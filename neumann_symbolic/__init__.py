@@ -6,7 +6,7 @@ The public names are those below, and those of `sample`, `paper`, `theory` and `
 from .estimation.analysis import estimate
 from .formula import Formula
 from .moments import covariance, expect, variance
-from .neumann import derive, plan, weights
+from .neumann_weights import derive, plan, weights
 from .verification.checks import verify
 from .verification.enumeration import enumerate_weights
 

@@ -13,7 +13,7 @@ from .export.dialects import TEXT
 from .export.notation import subject
 from .expressions.trees import Definition
 from .numeric.evaluation import Evaluator
-from .numeric.inputs import covariates
+from .support.inputs import covariates
 
 if TYPE_CHECKING:
     import sympy as sp

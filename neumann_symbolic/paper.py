@@ -11,7 +11,8 @@ Examples
 
 from .combinatorics.partitions import coarsenings, mobius, partitions, quotient
 from .combinatorics.words import Word, words
-from .derivation.reference import (
+from .export.drawings import to_svg
+from .verification.reference import (
     class_aggregates,
     contraction,
     expected_term_by_mobius,
@@ -22,7 +23,6 @@ from .derivation.reference import (
     xi_by_allocations,
     xi_by_mobius,
 )
-from .export.drawings import to_svg
 
 __all__ = [
     "Word",

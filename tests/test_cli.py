@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import neumann_symbolic as ns
-from neumann_symbolic import neumann
+from neumann_symbolic import neumann_weights
 
 
 @pytest.mark.parametrize("kind", ["text", "latex", "json", "numpy"])
@@ -107,7 +107,7 @@ def test_an_interrupt_is_one_word(cli, monkeypatch):
     def interrupt(*_, **__):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(neumann, "derive", interrupt)
+    monkeypatch.setattr(neumann_weights, "derive", interrupt)
     assert cli("derive", 9) == (130, "", "interrupted\n")
 
 

@@ -64,7 +64,7 @@ def test_wrong_source_is_caught(monkeypatch):
 def test_enumeration_imports_no_derivation_and_no_plan():
     nodes = ast.walk(ast.parse(inspect.getsource(enumeration)))
     ours = {node.module for node in nodes if isinstance(node, ast.ImportFrom) and node.level}
-    assert ours == {"expressions.trees", "numeric.inputs", "numeric.whitening", "progress"}
+    assert ours == {"expressions.trees", "support.inputs", "numeric.whitening", "progress"}
 
 
 @pytest.mark.parametrize(

@@ -1,18 +1,21 @@
 """The arguments that choose columns of a file, and reading by them."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from dataclasses import fields, replace
+from typing import Any
 
-from .common import Options, names
+import pandas as pd
 
-if TYPE_CHECKING:
-    import pandas as pd
+from ..tables.cells import interpret
+from ..tables.labels import apply_labels
+from ..tables.model_terms import variables
+from ..tables.names import fold
+from ..tables.preparation import prepare
+from ..tables.reading import read_table
+from ..tables.table import Reading, Table
+from .common import Options, names, tell
 
-    from ..tables.reading import Table
-
-FILES = "CSV, TSV, xlsx, Stata or Parquet"
+FILES = "CSV or other text, xlsx, xls, ods, Parquet, Stata, SPSS, SAS or rds"
 
 
 def add_covariates(parser: Any, policies: Sequence[str], required: bool = True) -> None:
@@ -23,40 +26,59 @@ def add_covariates(parser: Any, policies: Sequence[str], required: bool = True) 
     choice.add_argument("--formula", help="an R-style formula, such as 'age * educ + C(site)'")
     add = group.add_argument
     add("--categorical", type=names, default=[], metavar="A,B", help="columns to make factors")
+    add("--numeric", type=names, default=[], metavar="A,B", help="codes to keep as numbers")
     add(
         "--missing",
         choices=policies,
         default="refuse",
-        help="for missing values; impute fills covariates and adds indicators (default: refuse)",
+        help="for missing values; impute fills covariates and adds indicators, and "
+        "drop-and-impute first drops rows with no outcome or arm (default: refuse)",
     )
+    add(
+        "--na",
+        type=names,
+        action="extend",
+        metavar="A,B",
+        help="the codes for a missing value, in place of NA, N/A, NaN, null and '.'; "
+        "empty cells are always missing",
+    )
+    add("--case-sensitive", action="store_true", help="keep levels such as AA, Aa and aa apart")
     add("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ',', if numbers do not tell")
     add("--encoding", help="of a text file, such as cp1250 (default: detected)")
     add("--sheet", help="of a workbook (default: the one that has the columns)")
 
 
-def read(options: Options, *others: str) -> tuple[Table, list[str], list[str]]:
-    """The raw cells of the covariates and other columns, the covariates, and the factors."""
-    from ..tables.formulas import variables
-    from ..tables.reading import fold, read_table
-
+def read(options: Options, *others: str) -> tuple[Table, list[str], Reading]:
+    """The raw cells of the covariates and of columns that are factors, with the user's choices."""
     wanted = options.covariates if options.formula is None else variables(options.formula)
-    if not wanted:
+    if wanted == []:
         raise ValueError("name at least one covariate, with --covariates or --formula")
-    wanted, declared = list(dict.fromkeys(wanted)), set(map(fold, options.categorical))
-    if stray := declared - set(map(fold, wanted)):
-        raise ValueError(f"--categorical names {min(stray)!r}, which is not a covariate")
+    wanted = list(dict.fromkeys(wanted or ()))
+    choices = {field.name: getattr(options, field.name) for field in fields(Reading)}
+    for flag in ("categorical", "numeric"):
+        declared = set(map(fold, choices[flag]))
+        allowed = [*wanted, *others[: flag == "numeric"]]
+        if stray := declared - set(map(fold, allowed)):
+            raise ValueError(f"--{flag} names {min(stray)!r}, which is not a covariate")
+        choices[flag] = [name for name in allowed if fold(name) in declared]
     for k, name in enumerate(others):
         if name in (*wanted, *others[:k]):
-            raise ValueError(f"{name!r} can be only one of outcome, treatment and covariate")
-    table = read_table(options.file, [*others, *wanted], options.encoding, options.sheet)
-    return table, wanted, [name for name in wanted if fold(name) in declared]
+            raise ValueError(
+                f"{name!r} can be only one of outcome, treatment, block, cluster and covariate"
+            )
+    reading = Reading(**choices)
+    as_text = replace(reading, categorical=[*reading.categorical, *others[1:]])
+    return read_table(options.file, [*others, *wanted], as_text), wanted, reading
 
 
 def read_covariates(options: Options) -> pd.DataFrame:
     """The numeric covariates that the arguments describe."""
-    from ..tables.cells import interpret
-    from ..tables.preparation import prepare
-
-    table, _, factors = read(options)
-    columns = interpret(table.cells, factors, options.decimal, table.decimal)
-    return prepare([], columns, options.missing, options.formula)[1]
+    if options.covariates is None and options.formula is None:
+        raise ValueError("name at least one covariate, with --covariates or --formula")
+    table, _, reading = read(options)
+    notes = list(table.notes)
+    columns = interpret(apply_labels(table, reading, notes)[0], reading, notes)
+    matrix = prepare([], columns, options.missing, options.formula, notes).matrix
+    for note in notes:
+        tell(f"warning: {note}")
+    return matrix

@@ -1,13 +1,16 @@
 """Arguments and output that several commands share."""
 
 import argparse
+import contextlib
 import csv
+import inspect
+import os
 import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ..files import check_destination, write_atomically
+from ..support.files import check_destination, write_atomically, write_to_descriptor
 
 Options = argparse.Namespace
 
@@ -16,8 +19,8 @@ def command(commands: Any, run: Callable[[Options], int | None], example: str) -
     """Add the command that a function runs, with its name and its docstring as help."""
     parser = commands.add_parser(
         run.__name__,
-        help=run.__doc__,
-        description=run.__doc__,
+        help=str(run.__doc__).splitlines()[0],
+        description=inspect.getdoc(run),
         epilog=f"example:\n  neumann {run.__name__} {example}",
     )
     parser.set_defaults(run=run)
@@ -54,16 +57,23 @@ def check_output(output: Path | None, source: Path | int) -> None:
             raise ValueError(f"cannot write {output}: it is the input file")
 
 
-def emit(text: str, output: Path | None) -> None:
-    """Write the result of a command."""
+def emit(result: object, output: Path | None = None) -> None:
+    """Write the result of a command, whole, or fail."""
+    text = str(result)
     text += "" if text.endswith("\n") else "\n"
-    if output is None:
-        sys.stdout.write(text)
-    else:
+    if output is not None:
         write_atomically(output, text)
         tell(f"Wrote {output}")
+    elif sys.stdout is sys.__stdout__ and os.name == "posix":
+        # Unbuffered, Python's own stream drops whatever one call to the system did not take.
+        sys.stdout.flush()
+        write_to_descriptor(1, text.encode(sys.stdout.encoding, "backslashreplace"))
+    else:
+        sys.stdout.write(text)
 
 
 def tell(message: object) -> None:
-    """Say something that is not the result."""
-    print(message, file=sys.stderr)
+    """Say something that is not the result, if anyone can hear."""
+    if sys.stderr is not None:
+        with contextlib.suppress(OSError):
+            print(message, file=sys.stderr)

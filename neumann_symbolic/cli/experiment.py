@@ -3,8 +3,11 @@
 from pathlib import Path
 from typing import Any
 
+from ..experiments import Settings, run, summarise
+from ..experiments.runs import run_signals
+from ..tables.preparation import MISSING
 from .columns import FILES, add_covariates, read_covariates
-from .common import Options, command, integers, tell
+from .common import Options, command, emit, integers, tell
 
 
 def register(commands: Any) -> None:
@@ -25,16 +28,19 @@ def register(commands: Any) -> None:
     add("--p", type=integers, help="numbers of covariates (default: n^0, n^0.1, ..., n^0.7)")
     add("--degrees", type=integers, help="of the corrections (default: 0,1,2,3)")
     add("--signal", type=float, help="the norm of the linear signal (default: 1)")
+    add("--signals", type=_numbers, help="compare these norms at the largest p, such as 0,1,3,10")
     add("--jobs", type=int, default=-1, metavar="J", help="processes (default: every core)")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster (the extra 'cluster')")
     add("--file", type=Path, help=f"your own covariates, in {FILES}")
-    add_covariates(parser, ("refuse", "drop", "impute"), required=False)
+    add_covariates(parser, MISSING[:3], required=False)
+
+
+def _numbers(text: str) -> list[float]:
+    return [float(part) for part in text.split(",")]
 
 
 def experiment(options: Options) -> None:
     """Simulate the estimators as the paper does, and write results and figures."""
-    from ..experiments import Settings, run, summarise
-
     if options.file is None and (options.name == "own" or options.covariates or options.formula):
         raise ValueError("your own covariates need --file")
     flags = ("n", "n1", "p", "degrees", "signal", "replicates", "draws", "seed")
@@ -43,8 +49,14 @@ def experiment(options: Options) -> None:
         X=None if options.file is None else read_covariates(options),
         **{flag: value for flag in flags if (value := getattr(options, flag)) is not None},
     )
+    if options.signals:
+        workers = {"jobs": options.jobs, "scheduler": options.scheduler}
+        rmse = run_signals(settings, options.signals, options.out, **workers)["rmse"]
+        emit(f"Median RMSE:\n{rmse.unstack('signal', sort=False).to_string(float_format='%.3f')}")
+        tell(f"Wrote signal.csv, its figure and a folder for each signal in {options.out}")
+        return
     results = run(settings, options.out, jobs=options.jobs, scheduler=options.scheduler)
     largest = summarise(results[results["p"] == settings.p[-1]])
-    print("Medians over replicates, at the largest p:")
-    print(largest[["bias", "variance", "rmse", "coverage"]].to_string(float_format="%.3f"))
+    emit("Medians over replicates, at the largest p:")
+    emit(largest[["bias", "variance", "rmse", "coverage"]].to_string(float_format="%.3f"))
     tell(f"Wrote results.csv, summary.csv, settings.json and the figures in {options.out}")

@@ -1,16 +1,25 @@
 """The `neumann` command: its parser, and how it ends."""
 
 import argparse
+import importlib
 import io
 import os
+import re
 import sys
+import traceback
 import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from .. import __version__
-from . import data, experiment, formulas
 from .common import tell
+
+# Each module brings in libraries that take a second to load, so only the one in use is loaded.
+_COMMANDS = {
+    "derivations": ("derive", "verify", "export", "explain", "report"),
+    "data": ("estimate", "weights"),
+    "experiment": ("experiment",),
+}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -19,6 +28,7 @@ class _Parser(argparse.ArgumentParser):
         super().__init__(
             allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **options
         )
+        self._negative_number_matcher = re.compile(r"-\.?\d")  # So that --na -99,-98 is a value.
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: error: {message} (see --help)\n")
@@ -29,20 +39,24 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = _Parser(
         prog="neumann",
         description="Derive, verify and export Neumann weights, and correct regression adjustment.",
-        epilog="exit status: 0 done, 1 a formula is wrong, 2 bad input, 130 interrupted",
+        epilog="exit status: 0 done, 1 a formula is wrong, 2 bad input or a failure, 130 interrupted",
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (formulas, data, experiment):
-        module.register(commands)
+    first = next(iter(sys.argv[1:] if arguments is None else arguments), None)
+    for module in [x for x in _COMMANDS if first in _COMMANDS[x]] or _COMMANDS:
+        importlib.import_module(f"{__package__}.{module}").register(commands)
     options = parser.parse_args(arguments)
     if isinstance(sys.stdout, io.TextIOWrapper):  # A label may not fit the terminal's encoding.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
+        if sys.stdout is None and getattr(options, "output", None) is None:
+            raise OSError("standard output is closed")
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
             status = options.run(options)
-        sys.stdout.flush()
+        if sys.stdout is not None:
+            sys.stdout.flush()
         return status or 0
     except KeyboardInterrupt:
         tell("interrupted")
@@ -55,4 +69,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(error, OSError) and error.filename:
             message = f"{error.filename}: {error.strerror}"
         tell(f"neumann: error: {' '.join(message.split())}")
+        return 2
+    except Exception:  # Python would exit with 1, which says that a formula is wrong.
+        tell(f"{traceback.format_exc()}neumann: error: this is a fault of ours; please report it")
         return 2

@@ -13,7 +13,7 @@ from more_itertools import chunked, flatten
 
 from ..combinatorics.diagrams import Diagram, Piece
 from ..combinatorics.generation import EMPTY, assemble, grow
-from ..parallel import spread
+from ..support.parallel import spread
 from .circuits import Profile, census, closings, join, root_loops
 from .coefficients import ONE, ZERO, Coefficient, Polynomial, Term, collect, cumulant, m, n, p, t
 

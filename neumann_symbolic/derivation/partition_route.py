@@ -18,7 +18,7 @@ import networkx as nx
 
 from ..combinatorics.diagrams import Diagram, normal_form, vanishes
 from ..combinatorics.words import ROOT, words
-from ..progress import track
+from ..support.progress import track
 from .coefficients import (
     ZERO,
     Coefficient,

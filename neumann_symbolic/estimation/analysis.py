@@ -1,61 +1,93 @@
 """Analyse one randomized experiment."""
 
 import numbers
-import warnings
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..expressions.trees import MAX_DEGREE
-from ..neumann import compiled
-from ..numeric.inputs import Array, whole_number
-from ..numeric.whitening import whiten
-from .arms import ArmFit
-from .estimators import (
-    STANDARD_ERRORS,
-    analyse_arm,
-    check_arm_sizes,
-    effects,
-    half_width,
-    standard_error,
-)
+from ..numeric.whitening import Design, issue, whiten
+from ..support.inputs import Array, whole_number
+from ..tables.arrays import to_table
+from ..tables.table import Reading
+from ..tables.trials import Roles, Trial, to_trial
+from .adaptive import adaptive
+from .corrected import corrected
+from .designs import Units, describe, randomized_units
+from .difference import difference_in_means
+from .estimators import STANDARD_ERRORS
 from .result import Estimate
+from .variances import half_width
+
+METHODS = ("neumann", "adaptive")
+FEW_UNITS = 10  # In an arm. docs/estimators.md has the coverage behind these two thresholds.
+FAR_OUT = 0.2  # A leverage, if it is also five times the mean.
+
+
+@dataclass(frozen=True)
+class Choices:
+    """The options of `estimate` that are not data."""
+
+    degree: int
+    se: str
+    level: float
+    method: str | None
+
+    def __post_init__(self) -> None:
+        degree, se, level = whole_number(self.degree, "degree", 0, MAX_DEGREE), self.se, self.level
+        if not isinstance(se, str) or se.upper() not in STANDARD_ERRORS:
+            raise ValueError(f"se must be one of {', '.join(STANDARD_ERRORS)}, not {se!r}")
+        if not isinstance(level, numbers.Real) or not 0 < float(level) < 1:
+            raise ValueError(f"level must be a number between 0 and 1, such as 0.95, not {level!r}")
+        if self.method not in (None, *METHODS):
+            raise ValueError(f"method must be 'neumann' or 'adaptive', not {self.method!r}")
+        vars(self).update(degree=degree, se=se.upper(), level=float(level))
 
 
 def estimate(
     y: Any,
     treated: Any,
-    X: Any,
+    X: Any = None,
     degree: int = 2,
     se: str = "HC2",
     level: float = 0.95,
     *,
     missing: str = "refuse",
+    method: str | None = None,
+    blocks: Any = None,
+    clusters: Any = None,
+    contrast: tuple[Any, Any] | None = None,
 ) -> Estimate:
-    """Estimate the average treatment effect of a completely randomized experiment.
+    """Estimate the average treatment effect over the units of a randomized experiment.
 
-    This is Lin's regression adjustment, with the Neumann corrections up to `degree`.
+    The design assumed is complete randomization, unless `blocks` or `clusters` is given.
 
     Parameters
     ----------
     y
         The outcomes.
     treated
-        True or 1 for each treated unit, False or 0 for each control.
+        True or 1 for each treated unit, False or 0 for each control. With `contrast`, labels.
     X
-        Raw covariates. Text and categorical columns become dummies. Redundant ones are dropped.
+        Raw covariates, or None. Text and categories become dummies. Redundant ones are dropped.
     degree
-        The highest degree of correction.
+        The highest degree of the Neumann correction.
     se
-        "HC0", "HC1", "HC2" or "HC3". These are the standard errors of Lin's regression, since
-        the paper gives no variance estimator of its own.
+        "HC0", "HC1", "HC2" or "HC3", for Lin's regression and its Neumann corrections.
     level
-        The level of the t interval.
+        The level of the t intervals.
     missing
-        "refuse", "drop" (incomplete rows), or "impute" (covariates only: the mean, with an
-        indicator of missingness).
+        "refuse", "drop" (incomplete rows), "impute" (covariates only: the mean, with an indicator
+        of missingness), or "drop-and-impute" (rows with no outcome or arm go first).
+    method
+        What `.estimate`, `.se` and `.ci` report. "adaptive" is exactly unbiased, and is what we
+        recommend. "neumann", the paper's estimator, is the default unless there are blocks.
+    blocks, clusters
+        A label for each unit. Blocks or pairs were randomized separately, and clusters as wholes.
+    contrast
+        The labels of the treated arm and of the control arm. Other arms are left out.
 
     Returns
     -------
@@ -67,92 +99,131 @@ def estimate(
     >>> x = np.arange(20.0)
     >>> treated = x % 2 == 0
     >>> result = estimate(3 * treated + x, treated, x)
-    >>> round(result.estimate, 9), round(result.difference_in_means, 9)
-    (3.0, 2.0)
+    >>> round(result.estimate, 9), round(result.adaptive, 3), round(result.difference_in_means, 9)
+    (3.0, 3.0, 2.0)
     """
-    from ..tables.preparation import from_arrays
-
-    degree = whole_number(degree, "degree", 0, MAX_DEGREE)
-    if not isinstance(se, str) or se.upper() not in STANDARD_ERRORS:
-        raise ValueError(f"se must be one of {', '.join(STANDARD_ERRORS)}, not {se!r}")
-    if not isinstance(level, numbers.Real) or not 0 < float(level) < 1:
-        raise ValueError(f"level must be a number between 0 and 1, such as 0.95, not {level!r}")
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        result = _analyse(*from_arrays(y, treated, X, missing), degree, se.upper(), float(level))
-    notes = dict.fromkeys([*(str(warning.message) for warning in caught), *result.warnings])
-    for note in notes:
-        warnings.warn(note, stacklevel=2)
-    return replace(result, warnings=tuple(notes))
+    choices = Choices(degree, se, level, method)
+    if contrast is not None and (isinstance(contrast, str) or len(contrast) != 2):
+        raise ValueError(f"contrast must be two labels, as ('Drug', 'Placebo'), not {contrast!r}")
+    table, names, covariates = to_table(X, y=y, treated=treated, blocks=blocks, clusters=clusters)
+    arms = (None, None) if contrast is None else map(str, contrast)
+    groups = names.get("blocks"), names.get("clusters")
+    roles = Roles(names["y"], names["treated"], covariates, None, *groups, *arms)
+    result = analyse(to_trial(table, roles, Reading(), missing), choices)
+    issue(map(UserWarning, result.warnings))
+    return result
 
 
-def _analyse(
-    y: Array, treated: Array, matrix: Array, names: list[str], degree: int, kind: str, level: float
-) -> Estimate:
-    n, units = len(y), [np.flatnonzero(treated), np.flatnonzero(~treated)]
-    sizes = [len(members) for members in units]
-    check_arm_sizes(sizes[0], sizes[1], 0)
-    design = whiten(matrix, names)
-    check_arm_sizes(sizes[0], sizes[1], design.rank)
-    xi = compiled(degree, n, design.rank).run(design, sizes)
-    X = design.columns[: design.rank].T
-    h = np.einsum("ik,ik->i", X, X) / n
-    unit = float(np.ldexp(1.0, np.frexp(np.abs(y).max())[1] - 1))  # So no square overflows.
-    y = y / unit - (y / unit).mean()
-    arms = [analyse_arm(X, h, y, members[None], w) for members, w in zip(units, xi, strict=True)]
+def analyse(trial: Trial, choices: Choices) -> Estimate:
+    """Every estimate that the design allows. Notes go into the result, and nothing is issued."""
+    blocked = trial.blocks is not None
+    if blocked and choices.method == "neumann":
+        raise ValueError("the paper's estimator has no form for blocks: use the method 'adaptive'")
+    design = whiten(trial.X, trial.names)
+    unit = float(np.ldexp(1.0, np.frexp(np.abs(trial.y).max())[1] - 1))  # So no square overflows.
+    y, X = trial.y / unit - (trial.y / unit).mean(), design.columns[: design.rank].T
+    units = randomized_units(y, trial.treated, X, trial.blocks, trial.clusters)
+    _check_treatment(X, trial.treated)
+    notes = [*trial.notes, *map(str, design.notes)]
+    if lost := design.rank - units.X.shape[1]:
+        notes.append(f"dropped {lost} covariates or combinations that the design leaves constant")
+    paper, doubts = _paper(trial, units, design, choices)
+    if units.small.all() and len(units.small) == 1:
+        raise ValueError("an arm has a single unit or cluster, so there is no standard error")
+    method = choices.method or ("neumann" if paper else "adaptive")
 
-    effect = {name: unit * value.item() for name, value in effects(*arms).items()}
-    by_degree = tuple(effect[f"neumann_{d}"] for d in range(degree + 1))
-    se, df = standard_error(arms, kind)
-    half = unit * half_width(se, df, level).item()
-    norms = [np.abs(1 - np.linalg.eigvalsh(arm.fit.Sigma)).max(initial=0).item() for arm in arms]
-    notes = [
-        note
-        for label, arm, members in zip(("treated", "control"), arms, units, strict=True)
-        for note in _doubts(label, arm.fit, matrix, members, names)
-    ]
-    if max(norms) >= 1 - 1e-9:
-        notes.append(
-            f"the norm of Delta reaches {max(norms):.2f}, so the Neumann series need not converge "
-            "and a higher degree can be worse; see the leave-one-out estimate, "
-            f"{effect['leave_one_out']:.6g}, which is exactly unbiased"
-        )
-    return Estimate(
-        estimate=by_degree[-1],
-        se=unit * se.item(),
-        ci=(by_degree[-1] - half, by_degree[-1] + half),
-        degree=degree,
-        by_degree=by_degree,
-        ols=effect["ols"],
-        ols_ci=(effect["ols"] - half, effect["ols"] + half),
-        difference_in_means=effect["dim"],
-        lei_ding=effect["lei_ding"],
-        leave_one_out=effect["leave_one_out"],
-        se_type=kind,
-        level=level,
-        df=df.item(),
-        n=n,
-        n1=sizes[0],
-        p=design.rank,
+    def scaled(estimate: float, se: float, df: float) -> tuple[float, float, tuple[float, float]]:
+        centre, half = unit * float(estimate), unit * half_width(se, df, choices.level).item()
+        return centre, unit * float(se), (centre - half, centre + half)
+
+    (ours, kept), plain = adaptive(units), difference_in_means(units, blocked)
+    h = np.einsum("ik,ik->i", units.X, units.X) / len(units.X)
+    result = Estimate(
+        *(chosen := scaled(ours.estimate, ours.variance**0.5, ours.df)),
+        degree=choices.degree,
+        se_type="held-out",
+        level=choices.level,
+        df=ours.df if ours.df % 1 else int(ours.df),
+        n=len(y),
+        n1=int(trial.treated.sum()),
+        p=units.X.shape[1],
         max_leverage=h.max().item(),
-        delta_norm=(norms[0], norms[1]),
-        warnings=tuple(notes),
+        method=method,
+        design=describe(units, blocked),
+        **_named("adaptive", *chosen, ours.df),
+        shrinkage=1 - min(float(kept), 1),
+        **_named("difference_in_means", *scaled(plain[0], plain[1] ** 0.5, plain.df), plain.df),
+        contrast=trial.contrast,
+        covariates=trial.covariates,
+        rows_dropped=trial.rows_dropped,
     )
-
-
-def _doubts(
-    label: str, fit: ArmFit, matrix: Array, units: Array, names: list[str]
-) -> Iterator[str]:
-    if fit.rank.item() < fit.xbar.shape[1]:
-        flat = (np.ptp(matrix[units], axis=0) == 0) & (np.ptp(matrix, axis=0) > 0)
-        listed = ", ".join(repr(names[j]) for j in np.flatnonzero(flat))
-        cause = f"constant covariates ({listed})" if listed else "collinear covariates"
-        yield (
-            f"the {label} arm has {cause}, so its fit takes the slopes of least norm in whitened "
-            "coordinates, and the estimate depends on that choice"
+    cautions = list(_cautions(units, h, trial.incomplete))
+    if paper:
+        by_degree = [paper[f"neumann_{d}"] for d in range(choices.degree + 1)]
+        result = replace(
+            result,
+            **_named("ols", *scaled(paper["ols"], paper["se"], paper["df"]), paper["df"]),
+            ols_se_type=choices.se,
+            by_degree=tuple(unit * value for value in by_degree),
+            lei_ding=unit * paper["lei_ding"],
+            leave_one_out=unit * paper["leave_one_out"],
+            delta_norm=paper["delta_norm"],
         )
-    if count := int(fit.saturated.sum()):
+    if method == "adaptive":
+        return replace(result, warnings=(*dict.fromkeys(notes), *cautions), remarks=tuple(doubts))
+    if (norm := max(paper["delta_norm"])) >= 1 - 1e-9:
+        doubts.append(
+            f"the norm of Delta reaches {norm:.2f}, so the Neumann series need not converge and a "
+            f"higher degree can be worse; report the adaptive estimate, {result.adaptive:.6g} "
+            "(--method adaptive), which like leave-one-out is exactly unbiased"
+        )
+    centre, se, ci = scaled(by_degree[-1], paper["se"], paper["df"])
+    result = replace(result, estimate=centre, se=se, ci=ci, se_type=choices.se, df=paper["df"])
+    return replace(result, warnings=(*dict.fromkeys(notes), *doubts), remarks=tuple(cautions))
+
+
+def _named(name: str, estimate: float, se: float, ci: Any, df: float) -> dict[str, Any]:
+    return {name: estimate, f"{name}_se": se, f"{name}_ci": ci, f"{name}_df": float(df)}
+
+
+def _check_treatment(X: Array, treated: Array) -> None:
+    n, p = X.shape
+    if n > max(12, 2 * p) and ((treated @ X / n) ** 2).sum() > (1 - 1e-10) * treated.var():
+        raise ValueError("together the covariates reproduce the treatment: leave out those that do")
+
+
+def _paper(
+    trial: Trial, units: Units, design: Design, choices: Choices
+) -> tuple[dict[str, Any], list[str]]:
+    """The paper's estimates and the doubts about them; or none, and the reason."""
+    absent = "Lin's estimate and its corrections are left out"
+    if trial.blocks is not None:
+        return {}, [f"{absent}: the paper's estimator has no form for blocks"]
+    raw = trial.X, trial.names
+    if units.sizes is not None:
+        raw = np.column_stack([units.sizes, units.X]), [""] * (1 + units.X.shape[1])
+        design, raw = whiten(*raw), (raw[0][:, :0], [])
+    try:
+        return corrected(units.y, units.treated, design, raw, choices.degree, choices.se)
+    except ValueError as error:  # Too few units, or too much work.
+        chosen = choices.method or ("neumann" if units.sizes is None else "adaptive")
+        if chosen == "adaptive":
+            return {}, [f"{absent}: {error}"]
+        raise ValueError(
+            f"{error}; the adaptive estimator (--method adaptive) has no such limit"
+        ) from None
+
+
+def _cautions(units: Units, h: Array, incomplete: bool) -> Iterator[str]:
+    """Where the adaptive estimate or its interval is known to fall short."""
+    if incomplete:
+        yield "the adaptive estimate is exactly unbiased only if treatment did not affect which rows were dropped"
+    fewest = int(min(units.treated.sum(), (~units.treated).sum()))
+    if fewest < FEW_UNITS:
+        what = "units" if units.sizes is None else "clusters"
+        yield f"an arm has only {fewest} {what}, so the adaptive interval can cover less than it says"
+    if h.max() > max(FAR_OUT, 5 * h.mean()):
         yield (
-            f"the {label} arm has {count} unit{'s' * (count > 1)} of leverage 1, fitted exactly; "
-            "HC2 and HC3 use the arm's residual variance there in place of 0/0, and HC0 and HC1 "
-            "use zero"
+            f"a unit lies far from the others in the covariates (leverage {h.max():.2f}), where "
+            "the adaptive interval can cover less than it says; consider winsorising the covariates"
         )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numeric.inputs import Array
+from ..support.inputs import Array
 from .arms import ArmFit, fit_arm
 
 STANDARD_ERRORS = ("HC0", "HC1", "HC2", "HC3")
@@ -43,6 +43,21 @@ def analyse_arm(X: Array, h: Array, y: Array, units: Array, xi: Array) -> Arm:
     return Arm(fit, means)
 
 
+def unbiased_neumann(fit: ArmFit, centred: Array, xi: Array, n: int) -> dict[str, Array]:
+    """The arm's mean less each term R^[k] of the series, plus an unbiased estimate of its mean.
+
+    `centred` holds the arm's outcomes less their mean, and `xi` its weights of each degree.
+    """
+    m = centred.shape[1]
+    means, total, column = {}, fit.ybar, fit.u
+    for degree, weights in enumerate(xi):
+        covariance = np.vecdot(weights, centred) * (n - 1) / (n * (m - 1))
+        total = total - np.vecdot(fit.xbar, column) + covariance
+        column = column - np.vecdot(fit.Sigma, column[:, None])
+        means[f"unbiased_neumann_{degree}"] = total
+    return means
+
+
 def effects(treated: Arm, control: Arm) -> dict[str, Array]:
     """The difference between the arms, for each estimator."""
     return {name: treated.means[name] - control.means[name] for name in treated.means}
@@ -54,13 +69,6 @@ def standard_error(arms: Sequence[Arm], kind: str) -> tuple[Array, Array]:
     df = n - np.sum([1 + arm.fit.rank for arm in arms], axis=0)
     variance = np.sum([arm.fit.variance(kind) for arm in arms], axis=0)
     return np.sqrt(variance * (n / df if kind == "HC1" else 1)), df
-
-
-def half_width(se: Array, df: Array | int, level: float) -> Array:
-    """Half the length of the t interval."""
-    from scipy.special import stdtrit
-
-    return se * stdtrit(df, (1 + level) / 2)
 
 
 def check_arm_sizes(n1: int, n0: int, p: int) -> None:

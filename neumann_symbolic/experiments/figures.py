@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib import ticker
 from matplotlib.figure import Figure
 
-from ..files import write_atomically
+from ..support.files import write_atomically
 from .settings import Settings
 
 _MEASURES = {
@@ -29,9 +29,10 @@ _TITLES = {
 _RIVALS = {
     "dim": ("Difference in means", "#999999", "x", "--"),
     "ols": ("OLS (Lin)", "#000000", "o", "-"),
-    "lei_ding": ("Lei-Ding", "#E69F00", "+", "--"),
+    "lei_ding": ("Lei-Ding", "#009E73", "+", "--"),
     "leave_one_out": ("Leave-one-out", "#CC79A7", "*", "--"),
     "lu_yang_wang": ("Lu-Yang-Wang", "#56B4E9", "P", "--"),
+    "adaptive": ("Adaptive", "#009E73", "D", "-"),
 }
 _DEGREES = ("#E69F00", "#56B4E9", "#0072B2", "#D55E00", "#009E73", "#CC79A7")
 _HALF_NORMAL_MEDIAN = 0.6745
@@ -50,11 +51,11 @@ def summarise(results: pd.DataFrame) -> pd.DataFrame:
 
 
 def figure(results: pd.DataFrame, settings: Settings, experiment: str) -> Figure:
-    """Plot one experiment: the paper's estimators above, and their rivals below."""
+    """Plot one experiment: the paper's estimators above, and the unbiased ones below."""
     summary = summarise(results).loc[experiment]
     corrected = [f"neumann_{degree}" for degree in settings.degrees]
-    shown = "neumann_2" if "neumann_2" in corrected else corrected[-1]
-    casts = ["dim", "ols", *corrected], ["ols", "lei_ding", shown, "leave_one_out", "lu_yang_wang"]
+    rivals = [name for name in _rivals(settings) if name in summary.index.unique("estimator")]
+    casts = ["dim", "ols", "lei_ding", *corrected], rivals
     page = Figure(figsize=(13, 7.4), layout="constrained")
     page.suptitle(
         f"{_TITLES[experiment]}: n = {settings.n}, n₁ = {settings.n1}, {settings.draws} "
@@ -66,8 +67,38 @@ def figure(results: pd.DataFrame, settings: Settings, experiment: str) -> Figure
             _panel(ax, summary, cast, measure, settings)
         handles, labels = axes[0].get_legend_handles_labels()
         strip.legend(
-            handles, labels, loc="outside upper center", ncols=7, frameon=False, columnspacing=1
+            handles, labels, loc="outside upper center", ncols=8, frameon=False, columnspacing=1
         )
+    return page
+
+
+def _rivals(settings: Settings) -> list[str]:
+    shown = f"neumann_{2 if 2 in settings.degrees else settings.degrees[-1]}"
+    return [shown, "leave_one_out", "lu_yang_wang", f"unbiased_{shown}", "adaptive"]
+
+
+def signal_figure(summary: pd.DataFrame, settings: Settings) -> Figure:
+    """Plot the RMSE against the signal, from summaries that are indexed by the signal first."""
+    count = len(settings.experiments)
+    page = Figure(figsize=(11, 4.4 * -(-count // 2) + 0.6), layout="constrained")
+    page.suptitle(
+        f"RMSE by signal: n = {settings.n}, n₁ = {settings.n1}, p = {settings.p[-1]}. Median of "
+        f"{settings.replicates} replicates of {settings.draws} assignments."
+    )
+    for k, experiment in enumerate(settings.experiments, 1):
+        ax = page.add_subplot(-(-count // 2), min(count, 2), k)
+        rmse = summary.xs(experiment, level="experiment").droplevel("p")["rmse"].unstack()
+        for name in filter(rmse.__contains__, ["dim", "ols", *_rivals(settings)]):
+            label, colour, marker, line = _style(name)
+            ax.plot(range(len(rmse)), rmse[name], line, color=colour, marker=marker, label=label)
+        ax.set_xticks(range(len(rmse)), [f"{signal:g}" for signal in rmse.index])
+        ax.set(title=_TITLES[experiment], xlabel="Norm of the linear signal", ylabel="RMSE")
+        ax.set_yscale("log")
+        ax.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 1.5, 2, 3, 5, 7)))
+        ax.yaxis.set_major_formatter("{x:g}")
+        ax.yaxis.set_minor_locator(ticker.NullLocator())
+        ax.spines[["top", "right"]].set_visible(False)
+    page.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
     return page
 
 
@@ -110,14 +141,14 @@ def _panel(ax: Any, summary: Any, cast: list[str], measure: str, settings: Setti
 def _style(name: str) -> tuple[str, str, str, str]:
     if name in _RIVALS:
         return _RIVALS[name]
-    d = int(name.removeprefix("neumann_"))
+    d = int(name.rpartition("_")[2])
+    if name.startswith("unbiased"):
+        return f"Unbiased Neumann {d}", "#D55E00", "v", "--"
     return f"Neumann {d}", _DEGREES[d % len(_DEGREES)], "v^sD<>phHXd"[d], "-"
 
 
-def save_figures(results: pd.DataFrame, settings: Settings, folder: Path) -> None:
-    """Write each experiment's figure as PNG and PDF."""
-    for experiment in settings.experiments:
-        page = figure(results, settings, experiment)
-        for kind, metadata in (("png", {}), ("pdf", {"CreationDate": None})):
-            page.savefig(content := io.BytesIO(), format=kind, dpi=110, metadata=metadata)
-            write_atomically(folder / f"{experiment}.{kind}", content.getvalue())
+def save_figure(page: Figure, folder: Path, name: str) -> None:
+    """Write a figure as PNG and PDF."""
+    for kind, metadata in (("png", {}), ("pdf", {"CreationDate": None})):
+        page.savefig(content := io.BytesIO(), format=kind, dpi=110, metadata=metadata)
+        write_atomically(folder / f"{name}.{kind}", content.getvalue())

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numeric.inputs import Array
 from ..numeric.regression import residual, whitened
+from ..support.inputs import Array
 from .settings import Settings
 
 

@@ -3,26 +3,28 @@
 import contextlib
 import json
 import os
-from collections.abc import Iterator
-from dataclasses import fields
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
+from dataclasses import fields, replace
 from functools import partial
 from itertools import product
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from filelock import FileLock, Timeout
-from joblib import parallel_config
 
-from ..extras import require
-from ..files import write_atomically
-from ..neumann import compiled
-from ..parallel import check_jobs, spread
-from .figures import save_figures, summarise
+from ..neumann_weights import compiled
+from ..support.extras import require
+from ..support.files import check_destination, write_atomically
+from ..support.parallel import check_jobs, spread
+from ..support.progress import track
+from .figures import figure, save_figure, signal_figure, summarise
 from .settings import Settings
 from .simulation import Row, run_replicate
 
 FORMAT = "neumann-symbolic experiment"
-VERSION = 1
+VERSION = 2
 
 
 def run(
@@ -54,24 +56,36 @@ def run(
     >>> settings = Settings("gaussian", n=40, p=[2], degrees=[1], replicates=2, draws=10)
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     run(settings, folder, jobs=1).shape
-    (12, 8)
+    (16, 8)
     """
     folder, jobs = Path(folder), check_jobs(jobs)
     compiled(max(settings.degrees), settings.n, settings.p[-1]).plan(settings.n, settings.p[-1])
-    with _cluster(scheduler), _claim(folder, settings):
+    with _workers(jobs, scheduler) as distribute, _claim(folder, settings) as settings:
         tasks = list(product(settings.experiments, range(settings.replicates)))
         done = {task: _saved(folder, task, settings) for task in tasks}
         todo = [task for task in tasks if not done[task]]
-        work, jobs = partial(run_replicate, settings), -1 if scheduler else jobs
-        for rows in spread(work, todo, jobs, "replicates", ordered=False):
+        for rows in distribute(partial(run_replicate, settings), todo):
             task = rows[0].experiment, rows[0].replicate
             write_atomically(_part(folder, task), json.dumps(rows))
             done[task] = rows
         results = pd.DataFrame([row for task in tasks for row in done[task]])
         for name, table in (("results", results), ("summary", summarise(results).reset_index())):
             write_atomically(folder / f"{name}.csv", table.to_csv(index=False, lineterminator="\n"))
-        save_figures(results, settings, folder)
+        for experiment in settings.experiments:
+            save_figure(figure(results, settings, experiment), folder, experiment)
     return results
+
+
+def run_signals(
+    settings: Settings, signals: Sequence[float], folder: Path, **workers: Any
+) -> pd.DataFrame:
+    """Run the largest p at each signal, in a folder of its own, and draw RMSE against the signal."""
+    each = [replace(settings, p=settings.p[-1:], signal=x) for x in sorted(set(signals))]
+    runs = {x.signal: summarise(run(x, folder / f"signal-{x.signal!r}", **workers)) for x in each}
+    summary = pd.concat(runs, names=["signal"])
+    write_atomically(folder / "signal.csv", summary.to_csv(lineterminator="\n"))
+    save_figure(signal_figure(summary, each[0]), folder, "signal")
+    return summary
 
 
 def load(folder: str | os.PathLike[str]) -> tuple[Settings, pd.DataFrame]:
@@ -91,8 +105,10 @@ def _settings(folder: Path) -> Settings:
     path = folder / "settings.json"
     try:
         data = json.loads(path.read_bytes())
-        if (data["format"], data["version"]) != (FORMAT, VERSION):
-            raise ValueError(f"its format is not version {VERSION} of {FORMAT!r}")
+        if data["format"] != FORMAT or data["version"] not in range(1, VERSION + 1):
+            raise ValueError(f"its format is not {FORMAT!r}, of version {VERSION} or earlier")
+        if data["version"] == 1:
+            data["unbiased"] = False
         return Settings(**{field.name: data[field.name] for field in fields(Settings)})
     except KeyError as error:
         raise ValueError(f"{path} cannot be read: it lacks {error}") from None
@@ -101,10 +117,11 @@ def _settings(folder: Path) -> Settings:
 
 
 @contextlib.contextmanager
-def _claim(folder: Path, settings: Settings) -> Iterator[None]:
-    """Hold the folder for this run, unless it belongs to another."""
+def _claim(folder: Path, settings: Settings) -> Iterator[Settings]:
+    """Hold the folder for this run, unless it belongs to another, and give its own settings."""
     _check_owner(folder, settings)
     folder.mkdir(parents=True, exist_ok=True)
+    check_destination(folder / "results.csv")
     try:
         lock = FileLock(folder / ".lock").acquire(timeout=0)
     except Timeout:
@@ -113,14 +130,15 @@ def _claim(folder: Path, settings: Settings) -> Iterator[None]:
         _check_owner(folder, settings)  # Another run may have come and gone since.
         record = {"format": FORMAT, "version": VERSION, **vars(settings)}
         lines = (f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in record.items())
-        write_atomically(folder / "settings.json", "{\n" + ",\n".join(lines) + "\n}\n")
+        if not (path := folder / "settings.json").exists():
+            write_atomically(path, "{\n" + ",\n".join(lines) + "\n}\n")
         (folder / "replicates").mkdir(exist_ok=True)
-        yield
+        yield _settings(folder)
 
 
 def _check_owner(folder: Path, settings: Settings) -> None:
     if (folder / "settings.json").exists():
-        stored = vars(_settings(folder))
+        stored = vars(replace(_settings(folder), unbiased=settings.unbiased))
         if other := [name for name, value in vars(settings).items() if stored[name] != value]:
             listed = ", ".join(x if x == "X" else f"{x} = {stored[x]}" for x in other)
             raise ValueError(f"{folder} holds a run with other settings ({listed}): use a new one")
@@ -132,13 +150,26 @@ def _check_owner(folder: Path, settings: Settings) -> None:
 
 
 @contextlib.contextmanager
-def _cluster(scheduler: str | None) -> Iterator[None]:
+def _workers(jobs: int, scheduler: str | None) -> Iterator[Callable[..., Iterator[list[Row]]]]:
+    """A function that maps work over tasks, here or on a cluster, and yields each as it ends."""
     if scheduler is None:
-        yield
+        yield partial(spread, jobs=jobs, label="replicates", ordered=False)
         return
     distributed = require("distributed", "cluster")
-    with distributed.Client(scheduler, timeout=10), parallel_config(backend="dask"):
-        yield
+    with distributed.Client(scheduler, timeout=10, set_as_default=False) as client:
+
+        def on_cluster(work: Any, tasks: list[Any]) -> Iterator[list[Row]]:
+            futures = distributed.as_completed(
+                client.map(work, tasks, pure=False), loop=client.loop
+            )
+            try:
+                yield from track((future.result() for future in futures), "replicates", len(tasks))
+            except (distributed.KilledWorker, CancelledError) as error:
+                raise OSError(
+                    f"the cluster lost a replicate; run again to resume: {error}"
+                ) from None
+
+        yield on_cluster
 
 
 def _part(folder: Path, task: tuple[str, int]) -> Path:

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..estimation.estimators import check_arm_sizes
 from ..export.source import MAX_DEGREE
-from ..numeric.inputs import covariates, whole_number
+from ..support.inputs import covariates, whole_number
 
 RANDOM = ("gaussian", "heavy-tailed", "trimmed", "typical")
 OWN = ("own", "trimmed", "typical")
@@ -39,6 +39,8 @@ class Settings:
         All randomness comes from this.
     X
         Your own covariates, in place of random ones.
+    unbiased
+        Whether to run `unbiased_neumann_d` and `adaptive` too. A folder keeps what it began with.
 
     Examples
     --------
@@ -56,6 +58,7 @@ class Settings:
     draws: int = 2000
     seed: int = 0
     X: Any = field(default=None, repr=False)
+    unbiased: bool = field(default=True, compare=False)
 
     def __post_init__(self) -> None:
         X = None if self.X is None else covariates(self.X)[0].astype(float)
@@ -95,6 +98,7 @@ class Settings:
             "replicates": whole_number(self.replicates, "replicates", 1, 10**4),
             "draws": whole_number(self.draws, "draws", 2, 10**6),
             "seed": whole_number(self.seed, "seed", 0),
+            "unbiased": bool(self.unbiased),
             "X": None if X is None else tuple(map(tuple, X.tolist())),
         }
         for name, value in checked.items():
@@ -104,7 +108,9 @@ class Settings:
     def estimators(self) -> tuple[str, ...]:
         """The names of the estimators, in the order of the results."""
         corrected = (f"neumann_{degree}" for degree in self.degrees)
-        return "dim", "ols", "lei_ding", *corrected, "leave_one_out", "lu_yang_wang"
+        rivals = "dim", "ols", "lei_ding", *corrected, "leave_one_out", "lu_yang_wang"
+        ours = *(f"unbiased_neumann_{degree}" for degree in self.degrees), "adaptive"
+        return rivals + ours * self.unbiased
 
 
 def _sorted(values: Any, name: str, least: int, most: int) -> list[int]:

@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ..estimation.estimators import analyse_arm, effects, half_width, standard_error
-from ..neumann import derive
-from ..numeric.inputs import Array
+from ..estimation.adaptive import adaptive_arms
+from ..estimation.estimators import analyse_arm, effects, standard_error, unbiased_neumann
+from ..estimation.variances import half_width
+from ..neumann_weights import derive
+from ..support.inputs import Array
 from .populations import Population, population, stream
 from .settings import Settings
 
@@ -40,7 +42,7 @@ def run_replicate(settings: Settings, task: tuple[str, int]) -> list[Row]:
             for name in settings.estimators:
                 error = estimates[name] - (units.y1 - units.y0).mean()
                 bias, variance = abs(error.mean()) * scale, error.var(ddof=1) * scale**2
-                coverage = (np.abs(error) <= halves["dim" if name == "dim" else "ols"]).mean()
+                coverage = (np.abs(error) <= halves.get(name, halves["ols"])).mean()
                 measures = map(float, (bias, variance, (bias**2 + variance) ** 0.5, coverage))
                 rows.append(Row(experiment, p, replicate, name, *measures))
     return rows
@@ -56,7 +58,7 @@ def assignments(n: int, p: int, draws: int, rng: np.random.Generator) -> Iterato
 def simulate(
     units: Population, n1: int, degree: int, orders: Iterator[Array]
 ) -> tuple[dict[str, Array], dict[str, Array]]:
-    """Each estimate for each assignment, and the half-widths of Neyman's and Lin's intervals."""
+    """Each estimate for each assignment, and the half-width of each interval of its own."""
     X, y1, y0 = units
     n = len(X)
     # The weights come from the exported source, as a user's would.
@@ -70,8 +72,15 @@ def simulate(
         arms = analyse_arm(X, h, y1, treated, xi1), analyse_arm(X, h, y0, control, xi0)
         neyman = y1[treated].var(axis=1, ddof=1) / n1 + y0[control].var(axis=1, ddof=1) / (n - n1)
         lin = half_width(*standard_error(arms, "HC2"), 0.95)
+        variances = {"dim": neyman, "adaptive": 0 * neyman}
+        for arm, y, members, xi in zip(arms, (y1, y0), (treated, control), (xi1, xi0), strict=True):
+            centred = y[members] - arm.fit.ybar[:, None]
+            arm.means.update(unbiased_neumann(arm.fit, centred, xi[:, members], n))
+            arm.means["adaptive"], variance = adaptive_arms(X, y, members)
+            variances["adaptive"] += variance
         estimates.append(effects(*arms))
-        halves.append({"dim": half_width(neyman**0.5, n - 2, 0.95), "ols": lin})
+        own = {name: half_width(value**0.5, n - 2, 0.95) for name, value in variances.items()}
+        halves.append(own | {"ols": lin})
     return _joined(estimates), _joined(halves)
 
 

@@ -11,7 +11,7 @@ from more_itertools import chunked
 
 from ..derivation.coefficients import Term
 from ..expressions.trees import Definition
-from ..progress import track
+from ..support.progress import track
 from .dialects import LATEX, TEXT, Dialect
 from .factoring import Group, factor, group
 from .notation import bracket, product, signed, statistic, subject

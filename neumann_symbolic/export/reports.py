@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import networkx as nx
 
-from ..progress import track
+from ..support.progress import track
 from .dialects import HTML, LATEX, Dialect
 from .drawings import to_svg, to_tikz
 from .equations import legend, prose

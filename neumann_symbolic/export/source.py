@@ -14,7 +14,7 @@ from more_itertools import chunked
 from ..derivation.coefficients import Polynomial, Term
 from ..numeric.evaluation import factors
 from ..numeric.steps import Graph
-from ..progress import track
+from ..support.progress import track
 from .dialects import TEXT
 from .notation import statistic, subject
 
@@ -46,7 +46,8 @@ def xi(X, m, *, memory_limit=4 << 30{keywords}):
     m = whole_number(m, "m", 1, {largest})
     memory_limit = whole_number(memory_limit, "memory_limit", 1)
     vectors = {vectors}
-    design = whiten(matrix, names){checks}
+    design = whiten(matrix, names)
+    issue(design.notes){checks}
     products = [(float(c), *graphs) for c, *graphs in terms(n, m, design.rank)]
     needed = tuple({{graph for _, *graphs in products for graph in graphs}})
     plan = make_plan(needed, Shape(n, len(design.columns)), 1 + len(vectors), memory_limit)
@@ -158,7 +159,11 @@ def _runtime() -> tuple[str, str]:
     named: dict[str, set[str]] = {}
     sections = []
     for name in _RUNTIME:
-        text = files("neumann_symbolic.numeric").joinpath(f"{name}.py").read_text("utf-8")
+        text = (
+            files("neumann_symbolic." + ("support" if name == "inputs" else "numeric"))
+            .joinpath(f"{name}.py")
+            .read_text("utf-8")
+        )
         module = ast.parse(text)
         imports = [node for node in module.body if isinstance(node, ast.Import | ast.ImportFrom)]
         for node in imports:

@@ -7,7 +7,7 @@ from typing import Any
 from ..combinatorics.diagrams import Diagram
 from ..derivation.coefficients import Coefficient, Monomials, Term, collect, monomials
 from ..expressions.trees import MAX_DEGREE, MAX_DEPTH, Definition, Tree, neumann_weight
-from ..progress import track
+from ..support.progress import track
 from .notation import INDICES
 
 FORMAT = "neumann-symbolic formula"

@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-import contextlib
-import time
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import cached_property, lru_cache, partial
-from pathlib import Path
 from typing import Any
 
 import flint
@@ -16,13 +13,14 @@ import numpy as np
 from ..combinatorics.diagrams import Diagram, Piece
 from ..derivation.coefficients import Term, values
 from ..expressions.trees import Definition
-from ..progress import track
+from ..support.inputs import Array, inclusion_probabilities, named_vectors, whole_number
+from ..support.memory import memory_budget
+from ..support.progress import track
 from .exact import orthogonalise
-from .inputs import Array, inclusion_probabilities, named_vectors, whole_number
 from .planning import Plan, make_plan
 from .running import Product, combine
 from .steps import Graph, Shape
-from .whitening import Design, check_residual, whiten
+from .whitening import Design, check_residual, issue, whiten
 
 
 def factors(diagram: Diagram) -> tuple[Graph, ...]:
@@ -37,24 +35,6 @@ def factors(diagram: Diagram) -> tuple[Graph, ...]:
 def _scalar(piece: Piece) -> Graph:
     marks = tuple((v, name) for v, vertex in enumerate(piece.vertices) for name in vertex.marks)
     return Graph(tuple(sorted(piece.edges(first=0))), marks, summed=True)
-
-
-def available_memory() -> int:
-    """Half of the free memory, rounded down to a power of two so that plans can be reused."""
-    return _available_memory(int(time.monotonic()))
-
-
-@lru_cache(maxsize=1)
-def _available_memory(second: int) -> int:
-    """Asking the system takes as long as a small problem does, so ask once a second."""
-    import psutil
-
-    free = psutil.virtual_memory().available
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):  # A container's own limit.
-        with contextlib.suppress(OSError, ValueError):
-            allowed = int(Path("/sys/fs/cgroup", name).read_text())
-            free = min(free, allowed - psutil.Process().memory_info().rss)
-    return 1 << max(free // 2, 1).bit_length() - 1
 
 
 class Evaluator:
@@ -82,9 +62,7 @@ class Evaluator:
         self, n: int, p: int, sizes: int = 1, exact: bool = False, memory_limit: int | None = None
     ) -> Plan:
         """Plan the work for `sizes` values of m, or refuse it."""
-        if memory_limit is None:
-            memory_limit = available_memory()
-        memory_limit = whole_number(memory_limit, "memory_limit", 1)
+        memory_limit = memory_budget(memory_limit)
         shape = Shape(n, max(1, min(p, n - 1)), exact=exact)
         held = sizes * len(self._formulas) + len(self._definition.vectors)
         return make_plan(self._graphs, shape, held, memory_limit)
@@ -101,14 +79,14 @@ class Evaluator:
         """Take what `covariates` returned, check the rest, refuse hopeless work, and `run`."""
         n, p = matrix.shape
         sizes = [whole_number(m, "m", 1, n - self._definition.both_arms) for m in sizes]
-        if memory_limit is None:
-            memory_limit = available_memory()
+        memory_limit = memory_budget(memory_limit)
         self.plan(n, p, len(sizes), exact, memory_limit)
         vectors = named_vectors(vectors, self._definition.vectors, n, exact)
         design = (orthogonalise if exact else whiten)(matrix, names)
+        issue(design.notes)
         for name in self._definition.residuals:
             check_residual(name, vectors[name], design)
-        return self.run(design, sizes, vectors, memory_limit)
+        return self.run(design, sizes, vectors, memory_limit)[0]
 
     def run(
         self,
@@ -128,7 +106,7 @@ class Evaluator:
         totals = combine(rows, plan, design, vectors, partial(track, label="evaluating"))
         if exact:
             totals = _each(lambda x: Fraction(int(x.numerator), int(x.denominator)), totals)
-        return totals.reshape(len(sizes), len(self._formulas), n)
+        return totals.reshape(len(sizes), len(self._formulas), n), []
 
     def _numbers(self, n: int, m: int, p: int, scale: int | None) -> list[list[Product]]:
         """The terms at one size: in floats, or exactly for a G that is `scale` times too large."""

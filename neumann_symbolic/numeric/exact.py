@@ -5,8 +5,8 @@ from math import gcd, lcm
 
 import numpy as np
 
-from .inputs import Array
-from .whitening import Design, warn_of_dropped
+from ..support.inputs import Array
+from .whitening import Design, dropped_columns
 
 
 def orthogonalise(matrix: Array, names: list[str]) -> Design:
@@ -22,10 +22,10 @@ def orthogonalise(matrix: Array, names: list[str]) -> Design:
         if residual.any():
             basis.append(residual)
             kept.append(j)
-    warn_of_dropped(names, kept)
+    notes = dropped_columns(names, kept)
     if not kept:
-        return Design(np.zeros((1, n), object), np.ones(1, object), 0)
+        return Design(np.zeros((1, n), object), np.ones(1, object), 0, 1, notes)
     metric = [Fraction(n, int(column @ column)) for column in basis[1:]]
     scale = lcm(*(entry.denominator for entry in metric))
     whole = np.array([int(entry * scale) for entry in metric], object)
-    return Design(np.array(basis[1:], object), whole, len(kept), scale)
+    return Design(np.array(basis[1:], object), whole, len(kept), scale, notes)

@@ -4,13 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from .inputs import Array, covariates
-from .whitening import whiten
+from ..support.inputs import Array, covariates
+from .whitening import issue, whiten
 
 
 def whitened(X: Any) -> Array:
     """Raw covariates as an n by p array with X'1 = 0 and X'X = nI."""
     design = whiten(*covariates(X))
+    issue(design.notes)
     return np.ascontiguousarray(design.columns[: design.rank].T)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .inputs import Array
+from ..support.inputs import Array
 from .planning import Plan, Sweep
 from .steps import UNITS, Graph, Step
 from .whitening import EPSILON, TRUSTED_ERROR, Design, digits_left

@@ -1,11 +1,13 @@
 """Centre and whiten raw covariates, whatever their scales and offsets."""
 
+import sys
 import warnings
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .inputs import Array
+from ..support.inputs import Array
 
 EPSILON = float(np.finfo(float).eps)
 TRUSTED_ERROR = 1e-6  # A larger relative error draws a warning.
@@ -21,6 +23,7 @@ class Design(NamedTuple):
     metric: Array
     rank: int
     scale: int = 1
+    notes: tuple[Warning, ...] = ()  # What the user should be told.
 
 
 def whiten(matrix: Array, names: list[str]) -> Design:
@@ -38,24 +41,32 @@ def whiten(matrix: Array, names: list[str]) -> Design:
     columns -= columns.mean(axis=1, keepdims=True)
 
     offsets = np.abs(offsets) * np.sqrt(n)
-    transform, amplification = _cholesky(columns, offsets)
+    transform, amplification = _cholesky(columns, offsets) if p < n else (columns, np.inf)
     kept = list(range(p))
+    notes: list[Warning] = []
     if not amplification < WELL_CONDITIONED:
-        triangle: Any = np.empty((0, p))
-        for rows in blocks:
+        triangle: Any = columns.T if p >= n else np.empty((0, p))
+        for rows in blocks if p < n else ():
             triangle = np.linalg.qr(np.vstack([triangle, columns[:, rows].T]), mode="r")
-        transform, kept = _orthonormalise(triangle, offsets, names)
+        transform, kept = _orthonormalise(triangle, offsets, names, n - 1, notes)
     white = columns[: len(kept)]
     for rows in blocks:
-        white[:, rows] = transform * np.sqrt(n) @ columns[:, rows]
+        white[:, rows] = transform * np.sqrt(n) @ columns[kept if p > len(kept) else ..., rows]
     if not amplification < 10:  # The transform is only as good as X is well conditioned.
         white -= white.mean(axis=1, keepdims=True)
         polish = _cholesky(white, np.zeros(len(kept)))[0] * np.sqrt(n)
         for rows in blocks:
             white[:, rows] = polish @ white[:, rows]
-    warn_of_dropped(names, kept)
-    # With nothing left G is zero, and one row of zeros spares the plans an empty axis.
-    return Design(white if kept else np.zeros((1, n)), np.ones(len(kept) or 1), len(kept))
+    notes += dropped_columns(names, kept)
+    if not kept:  # Then G is zero, and one row of zeros spares the plans an empty axis.
+        white = np.zeros((1, n))
+    white = white.copy() if p >= n else white  # Which lets go of the dropped columns.
+    return Design(white, np.ones(len(white)), len(kept), 1, tuple(notes))
+
+
+def whitening_entries(n: int, p: int) -> int:
+    """An upper bound on the numbers that `whiten` holds at once."""
+    return n * p + 4 * min(n, p) * (min(n, WHITENING_ROWS) + 2 * min(n, p)) + 32 * p
 
 
 def _cholesky(columns: Array, offsets: Array) -> tuple[Array, float]:
@@ -69,28 +80,32 @@ def _cholesky(columns: Array, offsets: Array) -> tuple[Array, float]:
     return transform, (np.abs(transform) @ sizes).max(initial=0)
 
 
-def _orthonormalise(triangle: Array, offsets: Array, names: list[str]) -> tuple[Array, list[int]]:
-    """Gram-Schmidt on R, in the given order. Returns the combinations and the columns kept."""
-    p = len(names)
-    norms = np.linalg.norm(triangle, axis=0)
+def _orthonormalise(
+    triangle: Array, offsets: Array, names: list[str], most: int, notes: list[Warning]
+) -> tuple[Array, list[int]]:
+    """Gram-Schmidt, in the given order. Returns combinations of the columns kept, and those."""
+    norms = np.sqrt(np.einsum("ij,ij->j", triangle, triangle))
     noise = RANK_TOLERANCE * norms + 2 * EPSILON * offsets  # An offset has cost the data digits.
-    basis, transform = np.zeros((p, len(triangle))), np.zeros((p, p))
+    most = min(most, len(names))
+    basis, transform = np.zeros((most, len(triangle))), np.zeros((most, most))
     kept: list[int] = []
     for j, name in enumerate(names):
-        k, residual, combination = len(kept), triangle[:, j], np.eye(1, p, j)[0]
+        if (k := len(kept)) == most:
+            break
+        residual, combination = triangle[:, j], np.eye(1, k + 1, k)[0]
         for _ in range(2):
             overlap = basis[:k] @ residual
             residual = residual - overlap @ basis[:k]
-            combination = combination - overlap @ transform[:k]
+            combination = combination - overlap @ transform[:k, : k + 1]
         length = np.linalg.norm(residual)
-        if length <= noise @ np.abs(combination):
+        if length <= noise[[*kept, j]] @ np.abs(combination):
             continue
-        basis[k], transform[k] = residual / length, combination / length
+        basis[k], transform[k, : k + 1] = residual / length, combination / length
         kept.append(j)
-        if (error := 10 * EPSILON * norms @ np.abs(transform[k])) > TRUSTED_ERROR:
+        if (error := 10 * EPSILON * norms[kept] @ np.abs(combination) / length) > TRUSTED_ERROR:
             message = f"column {name!r} is nearly collinear with earlier ones: "
-            warnings.warn(message + digits_left(error), RuntimeWarning, stacklevel=5)
-    return transform[: len(kept)], kept
+            notes.append(RuntimeWarning(message + digits_left(error)))
+    return transform[: len(kept), : len(kept)], kept
 
 
 def digits_left(error: float) -> str:
@@ -98,11 +113,20 @@ def digits_left(error: float) -> str:
     return f"cancellation leaves about {max(0, int(-np.log10(error)))} correct digits"
 
 
-def warn_of_dropped(names: list[str], kept: list[int]) -> None:
-    """Name the columns that were not kept."""
-    if dropped := [name for j, name in enumerate(names) if j not in kept]:
-        listed = ", ".join(map(repr, dropped))
-        warnings.warn(f"dropped constant or collinear columns: {listed}", stacklevel=5)
+def dropped_columns(names: list[str], kept: list[int]) -> tuple[Warning, ...]:
+    """A note that names the columns that were not kept, if there are any."""
+    dropped = [repr(names[j]) for j in sorted(set(range(len(names))) - set(kept))]
+    listed = ", ".join(dropped[:30]) + f" and {len(dropped) - 30} more" * (len(dropped) > 30)
+    return (UserWarning(f"dropped constant or collinear columns: {listed}"),) if dropped else ()
+
+
+def issue(notes: Iterable[Warning]) -> None:
+    """Turn notes into Python warnings, at the line that called the library."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("neumann_symbolic"):
+        frame, level = frame.f_back, level + 1
+    for note in notes:
+        warnings.warn(note, stacklevel=level)
 
 
 def check_residual(name: str, vector: Array, design: Design) -> None:

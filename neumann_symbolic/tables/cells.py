@@ -2,7 +2,6 @@
 
 import numbers
 import re
-import warnings
 from collections.abc import Collection
 from decimal import Decimal
 from typing import Any
@@ -10,135 +9,142 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .reading import fold, listing
+from .names import fold, listing, trim
+from .table import NUMBER, PLAIN, Reading, Table, as_number, truth_values
 
-_MISSING = frozenset(("", ".", "na", "n/a", "#n/a", "#nv", "nan", "null", "<na>"))
-_TRUTHS = (
-    *(("false", "true"), ("no", "yes"), ("f", "t"), ("n", "y"), ("falsch", "wahr")),
-    *(("nein", "ja"), ("faux", "vrai"), ("non", "oui"), ("falso", "verdadero")),
-)
-_NUMBER = {
-    mark: re.compile(
-        rf"[-+]?((\d+|[1-9]\d{{0,2}}([{other} '’]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)(e[-+]?\d+)?"
-    )
-    for mark, other in (".,", ",.")
-}
-_PLAIN = {mark: str.maketrans(mark, ".", other + " '’") for mark, other in (".,", ",.")}
 _QUANTITY = re.compile(r"[-+(]?[$€£¥]? ?-?\d.*")
 _UNIT = re.compile(r"[-+(]?([$€£¥] ?-?[\d., ]+|[\d., ]+[$€£¥%])\)?")
 
 
-def interpret(
-    cells: pd.DataFrame,
-    categorical: Collection[str] = (),
-    decimal: str | None = None,
-    usual: str | None = ".",
-) -> pd.DataFrame:
-    """Turn each column into floats or a categorical, with NaN for what is missing.
+def interpret(table: Table, reading: Reading, notes: list[str]) -> pd.DataFrame:
+    """Turn each column into float64 or a categorical, with NaN for what is missing.
 
-    The decimal mark is `decimal` if that is given. Otherwise a column that could be read both
-    ways follows the other columns, or else the `usual` mark if it shows only that one.
+    Unless the user gave the decimal mark, a column that could be read both ways follows the
+    other columns, or else the mark that is usual in this kind of file.
     """
-    columns = {
-        name: _Column(str(name), column, decimal or ".,")
-        for name, column in cells.items()
-        if name in categorical or column.dtype.kind not in "biuf"
-    }
-    plain = [column for name, column in columns.items() if name not in categorical]
-    evidence = {column.marks[0] for column in plain if len(column.marks) == 1}
-    result = cells.copy(deep=False)
-    for name, column in columns.items():
-        if name in categorical or column.is_factor:
-            result[name] = column.levels()
+    result: dict[Any, Any] = {}
+    columns: dict[Any, _Column] = {}
+    points = table.points
+    for name, column in table.cells.items():
+        if name not in reading.categorical and column.dtype.kind in "biuf":
+            result[name] = values = column.to_numpy(float, na_value=np.nan)
+            if codes := [code for code in reading.gaps if isinstance(code, float)]:
+                result[name] = np.where(np.isin(values, codes), np.nan, values)
+            if not points and any((x != np.floor(x))[x == x].any() for x in (values[:99], values)):
+                points = str(name)
         else:
-            result[name] = column.values(evidence, usual)
-    return result
+            columns[name] = _Column(str(name), column, reading)
+    plain = [column for column in columns.values() if not column.is_factor]
+    evidence = {column.marks[0]: column.name for column in plain if len(column.marks) == 1}
+    if points and (table.decimal or points in result):
+        evidence.setdefault(".", points)
+    for name, column in columns.items():
+        if column.is_factor:
+            result[name] = column.levels(notes)
+        else:
+            result[name] = column.values(evidence, table.decimal, notes)
+    ordered = {name: result[name] for name in table.cells}
+    return pd.DataFrame(ordered, table.cells.index, copy=False)
 
 
-def truth_values(labels: Collection[Any]) -> dict[Any, float] | None:
-    """0 and 1 for labels such as no and yes, or None if they are not such a pair."""
-    for pair in _TRUTHS:
-        if all(fold(label) in pair for label in labels):
-            return {label: float(pair.index(fold(label))) for label in labels}
-    return None
-
-
-def as_number(label: Any) -> float | None:
-    """The value of a label that is a number, with either decimal mark."""
-    text = fold(label)
-    mark = next((mark for mark in ".," if _NUMBER[mark].fullmatch(text)), None)
-    return None if mark is None else float(text.translate(_PLAIN[mark]))
-
-
-def _tidy(value: Any) -> Any:
+def _tidy(value: Any, gaps: Collection[Any], coded: bool) -> Any:
     """A float, folded text, or None for a missing value."""
     if not isinstance(value, str) and isinstance(value, numbers.Real | Decimal | np.bool_):
-        return float(value)
+        return None if float(value) in gaps else float(value)
     text = fold(value).replace("−", "-")
-    return None if text in _MISSING else text
+    return None if text in gaps or (coded and as_number(text) in gaps) else text
 
 
 class _Column:
     """The distinct values of a column, and which of them each row has."""
 
-    def __init__(self, name: str, column: pd.Series, marks: str) -> None:
-        self.name, self.index = name, column.index
+    def __init__(self, name: str, column: pd.Series, reading: Reading) -> None:
+        self.name, self.index, self.reading = name, column.index, reading
         self.codes, distinct = pd.factorize(column)
         self.raw = distinct.tolist()
-        self.tidy = [_tidy(value) for value in self.raw]
+        numeric = name in reading.numeric
+        self.declared = [] if numeric else list(getattr(column.dtype, "categories", ()))
+        # A category has its own way to say that a value is missing, so its NA is a label.
+        self.gaps = frozenset([""]) if self.declared and reading.na is None else reading.gaps
+        coded = any(isinstance(gap, float) for gap in self.gaps)
+        self.tidy = [_tidy(value, self.gaps, coded) for value in self.raw]
         self.text = [value for value in self.tidy if isinstance(value, str)]
-        self.allowed = marks
-        self.declared = list(getattr(column.dtype, "categories", ()))
-        self.marks = [mark for mark in marks if all(map(_NUMBER[mark].fullmatch, self.text))]
-        # Stata can label some values of a number column, as in 99 = "refused".
-        kinds = {type(value) for value in self.tidy if value is not None}
-        self.is_factor = bool(self.declared) and len(kinds) < 2
+        self.allowed = reading.decimal or ".,"
+        self.marks = [x for x in self.allowed if all(map(NUMBER[x].fullmatch, self.text))]
+        padded = all(map(str.isdigit, self.text)) and any(x[1:] and x[0] == "0" for x in self.text)
+        self.is_factor = name in reading.categorical or bool(self.declared or padded > numeric)
 
-    def levels(self) -> pd.Categorical:
-        """A factor. Labels that differ only in spaces or letter case are one level."""
+    def levels(self, notes: list[str]) -> pd.Categorical:
+        """A factor. Text that differs only in spaces or, by default, in case is one level."""
+        exact = self.reading.case_sensitive or self.declared
+        labels = [f"{x:.15g}" if isinstance(x, float) else trim(x) for x in self.raw]
+        keys = [
+            label if exact and tidy is not None else tidy
+            for label, tidy in zip(labels, self.tidy, strict=True)
+        ]
         spellings: dict[Any, dict[str, None]] = {}
-        for raw, tidy in zip(self.raw, self.tidy, strict=True):
-            label = f"{tidy:.15g}" if type(raw) is float else " ".join(str(raw).split())
-            spellings.setdefault(tidy, {})[label] = None
-        spellings.pop(None, None)
-        if mixed := next((labels for labels in spellings.values() if len(labels) > 1), None):
-            warnings.warn(f"in {self.name!r}, {listing(mixed)} count as one level", stacklevel=2)
-        labels = [next(iter(spellings.get(tidy, [None]))) for tidy in self.tidy]
-        unused = {str(level) for level in self.declared if _tidy(level) not in (None, *spellings)}
-        levels = sorted(unused.union(filter(None, labels)))
-        return pd.Categorical([*labels, None], levels)[self.codes]
+        for key, label in zip(keys, labels, strict=True):
+            spellings.setdefault(key, {})[label] = None
+        absent = [label for label in spellings.pop(None, ()) if label]
+        if mixed := next((found for found in spellings.values() if len(found) > 1), None):
+            notes.append(
+                f"in {self.name!r}, {listing(mixed)} count as one level; "
+                "--case-sensitive keeps them apart"
+            )
+        abbreviations = all(
+            x.isupper() and len(x) > 1 for found in spellings.values() for x in found
+        )
+        if "NA" in absent and self.reading.na is None and abbreviations:
+            notes.append(
+                f"in {self.name!r}, 'NA' counts as missing; if it is a level, "
+                "declare the missing codes with --na"
+            )
+        chosen = [next(iter(spellings.get(key, [None]))) for key in keys]
+        used = set(self.raw)
+        unused = {trim(x) for x in self.declared if x not in used and fold(x) not in self.gaps}
+        return pd.Categorical([*chosen, None], sorted(unused.union(filter(None, chosen))))[
+            self.codes
+        ]
 
-    def values(self, evidence: set[str], usual: str | None) -> Any:
+    def values(self, evidence: dict[str, str], usual: str | None, notes: list[str]) -> Any:
         """Numbers if every value is one, and levels if none is."""
         if self.marks:
-            table = _PLAIN[self._mark(evidence, usual)]
+            table = PLAIN[self._mark(evidence, usual)]
             found = [float(x.translate(table)) if isinstance(x, str) else x for x in self.tidy]
         else:
             self._check_is_text()
             if not (truths := truth_values(self.text)):
-                return self.levels()
+                return self.levels(notes)
             found = [truths.get(value) for value in self.tidy]
         return np.array([*found, None], float)[self.codes]
 
-    def _mark(self, evidence: set[str], usual: str | None) -> str:
+    def _mark(self, evidence: dict[str, str], usual: str | None) -> str:
         doubtful = next((value for value in self.text if "." in value or "," in value), None)
-        if len(self.marks) == 1 or doubtful is None:
+        if doubtful is None or self.reading.decimal:
+            return self.marks[0]
+        cell = self._cell(self.tidy.index(doubtful))
+        if self.marks == [","] and "." in evidence and self.name not in self.reading.numeric:
+            raise ValueError(
+                f"{cell} has a comma, but {evidence['.']!r} has decimal points: if it lists "
+                "several answers, declare the column with --categorical, and else with --numeric"
+            )
+        if len(self.marks) == 1:
             return self.marks[0]
         if len(evidence) == 1:
             return next(iter(evidence))
         if usual and not evidence and all("," not in value for value in self.text):
             return usual
         raise ValueError(
-            f"{self._cell(self.tidy.index(doubtful))} could have a decimal mark or a thousands "
-            "separator: say which with --decimal . or --decimal ,"
+            f"{cell} could have a decimal mark or a thousands separator: say which with "
+            "--decimal . or --decimal ,"
         )
 
     def _check_is_text(self) -> None:
         def fits(mark: str) -> list[bool]:
-            pattern = _NUMBER[mark]
+            pattern = NUMBER[mark]
             return [type(x) is float or bool(x and pattern.fullmatch(x)) for x in self.tidy]
 
-        hint = "correct it, or declare the column categorical (--categorical)"
+        hint = "correct it, declare it missing (--na), or declare the column --categorical"
         present = np.array([value is not None for value in self.tidy])
         numeric = np.array(max(map(fits, self.allowed), key=sum))
         if numeric.any():

@@ -1,142 +1,141 @@
 """Deal with missing values, and expand factors and formulas into a matrix of covariates."""
 
-import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..numeric.inputs import Array
-from .cells import interpret
-from .formulas import expand
-from .reading import listing
-from .treatment import contrast
+from ..support.inputs import Array
+from . import model_terms
+from .names import listing
 
-MISSING = ("refuse", "drop", "impute")
+MISSING = ("refuse", "drop", "impute", "drop-and-impute")
 MAX_LEVELS = 1000
+_CODES = (-9999, -999, -99, -98, -88, -77, -9, 99, 999, 9999, 99999)  # Often mean "missing".
 
 
-def from_arrays(
-    y: Any, treated: Any, X: Any, missing: str
-) -> tuple[Array, Array, Array, list[str]]:
-    """The arguments of `estimate` as floats, booleans, and a matrix with its column names."""
-    indexes = [part.index for part in (y, treated, X) if isinstance(part, pd.Series | pd.DataFrame)]
-    y, treated, X = _frame(y, "y"), _frame(treated, "treated"), _frame(X, "X")
-    if y.shape[1] != 1 or treated.shape[1] != 1:
-        raise ValueError("y and treated must each be one column")
-    if not len(y) == len(treated) == len(X):
-        raise ValueError(f"y, treated and X have {len(y)}, {len(treated)} and {len(X)} rows")
-    if not all(index.equals(indexes[0]) for index in indexes):
-        raise ValueError("y, treated and X have different pandas indexes: align them first")
-    y, treated, X = (part.set_axis(indexes[0]) if indexes else part for part in (y, treated, X))
-    labels = interpret(treated, categorical=list(treated.columns)).iloc[:, 0]
-    if labels.nunique() > 2:
-        raise ValueError("treated must be 0 or 1, but has more than two values: select two arms")
-    outcome, indicator = interpret(y).iloc[:, 0], contrast(labels).indicator
-    rows, matrix = prepare([outcome, indicator], interpret(X), missing)
-    _check_finite(outcome[rows].to_frame())
-    is_treated = indicator.to_numpy()[rows] == 1
-    return outcome.to_numpy(float)[rows], is_treated, matrix.to_numpy(float), list(matrix.columns)
+class Prepared(NamedTuple):
+    """The rows that are kept, their covariates as read and as numbers, and what each was."""
+
+    rows: Array
+    columns: pd.DataFrame
+    matrix: pd.DataFrame
+    described: tuple[dict[str, Any], ...]
 
 
-def _frame(values: Any, name: str) -> pd.DataFrame:
-    if isinstance(values, pd.Series | pd.Categorical):
-        values = pd.DataFrame({getattr(values, "name", None) or name: values})
-    if not isinstance(values, pd.DataFrame):
-        try:
-            array = np.asanyarray(values)
-        except ValueError:
-            raise ValueError(f"{name} has rows of different lengths") from None
-        if array.ndim not in (1, 2):
-            raise ValueError(f"{name} must have one or two dimensions, not {array.ndim}")
-        names = [name] if array.ndim == 1 else [f"{name}[{j}]" for j in range(array.shape[1])]
-        values = pd.DataFrame(array, columns=names, copy=False)
-    for label, dtype in values.dtypes.items():
-        if dtype.kind in "cmM":
-            raise TypeError(f"{label!r} must hold real numbers or labels, not {dtype} values")
-    labels = [str(label) for label in values.columns]
-    repeats = [labels[:j].count(label) for j, label in enumerate(labels)]
-    unique = [f"{x} (copy {k})" if k else x for x, k in zip(labels, repeats, strict=True)]
-    return values.set_axis(unique, axis=1)
+def is_factor(column: pd.Series) -> bool:
+    """Whether an interpreted column holds levels."""
+    return isinstance(column.dtype, pd.CategoricalDtype)
 
 
-def _check_finite(frame: pd.DataFrame) -> None:
-    for name, column in frame.items():
-        if isinstance(column.dtype, pd.CategoricalDtype):
-            raise ValueError(
-                f"{name!r} must hold numbers, not labels such as {column.iloc[0]!r:.40}"
-            )
-        if not (finite := np.isfinite(column.to_numpy(float))).all():
-            place = f"{frame.index.name or 'row'} {frame.index[finite.argmin()]}"
-            raise ValueError(f"{name!r} is {column.iloc[finite.argmin()]} in {place}, not finite")
+def check_finite(column: pd.Series) -> None:
+    """Refuse labels and infinities where numbers are needed."""
+    if is_factor(column):
+        raise ValueError(
+            f"{column.name!r} must hold numbers, not labels such as "
+            f"{listing(column.cat.categories, 4)}: recode it, or declare missing codes with --na"
+        )
+    if not (finite := np.isfinite(column.to_numpy())).all():
+        place = f"{column.index.name or 'row'} {column.index[finite.argmin()]}"
+        raise ValueError(
+            f"{column.name!r} is {column.iloc[finite.argmin()]} in {place}, not finite"
+        )
+
+
+def note_missing_codes(column: pd.Series, notes: list[str]) -> None:
+    """Point out a number such as -99 that lies far from all the others."""
+    values = column.to_numpy()
+    for code in (np.fmin.reduce(values), np.fmax.reduce(values)):
+        if code in _CODES and len(others := values[(values != code) & ~np.isnan(values)]) > 9:
+            nearest = np.abs(others - code).min()
+            if nearest > 2 * np.ptp(others) > 0:
+                notes.append(
+                    f"{column.name!r} has the value {code:g}, far from all others; if it means "
+                    f"a missing value, declare it with --na {code:g}"
+                )
 
 
 def prepare(
     required: Sequence[pd.Series],
     covariates: pd.DataFrame,
     missing: str,
-    formula: str | None = None,
-) -> tuple[Array, pd.DataFrame]:
-    """Which rows are kept, and their numeric covariates. `required` columns are never imputed."""
+    formula: str | None,
+    notes: list[str],
+) -> Prepared:
+    """Apply the rule for missing values. `required` columns are never imputed."""
     if missing not in MISSING:
-        raise ValueError(f"missing must be 'refuse', 'drop' or 'impute', not {missing!r}")
-    columns = [*required, *(column for _, column in covariates.items())]
+        raise ValueError(f"missing must be one of {listing(MISSING)}, not {missing!r}")
+    covariates = covariates if formula is None else model_terms.inputs(formula, covariates)
+    columns = [*required, *(column for _, column in covariates.items() if "impute" not in missing)]
     gaps = [(column.name, column.isna().to_numpy()) for column in columns]
-    fatal = gaps[: len(required)] if missing == "impute" else gaps
-    rows = ~np.any([np.zeros(len(covariates), bool), *(gap for _, gap in fatal)], axis=0)
+    rows = ~np.any([np.zeros(len(covariates), bool), *(gap for _, gap in gaps)], axis=0)
     if not rows.all():
-        counts = ", ".join(f"{name!r} ({gap.sum()})" for name, gap in fatal if gap.any())
-        if missing != "drop" or not rows.any():
+        counts = ", ".join(f"{name!r} ({gap.sum()})" for name, gap in gaps if gap.any())
+        if "drop" not in missing or not rows.any():
             raise ValueError(
-                f"missing values in {counts}: drop those rows (--missing drop), or impute "
-                "covariates only (--missing impute); in Python, pass missing='drop' or 'impute'"
+                f"missing values in {counts}: drop those rows (--missing drop), impute covariates "
+                "only (--missing impute), or both (--missing drop-and-impute); in Python, pass "
+                "missing=. If a code such as NA is a real value, list the missing ones with --na"
             )
-        warnings.warn(f"dropped {(~rows).sum()} rows with missing values in {counts}", stacklevel=2)
+        notes.append(f"dropped {(~rows).sum()} rows with missing values in {counts}")
         covariates = covariates[rows]
-    covariates, indicators = _impute(covariates)
-    for name in covariates.select_dtypes("category"):
-        covariates[name] = _factor(covariates[name])
-    matrix = _dummies(covariates) if formula is None else expand(formula, covariates)
-    matrix = pd.concat([matrix, *indicators], axis=1)
-    _check_finite(matrix)
-    return rows, matrix
-
-
-def _impute(covariates: pd.DataFrame) -> tuple[pd.DataFrame, list[pd.Series]]:
-    filled, indicators = covariates.copy(deep=False), []
+    filled, indicators, described = {}, [], []
     for name, column in covariates.items():
-        if not (gap := column.isna()).any():
-            continue
-        if gap.all():
-            raise ValueError(f"the covariate {name!r} has no values at all")
-        is_factor = isinstance(column.dtype, pd.CategoricalDtype)
-        column = column if is_factor else column.astype(float)
-        filled[name] = column.fillna(column.mode().iloc[0] if is_factor else column.mean())
-        indicators.append(gap.astype(float).rename(f"{name} is missing"))
-        message = f"imputed {gap.sum()} values of {name!r}, and added an indicator of missingness"
-        warnings.warn(message, stacklevel=2)
-    return filled, indicators
+        if is_factor(column):
+            column = _factor(column, notes)
+        elif len(column):
+            note_missing_codes(column, notes)
+        if (gap := column.isna()).any():
+            column = _impute(column, notes)
+            indicators.append(gap.astype(float).rename(f"{name} is missing"))
+        filled[name] = column
+        declared = formula is not None and name in model_terms.factors_in(formula)
+        described.append(_describe(column, declared) | {"imputed": int(gap.sum())})
+    frame = pd.DataFrame(filled, covariates.index, copy=False)
+    matrix = _dummies(frame) if formula is None else model_terms.expand(formula, frame, notes)
+    matrix = pd.concat([matrix, *indicators], axis=1) if indicators else matrix
+    for _, column in matrix.items():
+        check_finite(column)
+    return Prepared(rows, covariates, matrix, tuple(described))
 
 
-def _factor(column: pd.Series) -> pd.Series:
+def _describe(column: pd.Series, declared: bool) -> dict[str, Any]:
+    if is_factor(column):
+        return {"name": column.name, "kind": "factor", "levels": list(column.cat.categories)}
+    if declared:
+        levels = [f"{value:.15g}" for value in sorted(column.unique())]
+        return {"name": column.name, "kind": "factor", "levels": levels}
+    return {"name": column.name, "kind": "number"}
+
+
+def _impute(column: pd.Series, notes: list[str]) -> pd.Series:
+    if (count := column.isna().sum()) == len(column):
+        raise ValueError(f"the covariate {column.name!r} has no values at all")
+    notes.append(
+        f"imputed {count} values of {column.name!r}, and added an indicator of missingness"
+    )
+    return column.fillna(column.mode().iloc[0] if is_factor(column) else column.mean())
+
+
+def _factor(column: pd.Series, notes: list[str]) -> pd.Series:
     used = column.cat.remove_unused_categories()
     if unused := sorted(set(column.cat.categories) - set(used.cat.categories)):
-        warnings.warn(f"dropped unused levels of {column.name!r}: {listing(unused)}", stacklevel=2)
+        notes.append(f"dropped unused levels of {column.name!r}: {listing(unused)}")
     if (count := len(used.cat.categories)) > MAX_LEVELS:
         raise ValueError(
             f"the factor {column.name!r} has {count} levels; the limit is {MAX_LEVELS}"
         )
     if lone := sorted(used.value_counts().loc[lambda counts: counts == 1].index):
         message = f"levels of {column.name!r} that occur only once, as typos do: {listing(lone)}"
-        warnings.warn(message, stacklevel=2)
+        notes.append(message)
     return used
 
 
 def _dummies(covariates: pd.DataFrame) -> pd.DataFrame:
     parts = [covariates.iloc[:, :0]]
     for name, column in covariates.items():
-        if isinstance(column.dtype, pd.CategoricalDtype):
+        if is_factor(column):
             # A lone level keeps its dummy, which is then named and dropped as constant.
             several = len(column.cat.categories) > 1
             parts.append(pd.get_dummies(column, str(name), "=", drop_first=several, dtype=float))

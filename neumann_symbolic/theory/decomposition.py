@@ -8,8 +8,8 @@ import numpy as np
 
 from ..estimation.arms import fit_arm
 from ..estimation.estimators import check_arm_sizes
-from ..numeric.inputs import Array, named_vectors, whole_number
 from ..numeric.regression import residual, whitened
+from ..support.inputs import Array, named_vectors, whole_number
 
 
 class Remainder(NamedTuple):

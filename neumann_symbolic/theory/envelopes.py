@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..numeric.inputs import Array, named_vectors, whole_number
 from ..numeric.regression import whitened
+from ..support.inputs import Array, named_vectors, whole_number
 from .decomposition import moments
 
 

@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from ..expressions.trees import Definition
-from ..numeric.inputs import Array, covariates, whole_number
+from ..support.inputs import Array, covariates, whole_number
 from .enumeration import Population, check_subsets
 
 MAX_UNITS = 200

@@ -9,9 +9,9 @@ from functools import partial
 import numpy as np
 
 from ..formula import Formula
-from ..numeric.inputs import Array, covariates, whole_number
 from ..numeric.whitening import TRUSTED_ERROR
-from ..progress import track
+from ..support.inputs import Array, covariates, whole_number
+from ..support.progress import track
 from .cases import Choice, choose_cases, draw
 from .enumeration import enumerate_definition, enumerate_weights
 from .report import Case, Counterexample, Report

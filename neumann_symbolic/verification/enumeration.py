@@ -19,9 +19,9 @@ import numpy as np
 from flint import fmpq, fmpq_mat
 
 from ..expressions.trees import Definition, Tree, outline
-from ..numeric.inputs import Array, covariates, whole_number
-from ..numeric.whitening import warn_of_dropped
-from ..progress import track
+from ..numeric.whitening import dropped_columns, issue
+from ..support.inputs import Array, covariates, whole_number
+from ..support.progress import track
 
 MAX_SUBSETS = 200_000
 MAX_WORK = 5 * 10**8
@@ -113,7 +113,7 @@ class Population:
         rows = [[_rational(value) for value in row] for row in centred]
         echelon, self.p = fmpq_mat(rows).rref()
         kept = [next(j for j, x in enumerate(row) if x) for row in echelon.tolist()[: self.p]]
-        warn_of_dropped(names, kept)
+        issue(dropped_columns(names, kept))
         self.rows = [[row[j] for j in kept] for row in rows]
         self.X = fmpq_mat(self.rows)
         self.C = self.X.transpose() * self.X / self.n

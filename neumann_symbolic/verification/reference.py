@@ -16,7 +16,8 @@ import numpy as np
 from ..combinatorics.partitions import Partition, coarsenings, mobius, partitions, quotient
 from ..combinatorics.words import Word, words
 from ..numeric.exact import orthogonalise
-from ..numeric.inputs import Array, covariates, whole_number
+from ..numeric.whitening import issue
+from ..support.inputs import Array, covariates, whole_number
 
 MAX_DEGREE = 3
 
@@ -31,7 +32,8 @@ def gram(X: Any) -> Array:
     >>> print(*gram([-1, 0, 1])[0])
     3/2 0 -3/2
     """
-    columns, metric, _, scale = orthogonalise(*covariates(X, exact=True))
+    columns, metric, _, scale, notes = orthogonalise(*covariates(X, exact=True))
+    issue(notes)
     return (columns.T * metric) @ columns * Fraction(1, scale)
 
 

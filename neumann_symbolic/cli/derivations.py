@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import Any
 
-from .. import neumann
+from .. import neumann_weights
 from ..export.source import check_exportable
 from ..formula import Formula
-from ..numeric.inputs import whole_number
+from ..support.inputs import whole_number
 from ..verification import checks
 from ..verification.cases import choose_cases
 from .common import Options, add_output, check_output, command, emit, integers, tell
@@ -91,7 +91,7 @@ def _load(options: Options, as_source: bool = False) -> Formula:
         return Formula.from_json(options.formula.read_bytes())
     if as_source:
         check_exportable(options.formula)
-    return neumann.derive(options.formula, jobs=options.jobs)
+    return neumann_weights.derive(options.formula, jobs=options.jobs)
 
 
 def _check(formula: Formula, options: Options, source: bool | None = None) -> str:
@@ -122,7 +122,7 @@ def verify(options: Options) -> int:
     chosen = {"n": options.n, "p": options.p, "m": options.m}
     choose_cases(**chosen, deep=1, both_arms=False, sparing=False)  # Refuse before deriving.
     outcome = checks.verify(_load(options), **chosen, seed=options.seed)
-    print(outcome)
+    emit(outcome)
     return 0 if outcome.ok else 1
 
 
@@ -140,13 +140,13 @@ def explain(options: Options) -> None:
 
     degree = whole_number(options.degree, "the degree to explain", 0, MAX_DEGREE)
     if options.word is None:
-        print(explain_degree(degree, neumann.derive(degree).terms))
+        emit(explain_degree(degree, neumann_weights.derive(degree).terms))
         return
     letters, _, ending = options.word.replace(" ", "").partition(",")
     chosen = [Word(letters.upper(), end) for end in ([ending.lower()] if ending else ["i", "avg"])]
     if len(letters) != degree:
         raise ValueError(f"a word of degree {degree} has {degree} letters, unlike {letters!r}")
-    print(explain_words(chosen))
+    emit(explain_words(chosen))
 
 
 def report(options: Options) -> None:

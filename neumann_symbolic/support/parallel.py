@@ -3,9 +3,10 @@
 import signal
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor
 from typing import TypeVar
 
-from .numeric.inputs import whole_number
+from .inputs import whole_number
 from .progress import track
 
 Item = TypeVar("Item")
@@ -38,9 +39,14 @@ def spread(
         # Not `yield from`, which would close the results before the warning is silenced.
         for result in track((result for result in results), label, len(items)):  # noqa: UP028
             yield result
-    finally:
-        with warnings.catch_warnings(action="ignore"):  # On Ctrl-C, unused results are expected.
+    except BrokenExecutor:
+        raise OSError(
+            "a worker process was killed, perhaps for lack of memory: try again with fewer jobs"
+        ) from None
+    except (KeyboardInterrupt, GeneratorExit):
+        with warnings.catch_warnings(action="ignore"):  # Unused results are expected here.
             results.close()
+        raise
 
 
 def _ignore_interrupts() -> None:

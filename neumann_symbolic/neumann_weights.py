@@ -7,9 +7,9 @@ from .derivation import diagram_route
 from .expressions.trees import MAX_DEGREE, neumann_weight
 from .formula import Formula
 from .numeric.evaluation import Evaluator
-from .numeric.inputs import Array, covariates, whole_number
 from .numeric.planning import Plan, check_time
-from .parallel import check_jobs
+from .support.inputs import Array, covariates, whole_number
+from .support.parallel import check_jobs
 
 MAX_PARTITION_DEGREE = 6
 _PROBE_DEGREE = 5

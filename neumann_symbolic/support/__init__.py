@@ -1,0 +1,1 @@
+"""What every stage needs: checks of input, files, memory, processes and progress."""
