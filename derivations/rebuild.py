@@ -1,64 +1,127 @@
 """Derive and verify every formula in this folder again: `python derivations/rebuild.py`."""
 
-from collections.abc import Iterator
 from pathlib import Path
 
+import sympy as sp
+
 import neumann_symbolic as ns
+from neumann_symbolic.sample import Delta, T, m, mean, n, total, u, vector, xbar
 from neumann_symbolic.support.files import write_atomically
-from neumann_symbolic.sample import Delta, mean, u, xbar
 
 INDEX = """\
 # Derivations
 
 `python derivations/rebuild.py` derives these formulas, verifies each against enumeration, and
-writes this folder. A test fails when the folder is stale, so do not edit it by hand.
+writes this folder. A test fails when the folder is stale, so do not edit it by hand. For any other
+degree or format, run `neumann derive 4 -o xi4.tex` or `neumann export 3 -o xi3.R`.
 
-| formula | terms | files |
+## The Neumann weights
+
+As n grows at fixed ρ = (n - m)/m and α = p/n, with the hat matrix H and the leverages h:
+
+{limits}
+
+The exact forms are in G = nH and its diagonal g.
+
+{weights}
+
+[xi2.py](xi2.py) and [xi2.R](xi2.R) compute degree 2, and can be read line by line against
+[xi2.txt](xi2.txt). [xi0.py](xi0.py) is the shortest module.
+
+## The corrected mean with no bias
+
+For one arm, with R^[k] = x̄'Δ^k u(y), the estimator `unbiased_neumann_d` is
+
+```math
+\\bar y - \\sum_{{k \\le d}} \\Bigl( R^{{[k]}} - \\frac{{n - 1}}{{n (m - 1)}}
+\\sum_{{j \\in S}} \\xi^{{[k]}}_j (y_j - \\bar y) \\Bigr).
+```
+
+Its expectation less the population mean, derived for every n, m, X and y:
+
+| d | bias |
+|---|---|
+{biases}
+
+Its exact variance at d = 0 has {variance} terms in centred form, and one sample of two units or more
+estimates that without bias. Adding a constant to y changes neither. A single estimate can be
+negative.
+
+| formula | to read | to load with `ns.Formula.from_json` |
 |---|---|---|
-{rows}
+{files}
 
-Load a JSON file with `ns.Formula.from_json`. Each Python file is a module of its own, whose
-function `xi(X, m)` needs only NumPy; named vectors go in as keywords.
-[Statistics of your own](../docs/statistics.md) discusses the last three.
+In the limit above, with a bar for the population mean, the variance is
 
-X is centred with X'X = nI, G = XX' and g is its diagonal. The hat matrix is H = G/n, and h is
-the leverage. Sums run over all n units.
+{limit}
 
-{displays}
+## The leading term of the bias floor
+
+For a residual r and the summed weights w. [Statistics of your own](../docs/statistics.md#the-bias-floor)
+compares it with simulation.
+
+{floor}
 """
 
 
-def formulas() -> Iterator[tuple[str, str, ns.Formula]]:
-    """The name of each file, a title, and the formula."""
-    for d in range(5):
-        yield f"xi{d}", f"The weight of degree {d}", ns.derive(d)
-    for d in (1, 2):
-        term = xbar.T * Delta**d * u("r")
-        yield f"variance{d}", f"The variance of R^[{d}]", ns.variance(term, residuals="r")
-    floor = -mean("w") * mean("r") - u("w").T * u("r")
-    yield "bias_floor", "The leading term of the bias floor", ns.expect(floor, residuals="r")
+def unbiased_neumann(degree: int) -> sp.Expr:
+    """The estimator of one arm's mean."""
+    j, y = sp.Symbol("j"), vector("y")
+    estimate = mean("y")
+    for k in range(degree + 1):
+        covariance = total(T[j] * ns.derive(k)[j] * (y[j] - mean("y")), j) / (m - 1)
+        estimate += (n - 1) / n * covariance - xbar.T * Delta**k * u("y")
+    return estimate
+
+
+def verified(formula: ns.Formula) -> ns.Formula:
+    if not (report := ns.verify(formula)).ok:
+        raise SystemExit(str(report))
+    return formula
+
+
+def display(formula: ns.Formula, left: str = "", **options: bool) -> str:
+    """An equation for Markdown, with a short left side in place of the whole statistic."""
+    latex = formula.to_latex(**options).replace(r"\displaybreak[0]", "")
+    if left:
+        relation = r"\sim" if options.get("proportional") else "="
+        latex = f"\\begin{{align*}}\n{left} {relation} {{}}{latex.partition(relation + ' ')[2][3:]}"
+    return f"```math\n{latex}\n```"
 
 
 def build() -> dict[str, str]:
     """The text of every generated file."""
-    files, rows, displays = {}, [], []
-    for name, title, formula in formulas():
-        if not (report := ns.verify(formula)).ok:
-            raise SystemExit(f"{name}: {report}")
-        texts = {
-            "json": formula.to_json(),
-            "tex": formula.to_latex() + "\n",
-            "py": formula.to_numpy(),
-        }
-        files |= {f"{name}.{suffix}": text for suffix, text in texts.items()}
-        links = ", ".join(f"[{suffix}]({name}.{suffix})" for suffix in texts)
-        rows.append(f"| {title} | {len(formula.terms)} | {links} |")
-        if len(formula.terms) <= 5:
-            displays.append(f"## {title}\n\n```math\n{formula.to_latex()}\n```")
-        if formula.degree in (1, 2):
-            short = formula.to_latex(leading=True, leverage=True)
-            displays.append(f"## {title}, to leading order in n\n\n```math\n{short}\n```")
-    index = INDEX.format(rows="\n".join(rows), displays="\n\n".join(displays))
+    weights = [verified(ns.derive(degree)) for degree in range(4)]
+    j = sp.Symbol("j")
+    target = total(vector("y")[j], j) / n
+    biases = [verified(ns.expect(unbiased_neumann(d) - target)) for d in range(3)]
+    variance = verified(ns.variance(unbiased_neumann(0)))
+    estimator = verified(ns.unbiased(variance, observed={"y": 1}))
+    floor = verified(ns.expect(-mean("w") * mean("r") - u("w").T * u("r"), residuals="r"))
+
+    files = {
+        "xi0.py": weights[0].to_numpy(),
+        "xi2.py": weights[2].to_numpy(),
+        "xi2.R": weights[2].to_r(),
+        "xi2.txt": f"{weights[2]}\n",
+    }
+    rows = []
+    for name, title, formula in (
+        ("variance", "The variance", variance),
+        ("variance_estimator", "Its unbiased estimator", estimator),
+    ):
+        files[f"{name}.txt"] = formula.to_text(centred=True) + "\n"
+        files[f"{name}.json"] = formula.to_json()
+        rows.append(f"| {title} | [{name}.txt]({name}.txt) | [{name}.json]({name}.json) |")
+    index = INDEX.format(
+        limits="\n\n".join(display(weight, proportional=True) for weight in weights),
+        weights="\n\n".join(map(display, weights[:2])),
+        biases="\n".join(f"| {d} | {bias.to_sympy()} |" for d, bias in enumerate(biases)),
+        variance=len(variance.to_sympy(centred=True).args),
+        files="\n".join(rows),
+        limit=display(variance, r"\operatorname{Var}", proportional=True, centred=True),
+        floor=display(floor),
+    )
     return files | {"README.md": index}
 
 

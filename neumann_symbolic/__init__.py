@@ -3,23 +3,47 @@
 The public names are those below, and those of `sample`, `paper`, `theory` and `experiments`.
 """
 
-from .estimation.analysis import estimate
-from .formula import Formula
-from .moments import covariance, expect, variance
-from .neumann_weights import derive, plan, weights
-from .verification.checks import verify
-from .verification.enumeration import enumerate_weights
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .estimation.analysis import estimate as estimate
+    from .formula import Formula as Formula
+    from .moments import covariance as covariance
+    from .moments import cumulant as cumulant
+    from .moments import expect as expect
+    from .moments import unbiased as unbiased
+    from .moments import variance as variance
+    from .neumann_weights import derive as derive
+    from .neumann_weights import plan as plan
+    from .neumann_weights import weights as weights
+    from .verification.checks import verify as verify
+    from .verification.enumeration import enumerate_weights as enumerate_weights
 
 __version__ = "0.1.0"
-__all__ = [
-    "Formula",
-    "covariance",
-    "derive",
-    "enumerate_weights",
-    "estimate",
-    "expect",
-    "plan",
-    "variance",
-    "verify",
-    "weights",
-]
+# Each name is imported on first use, so that a worker process loads neither SymPy nor pandas.
+_HOMES = {
+    "Formula": "formula",
+    "covariance": "moments",
+    "cumulant": "moments",
+    "derive": "neumann_weights",
+    "enumerate_weights": "verification.enumeration",
+    "estimate": "estimation.analysis",
+    "expect": "moments",
+    "plan": "neumann_weights",
+    "unbiased": "moments",
+    "variance": "moments",
+    "verify": "verification.checks",
+    "weights": "neumann_weights",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_HOMES})

@@ -3,12 +3,15 @@
 from functools import cache
 from typing import Any
 
-from .derivation import diagram_route
-from .expressions.trees import MAX_DEGREE, neumann_weight
+from .derivation import diagram_route, partition_route
+from .expressions.definitions import MAX_DEGREE, neumann_weight
 from .formula import Formula
 from .numeric.evaluation import Evaluator
-from .numeric.planning import Plan, check_time
+from .numeric.exact import orthogonalise
+from .numeric.planner import Plan, check_time
+from .numeric.whitening import issue, whiten
 from .support.inputs import Array, covariates, whole_number
+from .support.memory import memory_budget
 from .support.parallel import check_jobs
 
 MAX_PARTITION_DEGREE = 6
@@ -45,8 +48,6 @@ def derive(degree: int, *, route: str = "diagrams", jobs: int | None = None) -> 
         if route == "diagrams":
             terms = diagram_route.derive_terms(degree, jobs)
         else:
-            from .derivation import partition_route
-
             terms = partition_route.derive_terms(degree)
         _derived[degree, route] = Formula(terms, neumann_weight(degree), degree)
     return _derived[degree, route]
@@ -81,8 +82,13 @@ def weights(
     matrix, names = covariates(X, exact)
     n, p = matrix.shape
     m = whole_number(m, "m", 1, n)
+    memory_limit = memory_budget(memory_limit)
     evaluator = compiled(degree, n, p, exact, memory_limit)
-    return evaluator.evaluate(matrix, names, [m], exact, {}, memory_limit)[0]
+    evaluator.plan(n, p, 1, exact, memory_limit)
+    design = (orthogonalise if exact else whiten)(matrix, names)
+    values, notes = evaluator.run(design, [{"m": m}], {}, memory_limit)
+    issue([*design.notes, *notes])
+    return values[0]
 
 
 def plan(n: int, p: int, degree: int, *, memory_limit: int | None = None) -> Plan:
@@ -115,4 +121,4 @@ def compiled(
 
 @cache
 def _evaluator(degree: int) -> Evaluator:
-    return Evaluator([derive(d).terms for d in range(degree + 1)], neumann_weight(degree))
+    return Evaluator([derive(d).terms for d in range(degree + 1)], given_unit=True)

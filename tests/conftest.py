@@ -1,3 +1,5 @@
+import json
+
 import matplotlib
 import numpy as np
 import pytest
@@ -50,5 +52,17 @@ def refusal(cli):
         status, out, err = cli(*arguments)
         assert (status, out, err.count("\n")) == (2, "", 1), err
         return err
+
+    return run
+
+
+@pytest.fixture
+def analyse(cli):
+    """Run `neumann estimate`, which must succeed in silence, and return its JSON."""
+
+    def run(*arguments):
+        status, out, err = cli("estimate", *arguments, "--json")
+        assert (status, err) == (0, "")
+        return json.loads(out)
 
     return run

@@ -10,9 +10,10 @@ import pytest
 
 import neumann_symbolic as ns
 from neumann_symbolic import neumann_weights
+from neumann_symbolic.support.parallel import spread
 
 
-@pytest.mark.parametrize("kind", ["text", "latex", "json", "numpy"])
+@pytest.mark.parametrize("kind", ["text", "latex", "json", "numpy", "r"])
 def test_only_the_formula_goes_to_standard_output(cli, kind):
     status, out, err = cli("derive", 1, "--format", kind)
     assert (status, out.strip()) == (0, getattr(ns.derive(1), f"to_{kind}")().strip())
@@ -42,6 +43,12 @@ def test_export(cli, tmp_path, nsw):
     np.testing.assert_allclose(xi(X, 185), ns.weights(X, 185, 3)[3], atol=1e-15)
 
 
+def test_export_for_r_and_for_a_shape(cli, tmp_path):
+    assert cli("export", 1, "-o", tmp_path / "xi.R")[0] == 0
+    assert (tmp_path / "xi.R").read_text() == ns.derive(1).to_r()
+    assert cli("export", 3, "--shape", "500,78")[1] == ns.derive(3).to_numpy(shape=(500, 78))
+
+
 def test_explain(cli):
     overview = cli("explain", 1)[1]
     assert "6 words" in overview
@@ -64,6 +71,10 @@ def test_report(cli, tmp_path, suffix, drawing):
         ("derive 1.5", "whole number"),
         ("derive 1 --jobs 0", "jobs"),
         ("derive 1 --format json --leading", "only to"),
+        ("derive 1 --leading --proportional", "choose one"),
+        ("derive 1 --shape 10,2", "only to"),
+        ("export 1 --shape 10", "two numbers"),
+        ("export 5 --format r", "up to 4"),
         ("derive 1 --format pdf", "invalid choice"),
         ("derive absent.json", "No such file"),
         ("export 10", "stops at degree 8"),
@@ -122,3 +133,41 @@ def test_help_has_an_example(cli, name):
 def test_python_dash_m():
     command = [sys.executable, "-m", "neumann_symbolic", "derive", "0", "--no-verify"]
     assert subprocess.check_output(command, text=True) == f"{ns.derive(0)}\n"
+
+
+def neumann(*arguments, **options):
+    command = [sys.executable, "-m", "neumann_symbolic", *map(str, arguments)]
+    return subprocess.run(command, stderr=subprocess.PIPE, text=True, **options)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="uses the devices of Linux")
+def test_standard_output_is_appended_to_and_its_failure_is_reported(tmp_path):
+    (log := tmp_path / "log").write_text("precious\n")
+    with log.open("a") as stream:
+        assert (
+            neumann("derive", 0, "--no-verify", "-o", "/dev/stdout", stdout=stream).returncode == 0
+        )
+    assert log.read_text() == f"precious\n{ns.derive(0)}\n"
+    with open("/dev/full", "w") as full:
+        failed = neumann(
+            "derive", 3, "--no-verify", stdout=full, env=os.environ | {"PYTHONUNBUFFERED": "1"}
+        )
+    closed = neumann("derive", 0, "--no-verify", preexec_fn=lambda: os.close(1))
+    for result in (failed, closed):
+        assert (result.returncode, result.stderr.count("\n")) == (2, 1)
+
+
+def test_outputs_that_cannot_be_written_are_found_first(refusal, tmp_path, monkeypatch):
+    monkeypatch.delattr(neumann_weights, "derive")
+    (kept := tmp_path / "kept.txt").write_text("precious")
+    kept.chmod(0o444)
+    assert "read-only" in refusal("derive", 9, "-o", kept)
+    (loop := tmp_path / "loop").symlink_to("loop")
+    assert "link" in refusal("derive", 9, "-o", loop)
+    (folder := tmp_path / "folder").mkdir(0o555)
+    assert "read-only" in refusal("derive", 9, "-o", folder / "xi.txt")
+
+
+def test_a_killed_worker_is_not_a_wrong_formula():
+    with pytest.raises(OSError, match="worker process was killed"):
+        list(spread(os._exit, [1, 1], 2, "dying"))

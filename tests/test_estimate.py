@@ -143,7 +143,7 @@ def test_missing_values(trial):
     [
         (lambda y, t, X: (y, t + 1, X), "say which is treated"),
         (lambda y, t, X: (y, np.where(t, "Drug", "Placebo"), X), "say which is treated"),
-        (lambda y, t, X: (y, np.arange(120) % 3, X), "more than two"),
+        (lambda y, t, X: (y, np.arange(120) % 3, X), "3 values"),
         (lambda y, t, X: (y, t | True, X), "two arms"),
         (lambda y, t, X: (y, np.arange(120) < 3, X), r"p \+ 2 = 4"),
         (lambda y, t, X: (y[1:], t, X), "119, 120 and 120"),

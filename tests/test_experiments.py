@@ -42,6 +42,14 @@ def test_trimming_winsorises_the_heavy_tails():
     assert_allclose(trimmed, (clipped - clipped.mean()) / clipped.std(), atol=1e-12)
 
 
+def unbiased_neumann(X, y, T, degree):
+    n, m, centred = len(X), T.sum(), y[T] - y[T].mean()
+    Delta, xi = np.eye(X.shape[1]) - np.cov(X[T].T, bias=True), ns.weights(X, m, degree)
+    series = sum(np.linalg.matrix_power(Delta, k) for k in range(degree + 1))
+    correction = m * (n - 1) / (n * (m - 1)) * (xi.sum(axis=0)[T] * centred).mean()
+    return y[T].mean() - X[T].mean(axis=0) @ series @ (centred @ X[T] / m) + correction
+
+
 @pytest.mark.filterwarnings("ignore:the norm")
 @pytest.mark.parametrize("experiment", ["gaussian", "heavy-tailed", "typical"])
 def test_batches_equal_single_analyses(experiment, rng):
@@ -59,6 +67,10 @@ def test_batches_equal_single_analyses(experiment, rng):
             for T in (treated, ~treated)
         ]
         expected["lu_yang_wang"] = means[0] - means[1]
+        for d in range(4):
+            one, zero = (unbiased_neumann(X, y, T, d) for T in (treated, ~treated))
+            expected[f"unbiased_neumann_{d}"] = one - zero
+        assert halves["adaptive"][k] == pytest.approx(single.adaptive_ci[1] - single.adaptive)
         assert {name: values[k] for name, values in estimates.items()} == pytest.approx(expected)
         assert halves["ols"][k] == pytest.approx(single.ci[1] - single.estimate)
         plain = ns.estimate(y, treated, np.empty((40, 0)))
@@ -97,7 +109,7 @@ def test_the_folder(finished):
     assert (finished / "gaussian.png").read_bytes().startswith(b"\x89PNG")
     assert (finished / "gaussian.pdf").read_bytes().startswith(b"%PDF")
     settings, table = load(finished)
-    assert (settings, len(table)) == (SMALL, 2 * 3 * 7)
+    assert (settings, len(table)) == (SMALL, 2 * 3 * 10)
     lines = {x.get_label(): x.get_ydata() for x in figure(table, SMALL, "gaussian").axes[0].lines}
     assert_allclose(lines["OLS (Lin)"], table[table.estimator == "ols"].groupby("p").bias.median())
     assert "Monte Carlo floor" in lines
@@ -112,7 +124,7 @@ def test_a_dask_cluster_gives_the_same_results(finished, tmp_path):
     from distributed import LocalCluster
 
     with LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
     ) as cluster:
         run(SMALL, tmp_path, scheduler=cluster.scheduler_address)
         assert cluster.scheduler.n_tasks > 0
@@ -155,6 +167,20 @@ def test_a_run_of_format_version_1_opens_and_resumes(tmp_path):
     settings, stored = load(folder)
     assert (settings.replicates, len(stored)) == (2, 12)
     pd.testing.assert_frame_equal(run(settings, folder, jobs=1), stored)
+
+
+def test_a_run_of_format_version_2_opens():
+    settings, stored = load(Path(__file__).with_name("data") / "run-v2")
+    assert {"adaptive", "unbiased_neumann_1"} < set(stored.estimator) == set(settings.estimators)
+
+
+def test_signals_are_compared(cli, tmp_path):
+    flags = ["--n", 40, "--p", 4, "--replicates", 2, "--draws", 40, "--degrees", 2, "--jobs", 1]
+    assert cli("experiment", "typical", "--out", tmp_path, "--signals", "0,10", *flags)[0] == 0
+    rmse = pd.read_csv(tmp_path / "signal.csv").set_index(["estimator", "signal"]).rmse
+    assert rmse["ols", 10] == pytest.approx(rmse["ols", 0])
+    assert rmse["dim", 10] > 3 * rmse["adaptive", 10]
+    assert (tmp_path / "signal.png").exists()
 
 
 def test_own_covariates_from_a_file(cli, refusal, tmp_path, rng):

@@ -1,24 +1,19 @@
 """Each export is read back or run, and compared with the formula."""
 
-import ast
-import json
 import re
 import shutil
 import subprocess
-import sys
-from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 import sympy as sp
-from hypothesis import given
-from hypothesis import strategies as st
 
 import neumann_symbolic as ns
 from neumann_symbolic import paper
 from neumann_symbolic.export import reports
-from neumann_symbolic.sample import mean, u, xbar
+from neumann_symbolic.export.views import View
+from neumann_symbolic.sample import Delta, T, matrix, mean, perm, total, u, vector, xbar
 
 HOSTILE = ["a_b & 50% {x} \\input $#^~", '"""; raise SystemExit #', "<script>é λ", "g"]
 n, m, p, i = sp.symbols("n m p i")
@@ -72,7 +67,7 @@ def test_the_printed_equation_is_true(degree, rng):
 def test_latex_says_what_the_text_says():
     text = str(ns.derive(3)).split("\n\n")[0].split("=")[1]
     latex = ns.derive(3).to_latex().split("=")[1].removesuffix(r"\end{align*}")
-    latex = re.sub(r"\\(frac|qquad|bigl|bigr)|[\\&{}()\s]", "", latex)
+    latex = re.sub(r"\\(frac|qquad|bigl|bigr|displaybreak\[0\])|[\\&{}()\s]", "", latex)
     assert latex == re.sub(r"[*/()\s]", "", text)
 
 
@@ -93,97 +88,99 @@ def test_leading_order_is_the_limit_of_each_coefficient():
         assert float(ratio.subs(at)) == pytest.approx(1, abs=1e-6)
 
 
-def test_the_module_stands_alone(tmp_path, rng):
-    source = ns.derive(3).to_numpy()
-    tree = ast.parse(source)
-    imported = {
-        alias.name for x in ast.walk(tree) if isinstance(x, ast.Import) for alias in x.names
-    }
-    imported |= {x.module for x in ast.walk(tree) if isinstance(x, ast.ImportFrom)}
-    assert {name.split(".")[0] for name in imported} - sys.stdlib_module_names == {"numpy"}
-    defined = [x.name for x in tree.body if isinstance(x, ast.FunctionDef | ast.ClassDef)]
-    assert len(defined) == len(set(defined))
-
-    X = rng.standard_normal((100_000, 3))  # G would take 80 GB.
-    np.save(tmp_path / "X.npy", X)
-    (tmp_path / "xi3.py").write_text(source)
-    script = "import numpy as np, xi3; np.save('xi.npy', xi3.xi(np.load('X.npy'), 30_000))"
-    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
-    expected = ns.weights(X, 30_000, 3)[3]
-    np.testing.assert_allclose(np.load(tmp_path / "xi.npy"), expected, atol=1e-12 * expected.max())
-
-
-@pytest.mark.parametrize("degree", range(5))
-def test_json_round_trip(degree):
-    text = ns.derive(degree).to_json()
-    for saved in (text, "\ufeff" + text, text.encode("utf-16"), text.encode("utf-8-sig")):
-        copy = ns.Formula.from_json(saved)
-        assert (copy.degree, copy.to_json()) == (degree, text)
-
-
-@pytest.mark.parametrize("name", ["weight", "covariance"])
-def test_files_of_format_version_1_open(name):
-    path = Path(__file__).with_name("data") / f"{name}-v1.json"
-    formula = ns.Formula.from_json(path.read_bytes())
-    assert len(formula.terms) == len(json.loads(path.read_bytes())["terms"])
-    assert ns.verify(formula).ok
-
-
-@pytest.mark.parametrize(
-    ("old", "new", "cause"),
-    [
-        ("{", "", "not valid JSON"),
-        ('"version": 1', '"version": 2', "version 2"),
-        ('"format"', '"form"', "not a formula"),
-        ('"degree": 0', '"degree": 99', "degree"),
-        ('"degree": 0', '"degree": 0, "degree": 1', "twice"),
-        ('"edges"', '"edge"', "term 1 lacks 'edges'"),
-        ("[[0,0]]", "[[0,3]]", "term 2.*does not exist"),
-        ("[[1,0,2,0]]", "[]", "denominator is zero"),
-        ("[[1,0,2,0]]", "[[1,0,99999999,0]]", "power"),
-        ("[[1,0,2,0]]", "[[1.5,0,2,0]]", "integers"),
-        ("[[1,0,2,0]]", '"__import__(1)"', "expected a list"),
-        ("[[]]", '[["r"]]', "mark"),
-    ],
-)
-def test_damaged_json(old, new, cause):
-    with pytest.raises(ValueError, match=cause):
-        ns.Formula.from_json(ns.derive(0).to_json().replace(old, new, 1))
-
-
-@given(st.data())
-def test_any_replaced_value_is_refused_or_loads(data):
-    document = json.loads((Path(__file__).with_name("data") / "covariance-v1.json").read_bytes())
-    holder, key = document, data.draw(st.sampled_from(["statistics", "residuals", "terms"]))
-    while isinstance(inner := holder[key], list | dict) and inner and data.draw(st.integers(0, 4)):
-        keys = list(inner) if isinstance(inner, dict) else range(len(inner))
-        holder, key = inner, data.draw(st.sampled_from(keys))
-    holder[key] = data.draw(st.sampled_from([None, True, -1, 10**30, 0.5, "x", [], {}, [[]]]))
-    try:
-        formula = ns.Formula.from_json(json.dumps(document))
-    except ValueError:
-        return
-    assert ns.Formula.from_json(formula.to_json()) == formula
-
-
 def test_names_stay_text():
     formula = hostile_formula()
     assert ns.verify(ns.Formula.from_json(formula.to_json())).ok  # Which also runs the source.
-    assert "<script>" not in reports.to_html(formula, "")
+    assert "<script>" not in reports.to_html(View(formula), "")
+    assert formula.to_numpy().isascii()
+    assert formula.to_r().isascii()
     assert r"\input" not in formula.to_latex()
     assert len({x.base for x in formula.to_sympy().atoms(sp.Indexed)}) == 6
 
 
 def test_each_diagram_is_drawn_with_all_its_edges():
-    drawings = re.findall("<svg.*?</svg>", reports.to_html(ns.derive(3), ""))
+    drawings = re.findall("<svg.*?</svg>", reports.to_html(View(ns.derive(3)), ""))
     counts = [len(ElementTree.fromstring(svg).findall("{*}path")) for svg in drawings]
     assert counts == [term.diagram.size for term in ns.derive(3).terms]
 
 
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
-@pytest.mark.parametrize("make", [lambda: ns.derive(3), hostile_formula])
-def test_latex_compiles(make, tmp_path):
-    formula = make()
-    (tmp_path / "report.tex").write_text(reports.to_latex(formula, formula.to_latex()), "utf-8")
-    command = ["pdflatex", "-halt-on-error", "-interaction=batchmode", "report.tex"]
-    assert subprocess.run(command, cwd=tmp_path, capture_output=True).returncode == 0
+@pytest.mark.parametrize("degree", range(4))
+def test_the_error_of_the_proportional_form_falls_as_one_over_n(degree, rng):
+    # Copies of one design, each on units and columns of its own, keep p/n and the leverages.
+    block = rng.standard_normal((10, 2))
+    limit = ns.derive(degree).to_sympy(proportional=True)
+    H = (X := block - block.mean(axis=0)) @ np.linalg.pinv(X)
+    at = {sp.Symbol("rho"): sp.Rational(7, 3), sp.Symbol("alpha"): sp.Rational(1, 5)}
+    expected = float(substitute(limit.subs(at), H, 3, 2))
+    errors = [
+        ns.weights(np.kron(np.eye(copies), X), 3 * copies, degree)[degree, 0] - expected
+        for copies in (40, 80)
+    ]
+    assert errors[0] / errors[1] == pytest.approx(2, rel=0.1)
+
+
+def test_the_proportional_form_is_short():
+    one, two = (ns.derive(d).to_text(proportional=True) for d in (1, 2))
+    assert (one.split("\n\n")[0].count("\n"), len(two) < 700) == (0, True)
+    assert r"\alpha \rho^{2}" in ns.derive(1).to_latex(proportional=True)
+
+
+def test_the_legend_explains_only_what_occurs():
+    legend = " ".join(str(ns.variance(mean("y"))).split("\n\n")[1].split())
+    assert (
+        legend == "n is the number of units, m is the size of the sample. Sums run over all units."
+    )
+    assert "Sums" not in str(ns.derive(0))
+    assert "falling" in str(ns.derive(2))
+    assert "falling" not in str(ns.derive(1))
+
+
+def test_names_are_typeset():
+    latex = ns.expect(sp.Symbol("tau") * mean("y_1") + mean("beta0") + mean("age")).to_latex()
+    assert all(x in latex for x in (r"\tau", "y_{1,j}", r"\beta_{0,j}", r"\mathrm{age}_{j}"))
+
+
+def test_centred_sympy_has_the_same_value():
+    formula, y = ns.expect(mean("y") ** 3), [3, 1, 4, 1, 5]
+    written = formula.to_sympy(centred=True).subs({n: 5, m: 3}).doit()
+    value = written.xreplace({x: y[x.indices[0] - 1] for x in written.atoms(sp.Indexed)})
+    assert value == formula.evaluate(m=3, y=y, exact=True)
+
+
+def compile_latex(text, folder):
+    (folder / "page.tex").write_text(text, "utf-8")
+    command = ["pdflatex", "-halt-on-error", "-interaction=batchmode", "page.tex"]
+    assert subprocess.run(command, cwd=folder, capture_output=True).returncode == 0
+    return re.findall("Overfull.*", (folder / "page.log").read_text("latin-1"))
+
+
+def formulas_to_print():
+    j, q = sp.symbols("j tau")
+    a, b = matrix("a"), matrix("b", symmetric=True, hollow=True)
+    contrast = mean("y_2", arm=2) - q * mean("y_0", arm=0) + total(T[j] * vector("y_1")[j], j) / m
+    return [
+        *map(ns.derive, range(5)),
+        ns.variance(xbar.T * Delta * u("r"), residuals="r"),
+        ns.cumulant(contrast, 3, arms=3),
+        ns.variance(total(a[i, j] * b[perm[i], perm[j]], i, j)),
+        ns.unbiased(ns.variance(xbar.T * u("y")), observed={"y": 1}),
+    ]
+
+
+needs_latex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+
+
+@needs_latex
+def test_equations_fit_the_page(tmp_path):
+    parts = [formula.to_latex() for formula in formulas_to_print()]
+    parts += [ns.derive(d).to_latex(proportional=True) for d in range(4)]
+    start = r"\documentclass{article}\usepackage{amsmath}\begin{document}"
+    assert compile_latex("\n".join([start, *parts, r"\end{document}"]), tmp_path) == []
+
+
+@needs_latex
+@pytest.mark.parametrize("which", [3, 6, 7, 8, None])
+def test_reports_compile(which, tmp_path):
+    formula = hostile_formula() if which is None else formulas_to_print()[which]
+    overfull = compile_latex(reports.to_latex(View(formula), formula.to_latex()), tmp_path)
+    assert which is None or overfull == []

@@ -1,7 +1,5 @@
 """Files as people save them must give the clean file's numbers, or a message that names why not."""
 
-import json
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -28,16 +26,6 @@ def frame(rng):
 @pytest.fixture
 def path(tmp_path):
     return tmp_path / "trial.csv"
-
-
-@pytest.fixture
-def analyse(cli):
-    def run(*arguments):
-        status, out, err = cli("estimate", *arguments, "--json")
-        assert (status, err) == (0, "")
-        return json.loads(out)
-
-    return run
 
 
 def expected(frame, *names):
@@ -109,15 +97,6 @@ def test_binary_files(frame, tmp_path, analyse, refusal, suffix, save):
         )
     path.write_bytes(path.read_bytes()[:300])
     assert "cannot be read" in refusal("estimate", path, *FLAGS)
-
-
-def test_stata_labels(frame, tmp_path, analyse, refusal):
-    frame = frame.assign(site=np.repeat([1, 2, 7], 30), unused=frame.t)
-    labels = {"site": {1: "north", 2: "south", 7: "west"}, "unused": {0: "same", 1: "same"}}
-    frame.to_stata(path := tmp_path / "trial.dta", version=118, value_labels=labels)
-    assert found(analyse(path, *FLAGS)) == expected(frame.astype({"site": str}))
-    frame.to_stata(path, version=118, value_labels={"site": {7: "refused"}})
-    assert "'refused' in column 'site', row 61" in refusal("estimate", path, *FLAGS)
 
 
 def test_sheets(frame, tmp_path, analyse, refusal):

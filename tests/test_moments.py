@@ -10,10 +10,10 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import neumann_symbolic as ns
-from neumann_symbolic.expressions.reading import to_tree
 from neumann_symbolic.expressions.trees import outline
 from neumann_symbolic.numeric.regression import residual, whitened
 from neumann_symbolic.sample import Delta, Sigma, m, mean, n, other_arm, p, u, x_i, xbar
+from neumann_symbolic.sample.reading import to_tree
 
 y = np.array([Fraction(k) for k in (3, -1, 4, 1, -5, 9, 2, 6)])
 z = np.array([Fraction(k) for k in (2, 7, 1, 8, 2, 8, 1, 8)])
@@ -85,12 +85,38 @@ def test_a_one_by_one_matrix_is_a_scalar():
     assert ns.expect((square + mean("y")) ** 2) == ns.expect(sp.expand((square + mean("y")) ** 2))
 
 
+def test_sympys_own_methods_work():
+    q, statistic = sp.Symbol("q"), xbar.T * Delta * u("y")
+    with_sigma = ns.expect(xbar.T * Sigma * u("y"))
+    assert ns.expect(statistic.subs(Delta, Sigma)) == with_sigma != ns.expect(statistic)
+    assert ns.expect(statistic.xreplace({Delta: Sigma})) == with_sigma
+    assert ns.expect(statistic.subs(Delta * u("y"), Sigma * u("y"))) == with_sigma
+    assert (
+        ns.expect((mean("y") * sp.trace(statistic)).subs({Delta: Sigma, mean("y"): 1}))
+        == with_sigma
+    )
+    assert ns.expect((xbar.T * Delta**2 * u("y")).subs(Delta**2, Sigma)) == with_sigma
+    assert ns.expect((q * statistic + 1).subs(statistic, mean("y"))) == ns.expect(q * mean("y") + 1)
+    assert (statistic.has(Delta), statistic.has(Sigma), statistic.has(u("y"))) == (
+        True,
+        False,
+        True,
+    )
+    damped = xbar.T * (Sigma + q * Delta) ** 2 * u("y") + q**2 * mean("y")
+    twice = 2 * xbar.T * Delta**2 * u("y") + 2 * mean("y")
+    assert ns.expect(damped.diff(q, 2)) == ns.expect(sp.diff(damped, q, q)) == ns.expect(twice)
+    for factored in (sp.factor((n**2 - m**2) * statistic), ((n**2 - m**2) * statistic).factor()):
+        assert factored.has(n - m) or factored.has(m - n)
+        assert ns.expect(factored) == (n**2 - m**2) * ns.expect(statistic)
+
+
 def test_expressions_are_typeset_as_written():
     statistic = xbar.T * Delta**2 * u("r") - mean("y", arm=0) ** 2
     assert sp.latex(statistic) == r"(\bar{x}^\top \Delta^{2} u(r) - \operatorname{mean}_{0}(y)^{2})"
     assert "Var[mean(a) - mean_0(b)]" in str(ns.variance(mean("a") - mean("b", arm=0)))
 
 
+@pytest.mark.filterwarnings("ignore:p is the rank")
 def test_constants_and_zeros(design):
     assert ns.expect(n * p / m).evaluate(design, M, exact=True) == Fraction(16, 3)
     for zero in (ns.variance(m), ns.variance(m * mean("y") + other_arm(m * mean("y")))):
@@ -149,6 +175,7 @@ def expressions(draw, given_unit):
     return scalar(1)
 
 
+@pytest.mark.filterwarnings("ignore:p is the rank")
 @given(st.data(), st.booleans(), st.booleans(), st.integers(1, 2))
 def test_random_expressions_verify(data, given_unit, declare, count):
     parts = [data.draw(expressions(given_unit)) for _ in range(count)]
@@ -172,7 +199,7 @@ def test_random_expressions_verify(data, given_unit, declare, count):
         (lambda: (1 + sum(map(mean, "abcd"))) ** 12, "distinct partitions"),
         (lambda: sp.sqrt(mean("y")), "whole number"),
         (lambda: sp.exp(mean("y")), "not a polynomial"),
-        (lambda: sp.Symbol("q") * mean("y"), "not a polynomial"),
+        (lambda: sp.pi * mean("y"), "not a polynomial"),
         (lambda: "xbar.T * xbar", "SymPy expression"),
         (lambda: mean("m"), "cannot be named"),
     ],

@@ -14,6 +14,7 @@ import neumann_symbolic as ns
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+GALLERY = ROOT / "docs" / "gallery.md"
 SCRIPTS = [path for path in sorted(ROOT.glob("docs/scripts/*.py")) if path.stem != "worst_case"]
 
 
@@ -52,7 +53,17 @@ def test_the_docs_quote_each_script(script, capsys, monkeypatch):
     assert capsys.readouterr().out in [text for page in PAGES for text in blocks(page, "text")]
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=name_of)
+def test_the_gallery_runs_and_equals_enumeration():
+    exec("\n".join(blocks(GALLERY, "python")), names := {})
+    formulas = [value for value in names.values() if isinstance(value, ns.Formula)]
+    assert len(formulas) >= 18
+    assert [formula for formula in formulas if not ns.verify(formula, source=False).ok] == []
+
+
+EXAMPLES = [page for page in PAGES if blocks(page, "python") and page != GALLERY]
+
+
+@pytest.mark.parametrize("page", EXAMPLES, ids=name_of)
 def test_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     for code in blocks(page, "python"):

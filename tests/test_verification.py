@@ -7,8 +7,9 @@ from dataclasses import replace
 import pytest
 
 import neumann_symbolic as ns
-from neumann_symbolic.derivation.coefficients import Coefficient, m, p, t
-from neumann_symbolic.verification import enumeration
+from neumann_symbolic.derivation.coefficients import Coefficient
+from neumann_symbolic.derivation.rings import m, p, t
+from neumann_symbolic.verification import assignments, enumeration, interpreter
 
 
 def changed(formula, index, change):
@@ -57,14 +58,19 @@ def test_a_missing_term_a_wrong_degree_and_a_pole_are_caught():
 
 def test_wrong_source_is_caught(monkeypatch):
     source = ns.derive(1).to_numpy()
-    monkeypatch.setattr(ns.Formula, "to_numpy", lambda _: source.replace("-24", "-25"))
+    monkeypatch.setattr(ns.Formula, "to_numpy", lambda _: source.replace("c[2] * g", "c[2]"))
     assert ns.verify(replace(ns.derive(1))).counterexample.culprit == "exported source"
 
 
 def test_enumeration_imports_no_derivation_and_no_plan():
-    nodes = ast.walk(ast.parse(inspect.getsource(enumeration)))
-    ours = {node.module for node in nodes if isinstance(node, ast.ImportFrom) and node.level}
-    assert ours == {"expressions.trees", "support.inputs", "numeric.whitening", "progress"}
+    trees = (ast.parse(inspect.getsource(x)) for x in (assignments, enumeration, interpreter))
+    nodes = [node for tree in trees for node in ast.walk(tree)]
+    ours = {node.module for node in nodes if isinstance(node, ast.ImportFrom) and node.level == 2}
+    assert {name for name in ours if not name.startswith("support.")} == {
+        "expressions.definitions",
+        "expressions.trees",
+        "numeric.whitening",  # Only for the words of its warning about dropped columns.
+    }
 
 
 @pytest.mark.parametrize(

@@ -4,19 +4,29 @@ from pathlib import Path
 from typing import Any
 
 from .. import neumann_weights
-from ..export.source import check_exportable
+from ..combinatorics.words import Word
+from ..export import explanation, reports
+from ..export.code.python import check_exportable
+from ..export.views import View
+from ..expressions.definitions import neumann_weight
 from ..formula import Formula
 from ..support.inputs import whole_number
 from ..verification import checks
 from ..verification.cases import choose_cases
 from .common import Options, add_output, check_output, command, emit, integers, tell
 
-_FORMATS = {".txt": "text", ".tex": "latex", ".json": "json", ".py": "numpy"}
+_FORMATS = {".txt": "text", ".tex": "latex", ".json": "json", ".py": "numpy", ".r": "r"}
+_DISPLAY = {
+    "proportional": "show the limit as n grows at fixed (n - m)/m and p/n",
+    "leading": "show only the leading order in n, at fixed m/n and p",
+    "leverage": "show the hat matrix H = G/n and leverages h, in place of G and g",
+    "centred": "show named vectors less their means",
+}
 
 
 def register(commands: Any) -> None:
     """Add these commands to the parser."""
-    parser = command(commands, derive, "2 --format latex --leading --leverage")
+    parser = command(commands, derive, "2 --format latex --proportional")
     _add_formula(parser)
     parser.add_argument(
         "--format",
@@ -25,6 +35,7 @@ def register(commands: Any) -> None:
     )
     add_output(parser)
     _add_display(parser)
+    _add_shape(parser)
     _add_no_verify(parser)
 
     parser = command(commands, verify, "xi3.json --n 8,9 --p 2")
@@ -36,6 +47,9 @@ def register(commands: Any) -> None:
 
     parser = command(commands, export, "3 -o xi3.py")
     _add_formula(parser)
+    text = "default: r if the output file ends in .R, and else numpy"
+    parser.add_argument("--format", choices=["numpy", "r"], help=text)
+    _add_shape(parser)
     add_output(parser)
     _add_no_verify(parser)
 
@@ -65,11 +79,17 @@ def _add_formula(parser: Any) -> None:
 
 
 def _add_display(parser: Any) -> None:
-    for flag, text in (
-        ("--leading", "show only the leading order in n, at fixed m/n and p"),
-        ("--leverage", "show the hat matrix H = G/n and leverages h, in place of G and g"),
-    ):
-        parser.add_argument(flag, action="store_true", help=text)
+    for name, text in _DISPLAY.items():
+        parser.add_argument(f"--{name}", action="store_true", help=text)
+
+
+def _add_shape(parser: Any) -> None:
+    text = "write plain NumPy that is tuned for N units and P covariates, and right for any"
+    parser.add_argument("--shape", type=integers, metavar="N,P", help=text)
+
+
+def _display(options: Options) -> dict[str, bool]:
+    return {name: True for name in _DISPLAY if getattr(options, name, False)}
 
 
 def _add_no_verify(parser: Any) -> None:
@@ -94,7 +114,7 @@ def _load(options: Options, as_source: bool = False) -> Formula:
     return neumann_weights.derive(options.formula, jobs=options.jobs)
 
 
-def _check(formula: Formula, options: Options, source: bool | None = None) -> str:
+def _check(formula: Formula, options: Options, source: Any = None) -> str:
     """Verify unless told not to, and say how it went. A wrong formula ends the command."""
     if options.no_verify:
         return "This formula has not been verified."
@@ -107,58 +127,60 @@ def _check(formula: Formula, options: Options, source: bool | None = None) -> st
 
 def derive(options: Options) -> None:
     """Derive the closed form of the weights of degree D, verify it, and print it."""
-    suffix = options.output.suffix.lower() if options.output else ""
-    kind = options.format or _FORMATS.get(suffix, "text")
-    display = {name: True for name in ("leading", "leverage") if getattr(options, name)}
-    if display and kind not in ("text", "latex"):
-        raise ValueError("--leading and --leverage apply only to the formats text and latex")
-    formula = _load(options, as_source=kind == "numpy")
-    _check(formula, options, source=kind == "numpy" or None)
-    emit(getattr(formula, f"to_{kind}")(**display), options.output)
+    _write(options, options.format or _FORMATS.get(_suffix(options), "text"))
+
+
+def _suffix(options: Options) -> str:
+    return options.output.suffix.lower() if options.output else ""
+
+
+def _write(options: Options, kind: str) -> None:
+    if (display := _display(options)) and kind not in ("text", "latex"):
+        raise ValueError(f"--{next(iter(display))} applies only to the formats text and latex")
+    if options.shape and kind != "numpy":
+        raise ValueError("--shape applies only to the format numpy")
+    formula = _load(options, as_source=kind in ("numpy", "r"))
+    shape = {"shape": tuple(options.shape)} if options.shape else {}
+    text = getattr(formula, f"to_{kind}")(**display, **shape)
+    _check(formula, options, source=formula.lambdify(**shape) if kind == "numpy" else None)
+    emit(text, options.output)
 
 
 def verify(options: Options) -> int:
     """Check a formula exactly against every subset of small random designs."""
     chosen = {"n": options.n, "p": options.p, "m": options.m}
-    choose_cases(**chosen, deep=1, both_arms=False, sparing=False)  # Refuse before deriving.
+    if not isinstance(options.formula, Path):
+        choose_cases(**chosen, definition=neumann_weight(0), deep=1)  # Refuse before deriving.
     outcome = checks.verify(_load(options), **chosen, seed=options.seed)
     emit(outcome)
     return 0 if outcome.ok else 1
 
 
 def export(options: Options) -> None:
-    """Write a verified module with a function xi(X, m) that needs only NumPy."""
-    formula = _load(options, as_source=True)
-    _check(formula, options, source=True)
-    emit(formula.to_numpy(), options.output)
+    """Write a verified function xi(X, m), in plain NumPy or in base R."""
+    _write(options, options.format or ("r" if _suffix(options) == ".r" else "numpy"))
 
 
 def explain(options: Options) -> None:
     """Show how words become partitions, quotients and merged terms."""
-    from ..combinatorics.words import Word
-    from ..export.explanation import MAX_DEGREE, explain_degree, explain_words
-
-    degree = whole_number(options.degree, "the degree to explain", 0, MAX_DEGREE)
+    degree = whole_number(options.degree, "the degree to explain", 0, explanation.MAX_DEGREE)
     if options.word is None:
-        emit(explain_degree(degree, neumann_weights.derive(degree).terms))
+        emit(explanation.explain_degree(degree, neumann_weights.derive(degree)))
         return
     letters, _, ending = options.word.replace(" ", "").partition(",")
     chosen = [Word(letters.upper(), end) for end in ([ending.lower()] if ending else ["i", "avg"])]
     if len(letters) != degree:
         raise ValueError(f"a word of degree {degree} has {degree} letters, unlike {letters!r}")
-    emit(explain_words(chosen))
+    emit(explanation.explain_words(chosen))
 
 
 def report(options: Options) -> None:
     """Write HTML or LaTeX that draws each diagram beside its statistic and coefficient."""
-    from ..export import reports
-
     writers = {".html": reports.to_html, ".htm": reports.to_html, ".tex": reports.to_latex}
     if (writer := writers.get(options.output.suffix.lower())) is None:
         raise ValueError(f"the report must end in .html or .tex, unlike {options.output}")
     if not isinstance(options.formula, Path):
         whole_number(options.formula, "the degree of a report", 0, reports.MAX_DEGREE)
     formula = _load(options)
-    emit(
-        writer(formula, _check(formula, options), options.leading, options.leverage), options.output
-    )
+    view = View(formula, **_display(options))
+    emit(writer(view, _check(formula, options)), options.output)

@@ -1,25 +1,27 @@
 """Diagrams: rooted multigraphs, each of which names one statistic of the Gram matrix G.
 
 The value of a diagram at unit i is a sum over all maps from its vertices to units that send the
-root to i. The summand has a factor G for each edge, and a named vector for each mark.
+root to i. The summand has a factor G for each edge, a named vector for each mark, and an entry of
+a named matrix for each link.
 """
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 from math import factorial, prod
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .canonical import Bundle, canonical_form
+from .marks import Marks, Matrix, arms_of, names_of
 
 if TYPE_CHECKING:
     import networkx as nx
 
 Edge = tuple[int, int]
-Marks = tuple[Any, ...]
-"""The sorted names of the vectors at a vertex. Partial quotients keep their own labels here."""
+Link = tuple[int, int, Matrix]
+"""The row and the column of an entry, and its matrix."""
 
 
 class Vertex(NamedTuple):
@@ -33,12 +35,18 @@ class Vertex(NamedTuple):
 class Piece(NamedTuple):
     """A connected part of what remains of a diagram without its root, in canonical form.
 
-    A piece with no legs is a scalar. `symmetries` counts its vertex automorphisms.
+    `symmetries` counts its vertex automorphisms. In `links`, the root is -1.
     """
 
     vertices: tuple[Vertex, ...]
     bundles: tuple[Bundle, ...]
     symmetries: int
+    links: tuple[Link, ...] = ()
+
+    @property
+    def varies(self) -> bool:
+        """Whether it is joined to the root. If not, it is a scalar."""
+        return bool(self.legs) or any(-1 in link for link in self.links)
 
     @property
     def legs(self) -> int:
@@ -75,14 +83,16 @@ class Diagram(NamedTuple):
     loops: int = 0
     marks: Marks = ()
     pieces: tuple[Piece, ...] = ()
+    diagonals: tuple[Matrix, ...] = ()  # The links from the root to itself.
 
     @classmethod
-    def from_edges(cls, edges: Sequence[Edge], marks: Sequence[Marks] | None = None) -> Diagram:
-        """Build a diagram from edges and the marks of every vertex. Vertex 0 is the root."""
+    def from_edges(
+        cls, edges: Sequence[Edge], marks: Sequence[Marks] | None = None, links: Sequence[Link] = ()
+    ) -> Diagram:
+        """Build a diagram from edges, each vertex's marks, and links. Vertex 0 is the root."""
         if marks is None:
             marks = [()] * (1 + max(map(max, edges), default=0))
         legs, loops = [0] * len(marks), [0] * len(marks)
-        groups = [[v] for v in range(len(marks))]
         bundles: dict[Edge, int] = {}
         for u, v in edges:
             if u == v:
@@ -92,23 +102,33 @@ class Diagram(NamedTuple):
             else:
                 pair = (u, v) if u < v else (v, u)
                 bundles[pair] = bundles.get(pair, 0) + 1
-                if groups[u] is not groups[v]:
-                    union = groups[u] + groups[v]
-                    for w in union:
-                        groups[w] = union
-        pieces = [
-            _piece(
-                tuple((legs[v], loops[v], marks[v]) for v in group),
-                tuple(
-                    (group.index(u), group.index(v), count)
-                    for (u, v), count in bundles.items()
-                    if groups[u] is group
-                ),
-            )
-            for first, group in enumerate(groups)
-            if first and first == group[0]
-        ]
-        return cls(loops[0], marks[0], tuple(sorted(pieces)))
+        groups = [[v] for v in range(len(marks))]
+        for u, v in (*bundles, *(link[:2] for link in links)):
+            if u and v and groups[u] is not groups[v]:
+                union = groups[u] + groups[v]
+                for w in union:
+                    groups[w] = union
+        pieces = []
+        for first, group in enumerate(groups):
+            if first and first == group[0]:
+                at = {v: k for k, v in enumerate(group)}
+                vertices = tuple([(legs[v], loops[v], marks[v]) for v in group])
+                own = tuple([(at[u], at[v], c) for (u, v), c in bundles.items() if u in at])
+                linked = [(at.get(u, -1), at.get(v, -1), a) for u, v, a in links if max(u, v) in at]
+                pieces.append(_piece(vertices, own, tuple(linked)))
+        diagonals = tuple(sorted(matrix for u, v, matrix in links if u == v == 0))
+        return cls(loops[0], marks[0], tuple(sorted(pieces)), diagonals)
+
+    @property
+    def links(self) -> tuple[Link, ...]:
+        """Every entry of a named matrix, with the vertices numbered as in `edges`."""
+        links, first = [(0, 0, matrix) for matrix in self.diagonals], 1
+        for piece in self.pieces:
+            links += [
+                ((u >= 0) * (first + u), (v >= 0) * (first + v), a) for u, v, a in piece.links
+            ]
+            first += len(piece.vertices)
+        return tuple(links)
 
     @property
     def edges(self) -> tuple[Edge, ...]:
@@ -132,7 +152,8 @@ class Diagram(NamedTuple):
     @property
     def varies(self) -> bool:
         """Whether the value depends on unit i."""
-        return bool(self.loops or self.marks or any(piece.legs for piece in self.pieces))
+        at_root = self.loops or self.marks or self.diagonals
+        return bool(at_root) or any(piece.varies for piece in self.pieces)
 
     @property
     def symmetries(self) -> int:
@@ -149,58 +170,56 @@ class Diagram(NamedTuple):
     def times(self, other: Diagram) -> Diagram:
         """Join two diagrams at their roots, which multiplies their values."""
         marks, pieces = sorted(self.marks + other.marks), sorted(self.pieces + other.pieces)
-        return Diagram(self.loops + other.loops, tuple(marks), tuple(pieces))
+        diagonals = tuple(sorted(self.diagonals + other.diagonals))
+        return Diagram(self.loops + other.loops, tuple(marks), tuple(pieces), diagonals)
 
     def to_networkx(self) -> nx.MultiGraph:
-        """The multigraph, with the node attributes `root` and `marks`."""
+        """The multigraph, with the node attributes `root` and `marks`, and `arm` if it has one.
+
+        A link is an edge with the attribute `matrix` and, unless that is symmetric, its `column`.
+        """
         import networkx as nx
 
         graph = nx.MultiGraph()
         for v, marks in enumerate(self.vertex_marks):
-            graph.add_node(v, root=v == 0, marks=marks)
+            graph.add_node(v, root=v == 0, marks=names_of(marks))
+            graph.nodes[v].update(("arm", arm) for arm in arms_of(marks))
         graph.add_edges_from(self.edges)
+        for u, v, matrix in self.links:
+            graph.add_edge(u, v, matrix=matrix.name, **({} if matrix.symmetric else {"column": v}))
         return graph
 
 
 @lru_cache(maxsize=1 << 17)
-def _piece(vertices: tuple[tuple[int, int, Marks], ...], bundles: tuple[Bundle, ...]) -> Piece:
-    return Piece(*canonical_form([Vertex(*vertex) for vertex in vertices], bundles))
+def _piece(
+    vertices: tuple[tuple[int, int, Marks], ...],
+    bundles: tuple[Bundle, ...],
+    links: tuple[Link, ...],
+) -> Piece:
+    """Find the canonical form. For that, each link becomes a vertex that is tied to its ends."""
+    if not links:
+        return Piece(*canonical_form([Vertex(*vertex) for vertex in vertices], bundles))
+    colours: list[tuple[Any, ...]] = [(0, Vertex(*vertex)) for vertex in vertices]
+    ties = list(bundles)
+    for (u, v, matrix), copies in Counter(map(_oriented, links)).items():
+        ends = {u: 1, v: 1 if matrix.symmetric else 2} if u != v else {u: 3}  # 3 is both ends.
+        ties += [(end, len(colours), role) for end, role in ends.items() if end >= 0]
+        colours.append((1, matrix, copies))
+    ordered, form, symmetries = canonical_form(colours, ties)
+    found = []
+    for k in range(len(vertices), len(ordered)):
+        tied = sorted((role, end) for end, tie, role in form if tie == k)
+        role, end = tied[0]
+        pair = (end, tied[1][1]) if tied[1:] else {1: (end, -1), 2: (-1, end), 3: (end, end)}[role]
+        found += [_oriented((*pair, ordered[k][1]))] * ordered[k][2]
+    return Piece(
+        tuple(colour[1] for colour in ordered[: len(vertices)]),
+        tuple(bundle for bundle in form if bundle[1] < len(vertices)),
+        symmetries,
+        tuple(sorted(found)),
+    )
 
 
-def vanishes(degree: int, marks: Marks, residuals: Collection[str]) -> bool:
-    """Whether summing over such a vertex gives zero: G1 = 0, and 1'r = Gr = 0 for a residual."""
-    if not marks:
-        return degree == 1
-    return degree <= 1 and len(marks) == 1 and marks[0] in residuals
-
-
-def normal_form(
-    edges: Iterable[Edge], marks: Sequence[Marks], residuals: Collection[str] = ()
-) -> tuple[Diagram, int, int] | None:
-    """Sum out each unmarked vertex of degree below 3, by GG = nG and tr G = np.
-
-    Returns the diagram that is left with the powers of n and p that came out, or None for zero.
-
-    Examples
-    --------
-    >>> diagram, *powers = normal_form([(0, 1), (1, 0), (2, 2)], [(), (), ()])
-    >>> diagram.edges, powers
-    (((0, 0),), [2, 1])
-    """
-    edges = list(edges)
-    kept, p_power = [0], 0
-    for v in range(1, len(marks)):  # Removing a vertex changes the degree of no other.
-        ends = [b for edge in edges for a, b in (edge, edge[::-1]) if a == v]
-        if vanishes(len(ends), marks[v], residuals):
-            return None
-        if marks[v] or len(ends) > 2:
-            kept.append(v)
-            continue
-        edges = [edge for edge in edges if v not in edge]
-        if v in ends:
-            p_power += 1
-        elif ends:
-            edges.append((ends[0], ends[1]))
-    renumbered = [(kept.index(u), kept.index(v)) for u, v in edges]
-    diagram = Diagram.from_edges(renumbered, [marks[v] for v in kept])
-    return diagram, len(marks) - len(kept), p_power
+def _oriented(link: Link) -> Link:
+    u, v, matrix = link
+    return (v, u, matrix) if matrix.symmetric and v < u else link

@@ -1,60 +1,49 @@
-"""Coefficients: exact functions of n, m and p, stored in a form with no pole at tiny n.
+"""Coefficients: exact functions of n, m, p and the user's symbols.
 
 Derivations pretend that units enter the sample independently with probability t. Sampling
 without replacement then reads t^k as psi_k, the chance that k given units are all sampled.
 That reading is linear and not multiplicative, so a product of two expectations keeps its
-second factor in another variable, s.
+second factor in another variable, s. In that form there is no pole at tiny n.
+
+Writing psi out gives an ordinary rational function, which can be multiplied freely. It has poles
+at tiny n, but at each fixed m they cancel, and `values` takes that limit.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache, reduce
-from math import lcm, prod
-from typing import Any, NamedTuple, TypeAlias
+from functools import cache
+from math import lcm, perm, prod
+from typing import Any, NamedTuple
 
 import flint
 
 from ..combinatorics.diagrams import Diagram
-
-Polynomial: TypeAlias = Any  # A flint.fmpz_mpoly, whose operators are only partly typed.
-Monomials = dict[tuple[int, ...], int]
-
-RING: Any = flint.fmpz_mpoly_ctx.get(("t", "s", "n", "m", "p"), "lex")
-t, s, n, m, p = RING.gens()
-ZERO, ONE = RING.constant(0), RING.constant(1)
-
-
-@cache
-def cumulant(order: int) -> Polynomial:
-    """The cumulant k_order of a Bernoulli(t) variable.
-
-    Examples
-    --------
-    >>> cumulant(3)
-    2*t^3 - 3*t^2 + t
-    """
-    return t if order == 1 else t * (1 - t) * cumulant(order - 1).derivative("t")
-
-
-def monomials(polynomial: Polynomial) -> Monomials:
-    """The integer multiplying each tuple of powers of (t, s, n, m, p)."""
-    return {
-        (int(j), int(k), int(a), int(b), int(c)): int(value)
-        for (j, k, a, b, c), value in zip(polynomial.monoms(), polynomial.coeffs(), strict=True)
-    }
-
-
-def common_multiple(polynomials: Iterable[Polynomial]) -> Polynomial:
-    """The least common multiple."""
-    return reduce(lambda a, b: a * (b / a.gcd(b)), polynomials, ONE)
+from .rings import (
+    BASE,
+    ONE,
+    RING,
+    ZERO,
+    Monomials,
+    Polynomial,
+    Variable,
+    by_powers,
+    falling,
+    m,
+    monomials,
+    n,
+    ring,
+    together,
+    used,
+    variable_of,
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Coefficient:
-    """A polynomial in psi, n, m and p, over a polynomial in n, m and p, in lowest terms."""
+    """A ratio of integer polynomials in lowest terms. Only the numerator has t and s."""
 
     numerator: Polynomial
     denominator: Polynomial
@@ -62,104 +51,157 @@ class Coefficient:
     @classmethod
     def of(cls, numerator: Polynomial, denominator: Polynomial = ONE) -> Coefficient:
         """Cancel the fraction, and make its denominator lead with a positive number."""
-        numerator, denominator = ONE * numerator, ONE * denominator
-        shared = numerator.gcd(denominator)
-        if denominator.leading_coefficient() < 0:
-            shared = -shared
-        return cls(numerator / shared, denominator / shared)
+        top, bottom = together(
+            *(ONE * x if isinstance(x, int) else x for x in (numerator, denominator))
+        )
+        shared = top.gcd(bottom) * (-1 if bottom.leading_coefficient() < 0 else 1)
+        top, bottom = top / shared, bottom / shared
+        if top.context() is not RING and (least := ring(used(top, bottom))) is not top.context():
+            top, bottom = top.project_to_context(least), bottom.project_to_context(least)
+        return cls(top, bottom)
 
     @classmethod
-    def from_monomials(cls, numerator: Monomials, denominator: Monomials) -> Coefficient:
+    def from_monomials(
+        cls, numerator: Monomials, denominator: Monomials, variables: Sequence[Variable] = ()
+    ) -> Coefficient:
         """The inverse of calling `monomials` on both parts."""
-        return cls.of(RING.from_dict(numerator), RING.from_dict(denominator))
+        context = ring(variable.code for variable in variables)
+        return cls.of(context.from_dict(numerator), context.from_dict(denominator))
 
     def __reduce__(self) -> tuple[Any, ...]:  # FLINT's polynomials do not pickle.
-        return self.from_monomials, (monomials(self.numerator), monomials(self.denominator))
+        parts = monomials(self.numerator), monomials(self.denominator), self.variables
+        return self.from_monomials, parts
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Coefficient):
             return NotImplemented
-        return self.numerator == other.numerator and self.denominator == other.denominator
+        a, b, c, d = together(self.numerator, self.denominator, other.numerator, other.denominator)
+        return a == c and b == d
 
     def __hash__(self) -> int:
-        return hash((len(self.numerator), str(self.denominator)))
+        return hash((len(self.numerator), self.numerator.degrees(), self.denominator.degrees()))
 
     def __bool__(self) -> bool:
         return not self.numerator.is_zero()
 
     def __add__(self, other: Coefficient) -> Coefficient:
-        numerator = self.numerator * other.denominator + other.numerator * self.denominator
-        return Coefficient.of(numerator, self.denominator * other.denominator)
+        a, b, c, d = together(self.numerator, self.denominator, other.numerator, other.denominator)
+        return Coefficient.of(a + c, b) if b == d else Coefficient.of(a * d + c * b, b * d)
 
     def __neg__(self) -> Coefficient:
         return Coefficient(-self.numerator, self.denominator)
 
     def __mul__(self, other: Coefficient) -> Coefficient:
         """Multiply the values, so that psi_j times psi_k is t^j s^k and never t^(j + k)."""
+        a, b, c, d = together(self.numerator, self.denominator, other.numerator, other.denominator)
         if not (self.order and other.order):
-            numerator = self.numerator * other.numerator
-        elif self.numerator.degrees()[1] or other.numerator.degrees()[1]:
+            return Coefficient.of(a * c, b * d)
+        if a.degrees()[1] or c.degrees()[1]:
             raise ValueError("a coefficient holds a product of at most two psi")
-        else:
-            merged: Monomials = {}
-            both = self.numerator * other.numerator.compose(s, t, n, m, p)
-            for (j, k, *powers), value in monomials(both).items():
-                key = (max(j, k), min(j, k), *powers)
-                merged[key] = merged.get(key, 0) + value
-            numerator = RING.from_dict(merged)
-        return Coefficient.of(numerator, self.denominator * other.denominator)
+        t, s = a.context().gens()[:2]
+        products = (
+            x * y * t ** max(j, k) * s ** min(j, k)
+            for (j,), x in by_powers(a, "t")
+            for (k,), y in by_powers(c, "t")
+        )
+        return Coefficient.of(sum(products), b * d)
+
+    def __pow__(self, exponent: int) -> Coefficient:
+        """A power of a coefficient that has no psi."""
+        if exponent < 0 and not self:
+            raise ValueError("the expression divides by zero")
+        parts = [part ** abs(exponent) for part in (self.numerator, self.denominator)]
+        return Coefficient.of(*(parts[::-1] if exponent < 0 else parts))
 
     @property
     def order(self) -> int:
         """The largest k for which psi_k occurs."""
         return int(max(0, *self.numerator.degrees()[:2]))
 
-    def by_psi(self) -> dict[tuple[int, int], Polynomial]:
-        """The numerator as {(j, k): the polynomial in n, m and p beside psi_j psi_k}."""
-        return {
-            (j, k): part
-            for j, outer in _by_power(self.numerator, t)
-            for k, part in _by_power(outer, s)
-        }
+    @property
+    def variables(self) -> tuple[Variable, ...]:
+        """Its variables beyond the usual five."""
+        return tuple(map(variable_of, self.numerator.context().names()[len(BASE) :]))
+
+    def replaced(self, codes: Sequence[str], value: Callable[..., Coefficient]) -> Coefficient:
+        """Put `value(*powers)` for each monomial in these variables of the numerator."""
+        parts = (Coefficient.of(x) * value(*k) for k, x in by_powers(self.numerator, codes))
+        return sum(parts, Coefficient.of(ZERO)) * Coefficient.of(1, self.denominator)
 
     def simplified(self, given_unit: bool) -> Coefficient:
-        """Write psi out, which is shorter to read but has poles at tiny n."""
-        top, second = (max(0, int(degree)) for degree in self.numerator.degrees()[:2])
-        numerator = ZERO
-        for (j, k), part in self.by_psi().items():
-            numerator += part * (_cleared(j, top, given_unit) * _cleared(k, second, given_unit))
-        cleared = _cleared(0, top, given_unit) * _cleared(0, second, given_unit)
+        """Write psi out."""
+        if not self.order:
+            return self
+        top, second = map(int, self.numerator.degrees()[:2])
+        context = self.numerator.context()
+        numerator = sum(
+            part * _cleared(j, k, top, second, given_unit, context)
+            for (j, k), part in by_powers(self.numerator, "ts")
+        )
+        cleared = _cleared(0, 0, top, second, given_unit, context)
         return Coefficient.of(numerator, self.denominator * cleared)
 
+    def written_out(self, given_unit: bool) -> Coefficient:
+        """Write out the 1/(n)_k of permutations too, whose poles do not cancel term by term."""
+        inverses = [variable for variable in self.variables if variable.kind == "inverse"]
+        if not inverses:
+            return self.simplified(given_unit)
 
-def values(
-    coefficients: Iterable[Coefficient], psi: Sequence[Fraction], **at: int
-) -> list[Fraction]:
-    """Evaluate exactly at the integers n, m and p, given their inclusion probabilities."""
-    scale = lcm(*(value.denominator for value in psi))
-    whole = [flint.fmpz(int(value * scale)) for value in psi]
-    result = []
-    for coefficient in coefficients:
-        parts = coefficient.numerator.subs(at).terms()
-        total = sum(value * whole[powers[0]] * whole[powers[1]] for powers, value in parts)
-        denominator = coefficient.denominator(0, 0, at["n"], at["m"], at["p"])
-        result.append(Fraction(int(total), int(denominator) * scale**2))
-    return result
+        def value(*powers: int) -> Coefficient:
+            pairs = zip(inverses, powers, strict=True)
+            return Coefficient.of(1, prod(falling(n, int(v.label)) ** k for v, k in pairs))
 
-
-def _by_power(polynomial: Polynomial, variable: Polynomial) -> Iterator[tuple[int, Polynomial]]:
-    power = 0
-    while not polynomial.is_zero():
-        polynomial, part = divmod(polynomial, variable)
-        if not part.is_zero():
-            yield power, part
-        power += 1
+        return self.replaced([v.code for v in inverses], value).simplified(given_unit)
 
 
 @cache
-def _cleared(k: int, top: int, given_unit: bool) -> Polynomial:
-    """psi_k times the denominator of psi_top."""
-    return prod(((m if a < k else n) - a - int(given_unit) for a in range(top)), start=ONE)
+def _cleared(j: int, k: int, top: int, second: int, given_unit: bool, context: Any) -> Polynomial:
+    """psi_j psi_k, times the denominators of psi_top and psi_second."""
+    parts = ((m if a < i else n) - a for i, end in ((j, top), (k, second)) for a in range(end))
+    return prod((part - int(given_unit) for part in parts), start=ONE).project_to_context(context)
+
+
+def values(
+    coefficients: Sequence[Coefficient], at: Mapping[str, Any], given_unit: bool
+) -> list[Fraction]:
+    """Evaluate exactly. `at` has the integers n, m and p, and a Fraction for each other code."""
+    units, size, rank = at["n"], at["m"], at["p"]
+    # When fewer than k units exist, psi_k multiplies an empty sum and any value would do. At
+    # m = n we take 1, so that what must vanish there does so without rounding.
+    psi = [Fraction(1)]
+    for k in range(given_unit, given_unit + max((c.order for c in coefficients), default=0)):
+        psi.append(psi[-1] * Fraction(size - k, units - k) if psi[-1] and size < units else psi[-1])
+    scale = lcm(*(value.denominator for value in psi))
+    whole = [flint.fmpz(int(value * scale)) for value in psi]
+
+    def value(c: Coefficient) -> Fraction:
+        if c.numerator.context() is RING and (bottom := c.denominator(0, 0, units, size, rank)):
+            parts = c.numerator.subs({"n": units, "m": size, "p": rank}).terms()
+            total = sum(x * whole[powers[0]] * whole[powers[1]] for powers, x in parts)
+            return Fraction(int(total), int(bottom) * scale**2)
+        above, below = (_in_n(part, at, psi) for part in (c.numerator, c.denominator))
+        if not c.order and below:
+            above, below = (part // above.gcd(below) for part in (above, below))
+        ratio = above(units) / below(units)
+        return Fraction(int(ratio.p), int(ratio.q))
+
+    known: dict[int, Fraction] = {}  # Many terms share one object.
+    return [known.get(id(c)) or known.setdefault(id(c), value(c)) for c in coefficients]
+
+
+def _in_n(polynomial: Polynomial, at: Mapping[str, Any], psi: Sequence[Fraction]) -> Any:
+    """A polynomial in n alone. If m equals n, it follows n."""
+    others = [at["p"]]
+    for code in polynomial.context().names()[len(BASE) :]:
+        kind, label = variable_of(code)
+        ways = perm(at["n"], int(label)) if kind == "inverse" else 0
+        others.append(Fraction(bool(ways), ways or 1) if kind == "inverse" else at[code])
+    total = flint.fmpq_poly()
+    for (j, k, a, b, *powers), number in monomials(polynomial).items():
+        a, b = (a + b, 0) if at["m"] == at["n"] else (a, b)
+        x = psi[j] * psi[k] * number * at["m"] ** b * prod(map(pow, others, powers))
+        total += flint.fmpq_poly([0] * a + [flint.fmpq(x.numerator, x.denominator)])
+    return total
 
 
 class Term(NamedTuple):

@@ -15,7 +15,8 @@ from ..combinatorics.diagrams import Diagram, Piece
 from ..combinatorics.generation import EMPTY, assemble, grow
 from ..support.parallel import spread
 from .circuits import Profile, census, closings, join, root_loops
-from .coefficients import ONE, ZERO, Coefficient, Polynomial, Term, collect, cumulant, m, n, p, t
+from .coefficients import Coefficient, Term, collect
+from .rings import ONE, ZERO, Polynomial, cumulant, m, n, p, t
 
 _CHUNK = 500
 

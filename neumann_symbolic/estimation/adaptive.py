@@ -88,7 +88,9 @@ def _held_out(Z: Array, y: Array, targets: Array, blocks: Groups, sizes: _Sizes 
     """The ridge with an intercept for each block and, for clusters, a free slope on their size."""
     y, leverage = blocks.centred(y), 1 / blocks.counts[blocks.codes]
     freedom = len(y) - 1 - len(blocks.counts)
-    plain = held_out_ridge(Z, y, targets, leverage, freedom)
+    # Slopes that were fitted without the sizes would change when a constant is added to y.
+    too_few = sizes is not None and freedom - 1 < LEAST_FREEDOM
+    plain = held_out_ridge(Z, y, targets, leverage, 0 if too_few else freedom)
     if sizes is None:
         return plain
     # Adding c to every outcome must add c to the slope on size. Where the rest cannot fit that
@@ -100,7 +102,7 @@ def _held_out(Z: Array, y: Array, targets: Array, blocks: Groups, sizes: _Sizes 
         plain.kept,
     )
     fitted = s @ s - s**2 / (1 - leverage) > 0.25  # Sizes are whole numbers.
-    if freedom - 1 < LEAST_FREEDOM or not fitted.any():
+    if too_few or not fitted.any():
         return HeldOut(*fallback)
     dual = s / (s @ s)
     Z, targets = Z - np.outer(s, dual @ Z), targets - np.outer(target, dual @ Z)

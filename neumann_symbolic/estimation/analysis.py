@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..expressions.trees import MAX_DEGREE
+from ..expressions.definitions import MAX_DEGREE
 from ..numeric.whitening import Design, issue, whiten
 from ..support.inputs import Array, whole_number
 from ..tables.arrays import to_table
@@ -217,11 +217,14 @@ def _paper(
 def _cautions(units: Units, h: Array, incomplete: bool) -> Iterator[str]:
     """Where the adaptive estimate or its interval is known to fall short."""
     if incomplete:
-        yield "the adaptive estimate is exactly unbiased only if treatment did not affect which rows were dropped"
+        yield (
+            "the adaptive estimate is exactly unbiased only if treatment did not affect "
+            "which rows were dropped"
+        )
     fewest = int(min(units.treated.sum(), (~units.treated).sum()))
     if fewest < FEW_UNITS:
         what = "units" if units.sizes is None else "clusters"
-        yield f"an arm has only {fewest} {what}, so the adaptive interval can cover less than it says"
+        yield f"an arm has only {fewest} {what}, so the adaptive interval can cover too little"
     if h.max() > max(FAR_OUT, 5 * h.mean()):
         yield (
             f"a unit lies far from the others in the covariates (leverage {h.max():.2f}), where "

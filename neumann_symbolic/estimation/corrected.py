@@ -19,7 +19,7 @@ def corrected(
     n, units = len(y), [np.flatnonzero(treated), np.flatnonzero(~treated)]
     sizes = [len(members) for members in units]
     check_arm_sizes(sizes[0], sizes[1], design.rank)
-    xi, rounding = compiled(degree, n, design.rank).run(design, sizes)
+    xi, rounding = compiled(degree, n, design.rank).run(design, [{"m": m} for m in sizes])
     X = design.columns[: design.rank].T
     h = np.einsum("ik,ik->i", X, X) / n
     arms = [analyse_arm(X, h, y, members[None], w) for members, w in zip(units, xi, strict=True)]

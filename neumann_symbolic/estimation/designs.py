@@ -107,5 +107,6 @@ def describe(units: Units, blocked: bool) -> str:
         return f"{kind} randomization of {len(units.y)} {what}"
     if (counts == 2).all():
         return f"{len(counts)} matched pairs of {what}"
-    lone = f", {small} of them with a lone unit in an arm" * bool(small := int(units.small.sum()))
+    small = int(units.small.sum())
+    lone = f", {small} of them with a lone unit in an arm" if small else ""
     return f"randomization of {len(units.y)} {what} within {len(counts)} blocks{lone}"

@@ -138,7 +138,8 @@ class Estimate:
             for side in ("treated", "control")
         )
         yield f"Design: {self.design}."
-        yield f"Contrast: {self.contrast['outcome']} in arm {treated} (treated), minus arm {control} (control)."
+        outcome = self.contrast["outcome"]
+        yield f"Contrast: {outcome} in arm {treated} (treated), minus arm {control} (control)."
         yield (
             f"Rows: {self.n} used ({self.n1} treated, {self.n - self.n1} control), "
             f"{self.rows_dropped} dropped."

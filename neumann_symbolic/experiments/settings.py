@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..estimation.estimators import check_arm_sizes
-from ..export.source import MAX_DEGREE
+from ..export.code.python import MAX_DEGREE
 from ..support.inputs import covariates, whole_number
 
 RANDOM = ("gaussian", "heavy-tailed", "trimmed", "typical")

@@ -2,11 +2,18 @@
 
 import html
 import re
+import unicodedata
 from collections.abc import Callable
 from typing import NamedTuple
 
-TAKEN = frozenset("gGhHnmp")
+TAKEN = frozenset("gGhHnmpT")
 """Letters with a meaning of their own. A vector with such a name is put in quotes."""
+
+_GREEK = {
+    name.capitalize() if letter.isupper() else name: letter
+    for letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
+    for name in [unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda")]
+}
 
 
 class Dialect(NamedTuple):
@@ -26,10 +33,37 @@ class Dialect(NamedTuple):
     name: Callable[[str], str]
     width: Callable[[str], float]  # Roughly, in letters.
 
+    def raised(self, base: str, power: int) -> str:
+        """A power, or the base alone for the first."""
+        return base if power == 1 else self.power.format(base, power)
+
+    def entry(self, base: str, index: str, power: int = 1) -> str:
+        """An indexed power. A subscript that the base has comes first, as in y_{1,j}."""
+        if match := re.fullmatch(r"(.*)(?:_\{(.*)\}|<sub>(.*)</sub>)|(\w+)_(\w+)", base):
+            base, below = filter(None, match.groups())
+            index = f"{below},{index}"
+        return (self.indexed if power == 1 else self.both).format(base, index, power)
+
 
 def plain_name(name: str) -> str:
-    """The name of a vector, in quotes if it could be mistaken for something else."""
-    return name if name.isalnum() and name[0].isalpha() and name not in TAKEN else repr(name)
+    """A user's name, in quotes if it could be mistaken for something else."""
+    usual = re.fullmatch(r"[^\W\d_]+(_?[^\W_]+)?", name) and not re.fullmatch(r"m_?\d+", name)
+    return name if usual and name not in TAKEN else repr(name)
+
+
+def _as_symbol(name: str) -> tuple[str, str] | None:
+    """The letter and the subscript, if a name reads as one: tau, y1 or beta_hat, but not age."""
+    if plain_name(name) != name or not (match := re.fullmatch(r"(\D+?)(\d*|_[a-zA-Z0-9]+)", name)):
+        return None
+    base = next((word for word, letter in _GREEK.items() if letter == match[1]), match[1])
+    return (
+        (base, match[2].lstrip("_")) if base in _GREEK or re.fullmatch("[a-zA-Z]", base) else None
+    )
+
+
+def _html_name(name: str) -> str:
+    base, below = _as_symbol(name) or (html.escape(plain_name(name)), "")
+    return f"<i>{_GREEK.get(base, base)}</i>" + f"<sub>{below}</sub>" * bool(below)
 
 
 def _latex_name(name: str) -> str:
@@ -44,13 +78,19 @@ def _latex_name(name: str) -> str:
             return rf"\text{{{letter}}}"
         return f"[U{{+}}{ord(letter):04X}]"
 
-    plain = plain_name(name)
-    return plain if re.fullmatch("[a-zA-Z]", plain) else rf"\mathrm{{{''.join(map(spell, plain))}}}"
+    if (symbol := _as_symbol(name)) is None:
+        return rf"\mathrm{{{''.join(map(spell, plain_name(name)))}}}"
+    base, below = symbol
+    below = rf"\mathrm{{{below}}}" if below[1:] and not below.isdigit() else below
+    return "\\" * (base in _GREEK) + base + f"_{{{below}}}" * bool(below)
 
 
 def _latex_width(text: str) -> float:
     text = re.sub(r"\\frac\{(.*)\}\{(.*)\}", lambda part: max(part.groups(), key=len), text)
-    text = re.sub(r"\\(bigl|bigr|mathrm|text)|[{}_ ]", "", text.replace(r"\sum", "sum"))
+    text = re.sub(
+        r"\\(bigl|bigr|mathrm|text|operatorname\*?|overline|bar)", "", text.replace(r"\sum", "sum")
+    )
+    text = re.sub(r"[{}_ ]", "", re.sub(r"\\[a-zA-Z]+", "x", text))
     return len(text) + 1.2 * (text.count("+") + text.count("-")) - 1.25 * text.count("^")
 
 
@@ -65,7 +105,15 @@ TEXT = Dialect(
     brackets=("(", ")"),
     times=" *",
     minus="-",
-    words={"weight": "xi[{}]_i", "transpose": "{}'", "given": " | i in S"},
+    words={
+        "weight": "xi[{}]_i",
+        "transpose": "{}'",
+        "given": " | i in S",
+        "bar": "bar({})",
+        "average": "avg_{}",
+        "differ": "!=",
+        "estimate": "unbiased({})",
+    },
     name=plain_name,
     width=len,
 )
@@ -85,6 +133,12 @@ LATEX = Dialect(
         "weight": r"\xi^{{[{}]}}_i",
         "transpose": r"{}^\top",
         "given": r" \mid i \in S",
+        "bar": r"\overline{{{}}}",
+        "average": r"\operatorname*{{avg}}_{{{}}}",
+        "differ": r"\ne ",
+        "estimate": r"\operatorname{{unbiased}}({})",
+        "perm": r"\pi",
+        "kappa": r"\kappa",
         "xbar": r"\bar{x}",
         "Sigma": r"\Sigma",
         "Delta": r"\Delta",
@@ -109,10 +163,16 @@ HTML = Dialect(
         "weight": "ξ<sup>[{}]</sup><sub>i</sub>",
         "transpose": "{}′",
         "given": " | <i>i</i> ∈ <i>S</i>",
+        "bar": '<span style="text-decoration: overline">{}</span>',
+        "average": "avg<sub>{}</sub>",
+        "differ": "≠",
+        "estimate": "unbiased({})",
+        "perm": "π",
+        "kappa": "κ",
         "xbar": "<i>x̄</i>",
         "Sigma": "Σ",
         "Delta": "Δ",
     },
-    name=lambda name: f"<i>{html.escape(plain_name(name))}</i>",
+    name=_html_name,
     width=len,
 )

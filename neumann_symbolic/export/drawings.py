@@ -27,15 +27,29 @@ class _Node(NamedTuple):
 class _Picture(NamedTuple):
     nodes: list[_Node]
     curves: list[Curve]
+    names: dict[int, tuple[str, bool]]  # For a curve that is a matrix: its name, and if it points.
 
     def extent(self) -> tuple[complex, complex]:
         """Two opposite corners."""
-        points = [(a + 3 * b + 3 * c + d) / 8 for a, b, c, d in self.curves]
+        points = [_along(curve, 0.5) for curve in self.curves]
         for node in self.nodes:
             reach = 0.09 * len(" ".join(node.labels))
             points += [node.at, *(node.label_at + side * reach for side in (-1, 1) if reach)]
         xs, ys = [z.real for z in points], [z.imag for z in points]
         return complex(min(xs) - 0.25, min(ys) - 0.25), complex(max(xs) + 0.25, max(ys) + 0.25)
+
+
+def _along(curve: Curve, t: float) -> complex:
+    a, b, c, d = curve
+    return (1 - t) ** 3 * a + 3 * t * (1 - t) * ((1 - t) * b + t * c) + t**3 * d
+
+
+def _decorations(picture: _Picture) -> Iterator[tuple[complex, str, list[complex]]]:
+    """For each entry of a matrix: where its name goes, the name, and any arrow to its column."""
+    for k, (name, points) in picture.names.items():
+        tip, back = _along(picture.curves[k], 0.82), _along(picture.curves[k], 0.7)
+        arrow = [tip + (back - tip) * (1 + side) for side in (0.5j, -1, -0.5j)]
+        yield _along(picture.curves[k], 0.45), name, arrow * points
 
 
 def _places(simple: nx.Graph) -> Iterator[tuple[Any, complex, complex]]:
@@ -59,21 +73,29 @@ def _places(simple: nx.Graph) -> Iterator[tuple[Any, complex, complex]]:
 def _picture(graph: nx.MultiGraph) -> _Picture:
     simple = nx.Graph(graph)
     simple.remove_edges_from(list(nx.selfloop_edges(simple)))
-    picture, place = _Picture([], []), {}
+    picture, place = _Picture([], [], {}), {}
     for v, at, outward in _places(simple):
         place[v], data, loops = at, graph.nodes[v], graph.number_of_edges(v, v)
-        for k in range(loops):
+        for k, edge in enumerate(graph.get_edge_data(v, v, default={}).values()):
+            if "matrix" in edge:
+                picture.names[len(picture.curves)] = edge["matrix"], False
             direction = outward * cmath.exp(1j * (k - (loops - 1) / 2) * min(0.95, 4 / loops))
             first, second = (at + 0.7 * direction * cmath.exp(1j * turn) for turn in (-0.45, 0.45))
             picture.curves.append((at, first, second, at))
         labels = tuple(map(str, data.get("marks", data.get("block", (v,)))))
+        labels = (f"T_{data['arm']}", *labels) if "arm" in data else labels
         aside = -0.33j if outward == 1j else outward * (0.72 if loops else 0.33)
         picture.nodes.append(_Node(at, data.get("root", False), labels, at + aside))
     for (u, v), count in Counter(edge for edge in graph.edges() if edge[0] != edge[1]).items():
         a, step = place[u], place[v] - place[u]
-        for k in range(count):
-            bend = 1j * step / abs(step) * (k - (count - 1) / 2) * min(0.27, 0.9 / count)
-            picture.curves.append((a, a + step / 4 + bend, a + 3 * step / 4 + bend, a + step))
+        named = any("matrix" in edge for edge in graph[u][v].values())
+        for k, edge in enumerate(graph[u][v].values()):
+            gap = min(0.27, 0.9 / count) * (1.6 if named else 1)
+            bend = 1j * step / abs(step) * (k - (count - 1) / 2) * gap
+            curve: Any = a, a + step / 4 + bend, a + 3 * step / 4 + bend, a + step
+            if "matrix" in edge:
+                picture.names[len(picture.curves)] = edge["matrix"], "column" in edge
+            picture.curves.append(curve[::-1] if edge.get("column") == u else curve)
     return picture
 
 
@@ -98,6 +120,12 @@ def to_svg(graph: nx.MultiGraph) -> str:
         f'<path d="M {xy(start)} C {" ".join(map(xy, rest))}" fill="none"/>'
         for start, *rest in picture.curves
     ]
+    for at, name, arrow in _decorations(picture):
+        parts += [f'<polyline points="{" ".join(map(xy, arrow))}" fill="none"/>'] * bool(arrow)
+        halo = 'stroke="white" stroke-width="5" paint-order="stroke" font-style="italic"'
+        parts.append(
+            xy(at - 0.08j, '<text x="{:.1f}" y="{:.1f}" ') + f"{halo}>{html.escape(name)}</text>"
+        )
     for node in picture.nodes:
         circle = xy(node.at, '<circle cx="{:.1f}" cy="{:.1f}" ')
         parts.append(circle + ('r="5.5" fill="white"/>' if node.root else 'r="3.5"/>'))
@@ -123,6 +151,10 @@ def to_tikz(graph: nx.MultiGraph, width: float) -> str:
     lines.append(rf"\useasboundingbox {xy(low)} rectangle {xy(high)};")
     for a, b, c, d in picture.curves:
         lines.append(rf"\draw {xy(a)} .. controls {xy(b)} and {xy(c)} .. {xy(d)};")
+    for at, name, arrow in _decorations(picture):
+        lines += [rf"\draw {' -- '.join(map(xy, arrow))};"] * bool(arrow)
+        label = rf"{{$\scriptstyle {LATEX.name(name)}$}}"
+        lines.append(rf"\node[fill=white,inner sep=1pt] at {xy(at)} {label};")
     for node in picture.nodes:
         style, radius = ("white", 0.12) if node.root else ("black", 0.07)
         lines.append(rf"\draw[fill={style}] {xy(node.at)} circle ({radius});")

@@ -1,125 +1,120 @@
 """A whole formula as an equation, in text or LaTeX, broken into lines that fit."""
 
-from __future__ import annotations
-
 import re
 import textwrap
-from collections.abc import Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Iterator
 
 from more_itertools import chunked
 
-from ..derivation.coefficients import Term
-from ..expressions.trees import Definition
-from ..support.progress import track
 from .dialects import LATEX, TEXT, Dialect
-from .factoring import Group, factor, group
-from .notation import bracket, product, signed, statistic, subject
-
-if TYPE_CHECKING:
-    from ..formula import Formula
+from .factoring import ALPHA, common_part
+from .notation import bracket, product, signed, statistic
+from .subjects import subject
+from .views import Row, View
 
 TEXT_WIDTH = 88
-LATEX_WIDTH = 68
+_ONE_LINE = 100
+_LATEX_WIDTH = 50  # In letters, for the 345 points of LaTeX's article class.
+_PAGE_ROWS = 16
 _GROUPED_TERMS = 5000
+PAGE_BREAK = r"\displaybreak[0]"
 
 
-def to_text(formula: Formula, leading: bool = False, leverage: bool = False) -> str:
-    """The equation in ASCII (apart from the names of vectors), with a key to its symbols."""
-    head = f"{subject(formula.definition, formula.degree, TEXT)} {'~' if leading else '='}"
-    lines = [head, *text_lines(formula.terms, formula.definition.given_unit, leading, leverage)]
-    if len(lines) == 2 and len(" ".join(lines)) <= TEXT_WIDTH:
-        lines = [f"{head} {lines[1].strip()}"]
+def to_text(view: View) -> str:
+    """The equation in ASCII (apart from users' names), with a key to its symbols."""
+    head = f"{subject(view.equation, TEXT)} {'=' if view.exact else '~'}"
+    lines = list(text_lines(view))
     falling = any(re.search(r"\)_\d", line) for line in lines if "/" in line)
-    key = legend(formula.definition, TEXT, leading, leverage, falling)
-    return "\n".join([*lines, "", textwrap.fill(key, TEXT_WIDTH)])
+    if len(lines) < 9 and len(one := " ".join([head, *map(str.strip, lines)])) <= _ONE_LINE:
+        head, lines = one, []
+    elif lines == ["    0"]:
+        head, lines = f"{head} 0", []
+    key = textwrap.fill(view.legend(TEXT, falling), TEXT_WIDTH)
+    return "\n".join(
+        [*textwrap.wrap(head, _ONE_LINE, break_long_words=False), *lines, *["", key] * bool(key)]
+    )
 
 
-def text_lines(
-    terms: Sequence[Term], given_unit: bool, leading: bool = False, leverage: bool = False
-) -> Iterator[str]:
+def text_lines(view: View) -> Iterator[str]:
     """A sum of terms, as indented lines."""
-    for chunks in _summands(terms, given_unit, TEXT, leading, leverage):
-        first, *others = _fill(chunks, TEXT, TEXT_WIDTH - 6)
-        yield ("  " if first[0] in "+-" else "    ") + first
-        yield from (" " * 6 + line for line in others)
+    for chunks in summands(view, TEXT):
+        first, *others = _LINE.findall("\0".join(chunks))
+        yield ("  " if first[0] in "+-" else "    ") + first.replace("\0", " ")
+        yield from ("      " + line.replace("\0", " ") for line in others)
 
 
-def to_latex(formula: Formula, leading: bool = False, leverage: bool = False) -> str:
-    """The equation as an align* environment."""
-    head = subject(formula.definition, formula.degree, LATEX)
-    relation = r"\sim" if leading else "="
-    summands = _summands(formula.terms, formula.definition.given_unit, LATEX, leading, leverage)
-    rows = ["&" + " \\\\\n&\\qquad ".join(_fill(chunks, LATEX, LATEX_WIDTH)) for chunks in summands]
-    if LATEX.width(head) < 16:
+_LINE = re.compile(rf"(.{{1,{TEXT_WIDTH - 7}}}|[^\0]+)(?:\0|$)")  # As many chunks as fit, or one.
+
+
+def to_latex(view: View) -> str:
+    """The equation as an align* environment, in which a long one can break between pages."""
+    head, relation = subject(view.equation, LATEX), "=" if view.exact else r"\sim"
+    rows = [row for chunks in summands(view, LATEX) for row in _latex_rows(chunks)]
+    if sum(map(LATEX.width, [head, *rows])) <= _LATEX_WIDTH + 14:
+        rows = [
+            f"{head} &{relation} "
+            + " ".join(row.removeprefix("&").removeprefix(r"\qquad ") for row in rows)
+        ]
+    elif LATEX.width(head) < 10:
         rows[0] = f"{head} {relation} {{}}{rows[0]}"
     else:
-        rows.insert(0, f"&{head} {relation}")
-    return "\\begin{align*}\n" + " \\\\\n".join(rows) + "\n\\end{align*}"
+        rows = [*_latex_rows([head, relation]), *rows]
+    between = f" {PAGE_BREAK * (len(rows) > _PAGE_ROWS)}\\\\\n"
+    return "\\begin{align*}\n" + between.join(rows) + "\n\\end{align*}"
 
 
-def legend(
-    definition: Definition, dialect: Dialect, leading: bool, leverage: bool, falling: bool
-) -> str:
-    """What the symbols mean."""
-    notes = [
-        "$H$ is the hat matrix of the centred $X$, and $h_i = H_ii$ is the leverage."
-        if leverage
-        else "$G = XX'$ for centred $X$ with $X'X = nI$, and $g_i = G_ii$ is $n$ times the "
-        "leverage $h_i$.",
-        "Sums run over all $n$ units.",
-    ]
-    if falling:
-        notes.append("$(a)_k$ is the falling factorial $a (a - 1) ... (a - k + 1)$.")
-    if definition.both_arms:
-        notes.append("The subscript 0 marks the complement of the sample.")
-    if leading:
-        notes.append("Each coefficient is to leading order in $n$, at fixed $m/n$ and $p$.")
-    text = prose(" ".join(notes), dialect)
-    if names := [dialect.math.format(dialect.name(name)) for name in definition.residuals]:
-        text += prose(" Orthogonal to 1 and $X$: ", dialect) + ", ".join(names) + "."
-    return text
-
-
-def prose(text: str, dialect: Dialect) -> str:
-    """Set our own sentences, whose mathematics stands between dollars. Not for users' text."""
-    text = re.sub(r"_(\w+)", lambda index: dialect.indexed.format("", index[1]), text)
-    return re.sub(r"\$(.*?)\$", lambda inside: dialect.math.format(inside[1]), text)
-
-
-def _fill(chunks: Iterable[str], dialect: Dialect, width: float) -> Iterator[str]:
-    """Join chunks into lines."""
-    line: list[str] = []
-    used = 0.0
+def latex_chunks(chunks: Iterable[str]) -> Iterator[str]:
+    """Split any chunk that is too wide for a line, at spaces outside braces."""
     for chunk in chunks:
-        used += (size := dialect.width(chunk) + (dialect is TEXT))
-        if line and used > width:
-            yield " ".join(line)
-            line, used = [], size
+        depth, start = 0, 0
+        wide = len(chunk) > _LATEX_WIDTH / 2 and LATEX.width(chunk) > _LATEX_WIDTH - 8
+        for match in re.finditer(r"\\.|[{} ]", chunk) if wide else ():
+            depth += (match[0] == "{") - (match[0] == "}")
+            if match[0] == " " and not depth and chunk[match.start() - 1] not in "+-":
+                yield chunk[start : match.start()]
+                start = match.end()
+        yield chunk[start:]
+
+
+def _latex_rows(chunks: Iterable[str]) -> Iterator[str]:
+    line, used = ["&"], 0.0
+    for chunk in latex_chunks(chunks):
+        used += (size := LATEX.width(chunk))
+        if line[1:] and used > _LATEX_WIDTH:
+            yield line[0] + " ".join(line[1:])
+            line, used = [r"&\qquad "], size
         line.append(chunk)
-    yield " ".join(line)
+    yield line[0] + " ".join(line[1:])
 
 
-def _summands(
-    terms: Sequence[Term], given_unit: bool, dialect: Dialect, leading: bool, leverage: bool
-) -> Iterator[list[str]]:
-    def chunks(each: Group) -> list[str]:
-        members = [
-            (ratio.number < 0, product(ratio, [statistic(diagram, dialect, leverage)], dialect))
-            for ratio, diagram in each.members
-        ]
-        inner = [" ".join(member) for member in signed(members, dialect)]
-        rest = bracket(inner, dialect) if inner[1:] else [x for x in inner if x != "1"]
-        return product(each.coefficient, rest, dialect)
+def summands(view: View, dialect: Dialect) -> Iterator[list[str]]:
+    """The chunks of each summand. Terms with like coefficients share one, as g_i and p do."""
+    style = view.style(dialect)
 
-    factored = (
-        (factor(term, given_unit, leading, leverage), term.diagram)
-        for term in track(terms, "factoring")
-    )
-    nonzero = (pair for pair in factored if pair[0].number)
+    def chunks(members: list[Row]) -> tuple[bool, list[str]]:
+        members.sort(key=lambda member: not member[1].varies)
+        common = common_part([coefficient for coefficient, _ in members])
+        if not members[1:]:
+            return common.number < 0, product(common, [statistic(members[0][1], style)], style)
+        ratios = ((coefficient.over(common), diagram) for coefficient, diagram in members)
+        inner = ((x.number < 0, product(x, [statistic(d, style)], style)) for x, d in ratios)
+        rest = bracket([" ".join(member) for member in signed(inner, dialect)], dialect)
+        return common.number < 0, product(common, rest, style)
+
+    def groups(rows: Iterable[Row]) -> Iterable[list[Row]]:
+        gathered: dict[object, list[Row]] = {}
+        for row in rows:
+            if view.proportional:
+                key = tuple(power for power in row[0].powers if power[0].text != ALPHA.code)
+            else:
+                key = tuple(power for power in row[0].powers if len(power[0]) > 1)
+            gathered.setdefault(row if view.centred and not view.proportional else key, []).append(
+                row
+            )
+        return gathered.values()
+
     # A huge formula goes by one term at a time, so that only its text is ever held whole.
-    batches = chunked(nonzero, 1 if len(terms) > _GROUPED_TERMS else None)
-    groups = (each for batch in batches for each in group(batch))
-    summands = signed(((each.coefficient.number < 0, chunks(each)) for each in groups), dialect)
-    yield next(summands, ["0"])
-    yield from summands
+    batches = chunked(view.rows(), 1 if len(view.terms) > _GROUPED_TERMS else None)
+    written = signed((chunks(each) for batch in batches for each in groups(batch)), dialect)
+    yield next(written, ["0"])
+    yield from written

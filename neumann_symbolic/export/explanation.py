@@ -5,14 +5,16 @@ from itertools import islice
 
 import sympy as sp
 
-from ..combinatorics.diagrams import normal_form
 from ..combinatorics.partitions import partitions, quotient
+from ..combinatorics.sketches import Sketch, normal_form
 from ..combinatorics.words import ROOT, Word, words
-from ..derivation.coefficients import Coefficient, Term
-from ..derivation.partition_route import expectation
+from ..derivation.partition_route import expectation, word_term
+from ..derivation.sampling import Sampling
+from ..expressions.definitions import Equation, neumann_weight
 from .dialects import TEXT
 from .equations import text_lines
-from .notation import statistic
+from .notation import Style, statistic
+from .views import View
 
 MAX_DEGREE = 5
 _LISTED = 52  # Every partition of five things.
@@ -24,7 +26,7 @@ n p. A block of s positions weighs k_s, the cumulant of a Bernoulli(t) variable,
 unit i weighs k_s/t. At the very end, t^k becomes psi_k = (m - 1)_k/(n - 1)_k."""
 
 
-def explain_degree(degree: int, terms: Sequence[Term]) -> str:
+def explain_degree(degree: int, weight: Equation) -> str:
     """All words of a degree, one of them in full, and the terms that they merge into."""
     every = list(words(degree))
     rows = [
@@ -45,9 +47,9 @@ def explain_degree(degree: int, terms: Sequence[Term]) -> str:
             *_table(("word", "monomial", "factor", "edges", "partitions"), rows),
             f"\n2. Partitions and quotients.\n{_RULES}\n",
             *_follow(Word("U"[:degree].ljust(degree, "I"))),
-            f"\n3. Merged terms. Over all words, the quotients leave {len(terms)} diagrams:\n",
+            f"\n3. Merged terms. All those quotients leave {len(weight.terms)} diagrams:\n",
             f"xi[{degree}]_i =",
-            *text_lines(terms, given_unit=True),
+            *text_lines(View(weight)),
         ]
     )
 
@@ -62,10 +64,10 @@ def _follow(word: Word) -> Iterator[str]:
     for partition in islice(partitions(sorted(graph)), _LISTED):
         merged = quotient(graph, partition)
         value = "0"
-        if reduced := normal_form(merged.edges(), [()] * len(partition)):
+        if reduced := normal_form(Sketch(list(merged.edges()), [()] * len(partition))):
             diagram, *powers = reduced
             parts = [x if k == 1 else f"{x}^{k}" for x, k in zip("np", powers, strict=True) if k]
-            value = " ".join([*parts, statistic(diagram, TEXT)]).strip()
+            value = " ".join([*parts, statistic(diagram, Style(TEXT))]).strip()
         blocks = " ".join("{" + ",".join(map(_node, block)) + "}" for block in partition)
         weight = " ".join(f"k_{len(block)}" for block in partition) + "/t"
         edges = " ".join(f"{'iabcdefghjklm'[u]}-{'iabcdefghjklm'[v]}" for u, v in merged.edges())
@@ -75,7 +77,8 @@ def _follow(word: Word) -> Iterator[str]:
     if hidden := sp.bell(len(graph)) - len(rows):
         yield f"  ... and {hidden} more partitions"
     yield f"\nMerged, and times {word.sign:+}/m^{word.multiplicity}, they give"
-    yield from text_lines(expectation([(graph, Coefficient.of(word.sign))], True), given_unit=True)
+    share = expectation((word_term(word),), Sampling(given_unit=True))
+    yield from text_lines(View(Equation(share, neumann_weight(len(word.letters)))))
 
 
 def _node(position: int) -> str:

@@ -1,29 +1,20 @@
 """A document that draws each diagram beside its statistic and its coefficient."""
 
-from __future__ import annotations
-
+import re
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import networkx as nx
 
-from ..support.progress import track
 from .dialects import HTML, LATEX, Dialect
 from .drawings import to_svg, to_tikz
-from .equations import legend, prose
-from .factoring import factor
-from .notation import product, statistic, subject
-
-if TYPE_CHECKING:
-    from ..formula import Formula
+from .equations import latex_chunks, summands
+from .notation import product, statistic
+from .subjects import subject
+from .views import View, no_limit, prose
 
 MAX_DEGREE = 6  # Degree 7 would fill thousands of pages.
 
-_GUIDE = (
-    "It is the sum of the {count} terms below, each a statistic times a coefficient. In a "
-    "drawing, the hollow vertex is unit $i$, a filled vertex is summed over, and an edge is an "
-    "entry of the matrix. The factored coefficients have poles at tiny $n$; the stored ones do not."
-)
+_LEADING_TERMS = 120  # A longer formula has no short form to open with.
 
 _HTML = """\
 <!DOCTYPE html>
@@ -61,7 +52,7 @@ _LATEX = r"""\documentclass[a4paper]{{article}}
   \parbox{{1cm}}{{#1}}\parbox{{4.2cm}}{{#2}}$\displaystyle #3$\par\nobreak
   {{\raggedright\leftskip=5.2cm\parskip=2pt\lineskip=3pt\small$\times$ #4\par}}\medskip}}
 \begin{{document}}
-{{\Large\raggedright The closed form of ${subject}$\par}}
+{{\Large\raggedright The closed form of {subject}\par}}
 
 {paragraphs}
 \bigskip
@@ -71,53 +62,70 @@ _LATEX = r"""\documentclass[a4paper]{{article}}
 """
 
 
-def to_html(formula: Formula, status: str, leading: bool = False, leverage: bool = False) -> str:
+def to_html(view: View, status: str) -> str:
     """A page that needs no network. `status` says whether the formula was verified."""
-    rows = (
-        f"<tr><td>{number}</td><td>{to_svg(graph)}</td><td>{name}</td><td>"
-        + " ".join(f'<span class="chunk">{chunk}</span>' for chunk in chunks)
-        + "</td></tr>"
-        for number, graph, name, chunks in _rows(formula, HTML, leading, leverage)
-    )
-    notes = _paragraphs(formula, status, HTML, leading, leverage)
+    rows = [
+        f"<tr><td>{number}</td><td>{to_svg(graph)}</td><td>{name}</td>"
+        f"<td>{_flowing(chunks, HTML)}</td></tr>"
+        for number, graph, name, chunks in _rows(view, HTML)
+    ]
     return _HTML.format(
-        subject=subject(formula.definition, formula.degree, HTML),
-        paragraphs="\n".join(f"<p>{note}</p>" for note in notes),
+        subject=subject(view.equation, HTML),
+        paragraphs="\n".join(f"<p>{note}</p>" for note in _paragraphs(view, status, HTML, rows)),
         rows="\n".join(rows),
     )
 
 
-def to_latex(formula: Formula, status: str, leading: bool = False, leverage: bool = False) -> str:
+def to_latex(view: View, status: str) -> str:
     """A document for pdfLaTeX, with amsmath, geometry and TikZ."""
-    rows = (
-        f"\\term{{{number}}}{{{to_tikz(graph, 4)}}}\n{{{name}}}\n{{"
-        + "\n".join(rf"$\displaystyle {'{}' * bool(k)}{chunk}$" for k, chunk in enumerate(chunks))
-        + "}"
-        for number, graph, name, chunks in _rows(formula, LATEX, leading, leverage)
-    )
+    rows = [
+        f"\\term{{{number}}}{{{to_tikz(graph, 4)}}}\n{{{name}}}\n{{{_flowing(chunks, LATEX)}}}"
+        for number, graph, name, chunks in _rows(view, LATEX)
+    ]
     return _LATEX.format(
-        subject=subject(formula.definition, formula.degree, LATEX),
-        paragraphs="\n\n".join(_paragraphs(formula, status, LATEX, leading, leverage)),
+        subject=_flowing([subject(view.equation, LATEX)], LATEX),
+        paragraphs="\n\n".join(_paragraphs(view, status, LATEX, rows)),
         rows="\n".join(rows),
     )
 
 
-def _paragraphs(
-    formula: Formula, status: str, dialect: Dialect, leading: bool, leverage: bool
-) -> list[str]:
-    key = legend(formula.definition, dialect, leading, leverage, falling=True)
-    return [prose(_GUIDE.format(count=len(formula.terms)), dialect), key, status]
+def _flowing(chunks: list[str], dialect: Dialect) -> str:
+    """Mathematics that can break between its chunks, as a paragraph does between words."""
+    if dialect is HTML:
+        return " ".join(f'<span class="chunk">{chunk}</span>' for chunk in chunks)
+    parts = enumerate(latex_chunks(chunks))
+    return "\n".join(rf"$\displaystyle {'{}' * bool(k)}{chunk}$" for k, chunk in parts)
 
 
-def _rows(
-    formula: Formula, dialect: Dialect, leading: bool, leverage: bool
-) -> Iterator[tuple[int, nx.MultiGraph, str, list[str]]]:
-    given_unit = formula.definition.given_unit
-    for number, term in enumerate(track(formula.terms, "drawing"), 1):
-        graph = term.diagram.to_networkx()
-        if not given_unit and len(graph) > 1:
+def _paragraphs(view: View, status: str, dialect: Dialect, rows: list[str]) -> Iterator[str]:
+    equation = view.equation
+    short = len(rows) <= _LEADING_TERMS
+    if view.exact and short and equation.needs_covariates and not no_limit(equation):
+        limit = View(equation, proportional=True, centred=bool(view.centred))
+        shown = _flowing([x for each in summands(limit, dialect) for x in each], dialect)
+        yield prose("When $p$ grows in proportion to $n$, it tends to", dialect)
+        indented = rf"{{\raggedright\leftskip=1cm\lineskip=5pt {shown}\par}}"
+        yield indented if dialect is LATEX else shown
+        yield limit.legend(dialect, falling=False)
+    root = "the hollow vertex is unit $i$, " * view.definition.given_unit
+    yield prose(
+        f"{'Exactly' if view.exact else 'For large $n$'}, it is the sum of the {len(rows)} terms "
+        f"below, each a statistic times a coefficient. In a drawing, {root}a filled vertex is "
+        "summed over, and an edge is an entry of a matrix."
+        + " Evaluation has none of the poles that these factors have at tiny $n$."
+        * view.exact,
+        dialect,
+    )
+    falling = any(re.search(r"\)(_\{|<sub>)\d", row) for row in rows)
+    yield from (view.legend(dialect, falling), status)
+
+
+def _rows(view: View, dialect: Dialect) -> Iterator[tuple[int, nx.MultiGraph, str, list[str]]]:
+    style = view.style(dialect)
+    for number, (coefficient, diagram) in enumerate(view.rows(), 1):
+        graph = diagram.to_networkx()
+        if not view.definition.given_unit and len(graph) > 1:
             graph.remove_node(0)
-        coefficient = factor(term, given_unit, leading, leverage)
-        first, *others = product(coefficient, [], dialect)
+        first, *others = product(coefficient, [], style)
         chunks = [dialect.minus * (coefficient.number < 0) + first, *others]
-        yield number, graph, statistic(term.diagram, dialect, leverage) or "1", chunks
+        yield number, graph, statistic(diagram, style) or "1", chunks

@@ -1,1 +1,1 @@
-"""Polynomial statistics of a sample: as SymPy, as plain trees, and as position graphs."""
+"""Statistics as plain trees, what formulas claim of them, and their expansion into diagrams."""

@@ -1,188 +1,209 @@
 """Expand a statistic into position graphs, as words do for the Neumann weight.
 
-A monomial is a product of closed chains, and of at most two open ones. A chain lists positions
-joined by inner products: xbar'U x_i is (position, position, root). A matrix such as V = xbar xbar'
-has two open chains, one that its rows continue and one that its columns continue.
+An index is a vertex, tagged with its name until it is summed over. A product merges the vertices
+that share a tag. Matrix algebra is the same thing: a p x p matrix M stands as x_a' M x_b, with
+the open indices a and b, and I = (1/n) sum_c x_c x_c' turns products and traces into sums.
 """
 
-from __future__ import annotations
-
-from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Mapping
 from functools import reduce
-from itertools import pairwise, product
-from math import factorial, prod
-from typing import NamedTuple
+from typing import Any
 
-import networkx as nx
-import sympy as sp
+from more_itertools import set_partitions
 
-from ..combinatorics.words import ROOT
-from ..derivation.coefficients import Coefficient, m, n, p
+from ..combinatorics.diagrams import Diagram, Edge, Link
+from ..combinatorics.marks import PERMUTATION, arms_of, index, indicator, indices_of, united
+from ..combinatorics.sketches import Sketch, mobius_weight
+from ..derivation.coefficients import Coefficient, Term, collect
+from ..derivation.combinations import Terms, check_products, multiplied, normalised, scaled
+from ..derivation.rings import Variable, m, n, p
+from ..derivation.sampling import Sampling
+from .definitions import UNIT, Definition, Equation, matrix_of
 from .trees import Tree, outline
 
-MAX_POSITIONS = 14
 MAX_MONOMIALS = 5000
-MAX_PARTITIONS = 2_000_000
 
-Node = tuple[int, tuple[str, ...]]
-"""The arm that a position averages over, and its marks."""
-Chain = tuple[Node, ...]
-_UNIT: Node = (-1, ())  # Unit i, wherever it occurs.
+_ROW, _COLUMN, _INNER = "\0row", "\0column", "\0inner"
+_ONE, _MINUS, _OVER_N = Coefficient.of(1), Coefficient.of(-1), Coefficient.of(1, n)
 
 
-class _Monomial(NamedTuple):
-    rows: Chain | None = None  # From the open index inwards; None if there is no such index.
-    columns: Chain | None = None
-    through: bool = False  # `rows` runs on to the columns' index, as in I or U.
-    closed: tuple[tuple[bool, Chain], ...] = ()  # Each with whether it is a cycle.
+def sampling_of(definition: Definition) -> Sampling:
+    """The design of a definition, in the terms of the derivations."""
+    sampling = Sampling(definition.arms, None, definition.given_unit)
+    if definition.probability is None:
+        return sampling
+    constant = _expand(definition.probability, sampling)
+    return sampling._replace(probability=constant[0][1] if constant else Coefficient.of(0))
 
 
-Expansion = dict[_Monomial, Coefficient]
-_ONE = Coefficient.of(1)
-_IDENTITY = _Monomial((), (), True)
+def expand(tree: Tree, definition: Definition) -> Terms:
+    """A scalar statistic as a combination of diagrams. The given unit is at the root, in arm 1."""
+
+    def rooted(sketch: Sketch) -> Iterable[Sketch]:
+        sketch = sketch.merged([[0, *sketch.marked(index(UNIT))]]).without(index(UNIT))
+        if set(arms_of(sketch.marks[0])) <= {1}:
+            yield sketch.remarked(lambda v, marks: (x for x in marks if v or x != indicator(1)))
+
+    terms = _expand(tree, sampling_of(definition))
+    sketches = ((each, c) for diagram, c in terms for each in rooted(Sketch.of(diagram)))
+    return normalised(sketches, definition.residuals)
 
 
-def position_graphs(tree: Tree) -> list[tuple[nx.MultiGraph, Coefficient]]:
-    """The position graphs of a scalar statistic, or a refusal if they are too much work."""
-    if (positions := outline(tree).positions) > MAX_POSITIONS:
-        raise ValueError(
-            f"the expression is too large: it multiplies {positions} sample averages, and the "
-            f"limit is {MAX_POSITIONS} (Sigma, Delta and u count as two each)"
-        )
-    expansion = _expand(tree)
-    if (work := sum(map(_partitions, expansion))) > MAX_PARTITIONS:
-        raise ValueError(
-            f"the expression is too large: it has about {work:.0e} distinct partitions, "
-            f"and the limit is {MAX_PARTITIONS:.1e}"
-        )
-    return [(_graph(monomial), coefficient) for monomial, coefficient in expansion.items()]
+def _expand(tree: Tree, sampling: Sampling) -> Terms:
+    def average(arm: int, names: Iterable[str], *open_indices: str) -> Terms:
+        """The mean over an arm of some vectors, times x' x_a for each open index a."""
+        marks = [(), united([indicator(arm), *names]), *((index(x),) for x in open_indices)]
+        sketch = Sketch([(1, v) for v in range(2, len(marks))], marks)
+        return normalised([(sketch, Coefficient.of(1, sampling.size(arm)))])
 
-
-def _expand(tree: Tree) -> Expansion:
     match tree:
         case ("number", top, bottom):
-            return _merge([(_Monomial(), Coefficient.of(top, bottom))])
+            return _constant(top, bottom)
         case ("n" | "m" | "p" as name,):
-            return {_Monomial(): Coefficient.of({"n": n, "m": m, "p": p}[name])}
+            return _constant({"n": n, "m": m, "p": p}[name])
+        case ("symbol", name):
+            return _constant(Variable("symbol", name).polynomial)
+        case ("size", arm):
+            return _constant(sampling.size(arm))
+        case ("T", arm, at):
+            return _entry([at], marks=(indicator(arm),))
+        case ("vector", name, at):
+            return _entry([at], marks=(name,))
+        case ("matrix", *_, row, column):
+            return _entry([row, column], links=[(1, 2, matrix_of(tree))])
+        case ("G" | "H" as kind, row, column):
+            return scaled(_entry([row, column], [(1, 2)]), _ONE if kind == "G" else _OVER_N)
+        case ("distinct", *indices):
+            return _distinct(indices)
+        case ("formula", equation, *at):
+            return _formula(equation, at)
+        case ("sum", summand, *names):
+            return reduce(_sum, names, _expand(summand, sampling))
         case ("identity",):
-            return {_IDENTITY: _ONE}
+            return _entry([_ROW, _COLUMN], [(1, 2)])
         case ("x_i",):
-            return {_Monomial((_UNIT,)): _ONE}
+            return _entry([_ROW], [(0, 1)])
         case ("xbar", arm):
-            return {_Monomial(((arm, ()),)): _ONE}
+            return average(arm, (), _ROW)
         case ("mean", arm, *names):
-            return {_Monomial(closed=((False, ((arm, tuple(sorted(names))),)),)): _ONE}
+            return average(arm, names)
         case ("u", arm, *names):
-            centring = _multiply(_expand(("xbar", arm)), _expand(("mean", arm, *names)))
-            return {_Monomial(((arm, tuple(sorted(names))),)): _ONE} | _negate(centring)
+            centring = multiplied(average(arm, (), _ROW), average(arm, names))
+            return average(arm, names, _ROW) + scaled(centring, _MINUS)
         case ("Sigma", arm):
-            one: Chain = ((arm, ()),)
-            return {_Monomial(one, (), True): _ONE, _Monomial(one, one): -_ONE}
+            centring = multiplied(average(arm, (), _ROW), average(arm, (), _COLUMN))
+            return average(arm, (), _ROW, _COLUMN) + scaled(centring, _MINUS)
         case ("Delta", arm):
-            return {_IDENTITY: _ONE} | _negate(_expand(("Sigma", arm)))
+            sigma = _expand(("Sigma", arm), sampling)
+            return _expand(("identity",), sampling) + scaled(sigma, _MINUS)
         case ("add", *terms):
-            return _merge(item for term in terms for item in _expand(term).items())
+            return _bounded(collect(term for part in terms for term in _expand(part, sampling)))
         case ("mul", *factors):
-            return reduce(_multiply, map(_expand, factors))
+            return reduce(times, (_expand(factor, sampling) for factor in factors))
+        case ("pow", base, 0):
+            return _expand(("identity",), sampling) if outline(base).rows else _constant(1)
+        case ("pow", base, exponent) if exponent < 0:
+            ((_, value),) = _expand(base, sampling) or [Term(Diagram(), Coefficient.of(0))]
+            return (Term(Diagram(), value**exponent),)
         case ("pow", base, exponent):
-            return _power(base, exponent)
+            return reduce(times, [_expand(base, sampling)] * exponent)
         case ("transpose", matrix):
-            return {_transpose(monomial): c for monomial, c in _expand(matrix).items()}
-    return _merge(_trace(*item) for item in _expand(tree[1]).items())
+            return _renamed(_expand(matrix, sampling), {_ROW: _COLUMN, _COLUMN: _ROW})
+    inner = _expand(tree[1], sampling)  # A trace.
+    if _ROW not in _open(inner):
+        return inner
+    return scaled(_sum(_renamed(inner, {_ROW: _INNER, _COLUMN: _INNER}), _INNER), _OVER_N)
 
 
-def _merge(items: Iterable[tuple[_Monomial, Coefficient]]) -> Expansion:
-    merged: Expansion = {}
-    for monomial, coefficient in items:
-        merged[monomial] = merged[monomial] + coefficient if monomial in merged else coefficient
-        if len(merged) > MAX_MONOMIALS:
+def times(left: Terms, right: Terms) -> Terms:
+    """The product, which is that of matrices if the left has columns and the right has rows."""
+    ours, theirs = _open(left), _open(right)
+    if _COLUMN in ours and _ROW in theirs:
+        joined = times(_renamed(left, {_COLUMN: _INNER}), _renamed(right, {_ROW: _INNER}))
+        return scaled(_sum(joined, _INNER), _OVER_N)
+    if not ours & theirs:
+        return _bounded(multiplied(left, right))
+    check_products(left, right)
+    pairs = ((Sketch.of(a.times(b)), x * y) for a, x in left for b, y in right)
+    return _bounded(normalised((_identified(sketch), c) for sketch, c in pairs))
+
+
+def _bounded(terms: Terms) -> Terms:
+    if len(terms) > MAX_MONOMIALS:
+        random = (any(map(arms_of, diagram.vertex_marks)) for diagram, _ in terms)
+        if sum(random) > MAX_MONOMIALS:
             raise ValueError(f"the expression is too large: over {MAX_MONOMIALS} monomials")
-    return {monomial: coefficient for monomial, coefficient in merged.items() if coefficient}
+    return terms
 
 
-def _negate(expansion: Expansion) -> Expansion:
-    return {monomial: -coefficient for monomial, coefficient in expansion.items()}
+def _constant(*fraction: Any) -> Terms:
+    return collect([(Diagram(), Coefficient.of(*fraction))])
 
 
-def _multiply(left: Expansion, right: Expansion) -> Expansion:
-    return _merge((_times(a, b), x * y) for (a, x), (b, y) in product(left.items(), right.items()))
+def _tag(at: Any) -> str:
+    return index(at if isinstance(at, str) else "\0perm " + at[1])
 
 
-def _power(base: Tree, exponent: int) -> Expansion:
-    if exponent == 0:
-        return {_IDENTITY if outline(base).rows else _Monomial(): _ONE}
-    expansion = _expand(base)
-    if exponent < 0:
-        if not expansion:
-            raise ValueError("the expression divides by zero")
-        (value,) = expansion.values()
-        expansion = {_Monomial(): Coefficient.of(value.denominator, value.numerator)}
-    return reduce(_multiply, [expansion] * abs(exponent))
+def _entry(
+    indices: list[Any],
+    edges: Iterable[Edge] = (),
+    links: Iterable[Link] = (),
+    marks: tuple[str, ...] = (),
+) -> Terms:
+    """A factor on the vertices 1, 2, ..., which are these indices."""
+    sketch = Sketch(list(edges), [(), *(united([_tag(at), *marks]) for at in indices)], list(links))
+    return normalised([(_identified(sketch), _ONE)])
 
 
-def _times(a: _Monomial, b: _Monomial) -> _Monomial:
-    closed = [*a.closed, *b.closed]
-    if a.rows is None and a.columns is None:
-        result = b
-    elif b.rows is None and b.columns is None:
-        result = a
-    elif a.columns is None or b.rows is None:  # A column times a row.
-        result = _Monomial(a.rows, b.columns)
-    elif a.through:
-        result = b._replace(rows=(a.rows or ()) + b.rows)
-    elif b.through:
-        result = a._replace(columns=b.rows[::-1] + a.columns)
-    else:
-        result = _Monomial(a.rows, b.columns)
-        closed.append(_close(a.columns[::-1] + b.rows, cycle=False))
-    return result._replace(closed=tuple(sorted(closed)))
-
-
-def _transpose(a: _Monomial) -> _Monomial:
-    if a.through:
-        return a._replace(rows=(a.rows or ())[::-1])
-    return a._replace(rows=a.columns, columns=a.rows)
-
-
-def _trace(a: _Monomial, coefficient: Coefficient) -> tuple[_Monomial, Coefficient]:
-    if a.rows is None or a.columns is None:
-        return a, coefficient
-    if a.through and not a.rows:
-        return _Monomial(closed=a.closed), coefficient * Coefficient.of(p)
-    chain = _close(a.columns[::-1] + a.rows, cycle=a.through)
-    return _Monomial(closed=tuple(sorted((*a.closed, chain)))), coefficient
-
-
-def _readings(chain: Chain, cycle: bool) -> Iterator[Chain]:
-    for start in range(len(chain) if cycle else 1):
-        turned = chain[start:] + chain[:start]
-        yield from {0: turned, len(chain) - 1: turned[::-1]}.values()
-
-
-def _close(chain: Chain, cycle: bool) -> tuple[bool, Chain]:
-    return cycle, min(_readings(chain, cycle))
-
-
-def _partitions(monomial: _Monomial) -> int:
-    """Estimate the partitions that differ. Many keep some symmetries, so those count for less."""
-    positions = sum(node != _UNIT for _, chain in monomial.closed for node in chain)
-    symmetries = prod(
-        list(_readings(chain, cycle)).count(chain) ** copies * factorial(copies)
-        for (cycle, chain), copies in Counter(monomial.closed).items()
-        if set(chain) != {_UNIT}
+def _distinct(indices: list[Any]) -> Terms:
+    """The condition that indices differ, as a Möbius sum of conditions that some are equal."""
+    return normalised(
+        (
+            _identified(Sketch([], [(), *(united(map(_tag, block)) for block in blocks)])),
+            Coefficient.of(mobius_weight(blocks)),
+        )
+        for blocks in set_partitions(indices)
     )
-    return 1 + int(sp.bell(positions) / symmetries**0.7)
 
 
-def _graph(monomial: _Monomial) -> nx.MultiGraph:
-    graph = nx.MultiGraph()
-    graph.add_node(ROOT)
-    for cycle, chain in monomial.closed:
-        path = []
-        for node in chain:
-            path.append(ROOT if node == _UNIT else len(graph))
-            if node != _UNIT:
-                graph.add_node(len(graph), arm=node[0], marks=node[1])
-        graph.add_edges_from(pairwise(path + path[:1] if cycle else path))
-    return graph
+def _formula(equation: Equation, at: list[Any]) -> Terms:
+    """Its terms with psi written out, and with the root moved to an index if there is one."""
+    given_unit = equation.definition.given_unit
+    terms = tuple(Term(diagram, c.simplified(given_unit)) for diagram, c in equation.terms)
+
+    def moved(sketch: Sketch) -> Sketch:
+        marks = [(), united([*sketch.marks[0], _tag(*at)]), *sketch.marks[1:]]
+        return sketch.renumbered(range(1, len(marks)), marks)
+
+    return normalised((moved(Sketch.of(diagram)), c) for diagram, c in terms) if at else terms
+
+
+def _open(terms: Terms) -> set[str]:
+    return {tag[1:] for d, _ in terms for marks in d.vertex_marks for tag in indices_of(marks)}
+
+
+def _identified(sketch: Sketch) -> Sketch:
+    """Merge the vertices that have the same index."""
+    tags = {tag for marks in sketch.marks for tag in indices_of(marks)}
+    return sketch.merged(map(sketch.marked, tags))
+
+
+def _renamed(terms: Terms, names: Mapping[str, str]) -> Terms:
+    tags = {index(old): index(new) for old, new in names.items()}
+    return normalised(
+        (_identified(Sketch.of(d).remarked(lambda _, marks: (tags.get(x, x) for x in marks))), c)
+        for d, c in terms
+    )
+
+
+def _sum(terms: Terms, name: str) -> Terms:
+    """Sum over an index, which links it to its image under the permutation if that occurs."""
+    own, image = _tag(name), _tag(("perm", name))
+
+    def summed(sketch: Sketch) -> Sketch:
+        if not sketch.marked(own):
+            sketch = sketch._replace(marks=[*sketch.marks, (own,)])
+        links = [(*sketch.marked(own), v, PERMUTATION) for v in sketch.marked(image)]
+        return sketch._replace(links=[*sketch.links, *links]).without(own, image)  # type: ignore[list-item]
+
+    return normalised((summed(Sketch.of(diagram)), c) for diagram, c in terms)

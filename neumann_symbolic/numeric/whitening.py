@@ -138,3 +138,15 @@ def check_residual(name: str, vector: Array, design: Design) -> None:
         orthogonal = np.linalg.norm(overlap) <= 1e-8 * len(vector) ** 0.5 * np.linalg.norm(vector)
     if not orthogonal:
         raise ValueError(f"{name} was declared a residual, but is not orthogonal to 1 and X")
+
+
+def cancellation(total: Array, magnitude: float) -> list[Warning]:
+    """A note if a sum is far smaller than its terms, whose sizes add up to `magnitude`."""
+    size, error = max(total.max(), -total.min()), 10 * EPSILON * magnitude
+    if not np.isfinite(size):
+        raise ValueError("the result overflows floating point; rescale the named vectors")
+    plainly_zero = size / 10 <= error < 1e-12  # As for one balanced binary covariate.
+    if error <= TRUSTED_ERROR * size or plainly_zero:
+        return []
+    message = f"{digits_left(error / max(size, error))} (the error may reach {error:.0e})"
+    return [RuntimeWarning(f"{message}; exact arithmetic has none")]

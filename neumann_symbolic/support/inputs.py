@@ -73,28 +73,42 @@ def covariates(X: Any, exact: bool = False) -> tuple[Array, list[str]]:
     return matrix, [str(label) for label in getattr(X, "columns", range(matrix.shape[1]))]
 
 
-def named_vectors(
-    given: dict[str, Any], names: tuple[str, ...], n: int, exact: bool = False
-) -> dict[str, Array]:
-    """Return exactly the vectors that a formula names, each with one value per unit."""
-    if missing := [name for name in names if name not in given]:
-        raise TypeError(f"the formula needs the vector {missing[0]!r}, as a keyword argument")
-    if extra := [name for name in given if name not in names]:
-        raise TypeError(f"the formula has no vector named {extra[0]!r}")
-    vectors = {name: finite_array(given[name], name, exact) for name in names}
-    for name, vector in vectors.items():
-        if vector.shape != (n,):
-            raise ValueError(f"{name} must have the shape ({n},), not {vector.shape}")
-    return vectors if exact else {name: vector.astype(float) for name, vector in vectors.items()}
+def named_vector(
+    values: Any, name: str, n: int, exact: bool = False, seen: Array | None = None
+) -> Array:
+    """Return a vector with a value for each unit. Those that are not `seen` become zero."""
+    if seen is not None and np.shape(values) == (n,):
+        hidden = np.ma.getmaskarray(values) & seen
+        plain = np.asarray(values, None if isinstance(values, np.ndarray) else object)
+        values = np.ma.array(np.where(seen, plain, 0), mask=hidden)
+    vector = finite_array(values, name, exact)
+    if vector.shape != (n,):
+        raise ValueError(f"{name} must have the shape ({n},), not {vector.shape}")
+    return vector if exact else vector.astype(float)
 
 
-def inclusion_probabilities(n: int, m: int, order: int, given_unit: bool) -> list[Fraction]:
-    """psi_0 to psi_order: the chance that k units are sampled, given that unit i is if asked.
+def named_matrix(values: Any, name: str, n: int, exact: bool, symmetric: bool, hollow: bool) -> Any:
+    """Return an n by n matrix that is as it was declared. A sparse one stays so, unless `exact`."""
+    if (sparse := hasattr(values, "tocsr")) and not exact:
+        from scipy.sparse import csr_array
 
-    When fewer than k units exist, psi_k multiplies an empty sum and any value would do. At
-    m = n we take 1, so that what must vanish there does so without rounding.
-    """
-    psi = [Fraction(1)]
-    for k in range(given_unit, order + given_unit):
-        psi.append(psi[-1] if m == n or not psi[-1] else psi[-1] * Fraction(m - k, n - k))
-    return psi
+        matrix = csr_array(values)
+        finite_array(matrix.data, name)
+    else:
+        matrix = finite_array(values.toarray() if sparse else values, name, exact)
+    if matrix.shape != (n, n):
+        raise ValueError(f"{name} must have the shape ({n}, {n}), not {matrix.shape}")
+    matrix = matrix if exact else matrix.astype(float, copy=False)
+    noise = 0 if exact else 1e-12 * abs(matrix).max()
+    if symmetric and abs(matrix - matrix.T).max() > noise:
+        raise ValueError(f"{name} was declared symmetric, but is not")
+    if hollow and abs(matrix.diagonal()).max() > noise:
+        raise ValueError(f"{name} was declared hollow, but its diagonal is not zero")
+    return matrix
+
+
+def named_number(value: Any, name: str) -> Fraction:
+    """Return the exact value of a symbol."""
+    if (number := finite_array(value, name, exact=True)).ndim:
+        raise ValueError(f"{name} is a symbol, so it must be one number")
+    return number.item()

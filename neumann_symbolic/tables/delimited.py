@@ -35,11 +35,12 @@ def read_delimited(data: bytes, wanted: Sequence[str], reading: Reading) -> Tabl
     if re.search(b"[\0-\x08]", data[:4096]):
         raise ValueError(UNKNOWN)
     data = data.rstrip(b"\x1a")
-    headers = {x: find_header(_rows(data, x, strict=False), wanted) for x in _DELIMITERS}
+    headers = {x: find_header(_rows(data, x, None), wanted) for x in _DELIMITERS}
     # A space separates only if nothing else does as well: labels and titles are full of them.
     delimiter = max(headers, key=lambda x: ((m := merit(headers[x], wanted))[0], x != " ", m[1]))
     header = headers[delimiter]
-    rows: Callable[[], Iterator[Row]] = partial(_rows, data, delimiter, strict=True)
+    doubts: list[str] = []
+    rows: Callable[[], Iterator[Row]] = partial(_rows, data, delimiter, doubts)
     # Among commas, a cell too many is more often a decimal comma. R puts row names in quotes.
     first = next(islice(_lines(data), header[0], None), "")
     row_names = delimiter != "," or first.startswith('"')
@@ -48,14 +49,16 @@ def read_delimited(data: bytes, wanted: Sequence[str], reading: Reading) -> Tabl
         head = read_body(islice(rows(), 3 * HEAD_ROWS), header, wanted, reading, "line", row_names)
         table = read_quickly(data, delimiter, header, head, reading)
     table = table or read_body(rows(), header, wanted, reading, "line", row_names)
-    return replace(table, decimal="." if delimiter == "," else None)
+    notes = (*table.notes, *dict.fromkeys(doubts[:5]))
+    return replace(table, notes=notes, decimal="." if delimiter == "," else None)
 
 
 def _lines(data: bytes) -> io.TextIOWrapper:
     return io.TextIOWrapper(io.BytesIO(data), "utf-8", newline=None)
 
 
-def _rows(data: bytes, delimiter: str, strict: bool) -> Iterator[Row]:
+def _rows(data: bytes, delimiter: str, doubts: list[str] | None) -> Iterator[Row]:
+    """Each row with its line. With no list for `doubts`, it just stops at a fault."""
     ended: list[bool] = []
 
     def lines() -> Iterator[str]:
@@ -68,12 +71,14 @@ def _rows(data: bytes, delimiter: str, strict: bool) -> Iterator[Row]:
         for cells in reader:
             if ended:
                 raise csv.Error("a quote is never closed")
-            if reader.line_num > line and _swallows_rows(cells, delimiter):
-                raise csv.Error("a quoted cell runs on over whole rows")
+            if doubts is not None and reader.line_num > line and _swallows_rows(cells, delimiter):
+                if reader.line_num > line + 1:
+                    raise csv.Error("a quoted cell runs on over whole rows")
+                doubts.append(f"line {line + 1} looks like a row, but is inside a quoted cell")
             yield line, cells
             line = reader.line_num + 1
     except csv.Error as error:
-        if strict:
+        if doubts is not None:
             raise ValueError(f"line {line} is not valid CSV: {error}") from None
 
 

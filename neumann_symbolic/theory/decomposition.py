@@ -9,7 +9,7 @@ import numpy as np
 from ..estimation.arms import fit_arm
 from ..estimation.estimators import check_arm_sizes
 from ..numeric.regression import residual, whitened
-from ..support.inputs import Array, named_vectors, whole_number
+from ..support.inputs import Array, named_vector, whole_number
 
 
 class Remainder(NamedTuple):
@@ -51,7 +51,7 @@ def neumann_term(X: Any, y: Any, degree: int) -> Callable[[Sequence[int]], float
     0.5625
     """
     X, degree = whitened(X), whole_number(degree, "degree", 0)
-    r = residual(X, named_vectors({"y": y}, ("y",), len(X))["y"])
+    r = residual(X, named_vector(y, "y", len(X)))
 
     def term(units: Sequence[int]) -> float:
         xbar, Delta, u = moments(X, r, units)
@@ -73,7 +73,7 @@ def decompose(X: Any, y1: Any, y0: Any, treated: Any, degree: int) -> Decomposit
     """
     X, degree = whitened(X), whole_number(degree, "degree", 0, 1000)
     given = {"y1": y1, "y0": y0, "treated": treated}
-    y1, y0, treated = named_vectors(given, tuple(given), len(X)).values()
+    y1, y0, treated = (named_vector(values, name, len(X)) for name, values in given.items())
     if not np.isin(treated, (0, 1)).all():
         raise ValueError("treated must be 0 or 1")
     arms = np.flatnonzero(treated), np.flatnonzero(1 - treated)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..numeric.regression import whitened
-from ..support.inputs import Array, named_vectors, whole_number
+from ..support.inputs import Array, named_vector, whole_number
 from .decomposition import moments
 
 
@@ -82,7 +82,7 @@ def _checked(X: Any, r: Any, m: int) -> tuple[Array, Array, int]:
     X = whitened(X)
     if not X.shape[1]:
         raise ValueError("X must have a column that is not constant")
-    return X, named_vectors({"r": r}, ("r",), len(X))["r"], whole_number(m, "m", 1, len(X))
+    return X, named_vector(r, "r", len(X)), whole_number(m, "m", 1, len(X))
 
 
 def _matrix(variance: Any, largest: Any, size: int, m: int, delta: float) -> float:

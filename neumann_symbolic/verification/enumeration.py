@@ -8,17 +8,15 @@ population covariance, a column is kept as it is, and a row is a column transpos
 from __future__ import annotations
 
 import math
-import operator
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from functools import cached_property, reduce
+from functools import cached_property
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 from flint import fmpq, fmpq_mat
 
-from ..expressions.trees import Definition, Tree, outline
 from ..numeric.whitening import dropped_columns, issue
 from ..support.inputs import Array, covariates, whole_number
 from ..support.progress import track
@@ -57,30 +55,12 @@ def enumerate_weights(X: Any, m: int, degree: int) -> Array:
     population = Population(*covariates(X, exact=True))
     totals = np.full((degree + 1, n), fmpq(0))
     for subset in subsets(n, m):
-        arm = _Arm(population, subset)
+        arm = Arm(population, subset)
         column = arm.xbar
         for d in range(degree + 1):
             totals[d, list(subset)] += (arm.centred * (population.K * column)).entries()
             column = arm.Delta * column
-    return _fractions(totals / math.comb(n - 1, m - 1))
-
-
-def enumerate_definition(
-    definition: Definition, X: Array, m: int, vectors: Mapping[str, Sequence[Fraction]]
-) -> Array:
-    """Average a definition's own expressions over every subset: one value, or one per unit."""
-    population = Population(*covariates(X, exact=True))
-    n, given_unit = len(X), definition.given_unit
-    sums = np.full((len(definition.statistics) + 1, n if given_unit else 1), fmpq(0))
-    columns = {name: [_rational(value) for value in vector] for name, vector in vectors.items()}
-    compiled = [_compile(tree, population, columns) for tree in definition.statistics]
-    for subset in subsets(n, m):
-        arms = _Arm(population, [j for j in range(n) if j not in subset]), _Arm(population, subset)
-        for i in subset if given_unit else (0,):
-            values = [statistic(arms, i) for statistic in compiled]
-            sums[:, i] += [math.prod(values), *values]
-    joint, *each = sums / (math.comb(n - 1, m - 1) if given_unit else math.comb(n, m))
-    return _fractions(joint if len(each) == 1 else joint - each[0] * each[1])
+    return fractions(totals / math.comb(n - 1, m - 1))
 
 
 def check_subsets(n: int, m: int, work: int = 1) -> None:
@@ -110,7 +90,7 @@ class Population:
     def __init__(self, matrix: Array, names: list[str]) -> None:
         self.n = len(matrix)
         centred = matrix - matrix.sum(axis=0) / self.n
-        rows = [[_rational(value) for value in row] for row in centred]
+        rows = [[rational(value) for value in row] for row in centred]
         echelon, self.p = fmpq_mat(rows).rref()
         kept = [next(j for j, x in enumerate(row) if x) for row in echelon.tolist()[: self.p]]
         issue(dropped_columns(names, kept))
@@ -123,13 +103,15 @@ class Population:
     def residual(self, vector: Sequence[Fraction]) -> list[Fraction]:
         """What is left of a vector after regression on 1 and X."""
         y = fmpq_mat(
-            self.n, 1, [_rational(value - Fraction(sum(vector), self.n)) for value in vector]
+            self.n, 1, [rational(value - Fraction(sum(vector), self.n)) for value in vector]
         )
         fitted = self.X * (self.K * (self.X.transpose() * y)) / self.n
-        return list(_fractions(np.array((y - fitted).entries())))
+        return list(fractions(np.array((y - fitted).entries())))
 
 
-class _Arm:
+class Arm:
+    """The units of one arm, and their moments on demand."""
+
     def __init__(self, population: Population, units: Sequence[int]) -> None:
         self.population, self.units, self.size = population, units, len(units)
 
@@ -158,61 +140,11 @@ class _Arm:
         return self.population.identity - self.Sigma
 
 
-Statistic = Callable[[tuple[_Arm, _Arm], int], Any]
-
-
-def _compile(tree: Tree, population: Population, vectors: Mapping[str, list[Any]]) -> Statistic:
-    """A function of the two arms and unit i. Its scalars are numbers, never 1 x 1 matrices."""
-    kind, *arguments = tree
-    parts = [_compile(part, population, vectors) for part in arguments if isinstance(part, tuple)]
-
-    def named(arm: _Arm) -> list[Any]:
-        return [math.prod(vectors[name][j] for name in arguments[1:]) for j in arm.units]
-
-    def u(arm: _Arm) -> Any:
-        return arm.centred.transpose() * fmpq_mat(arm.size, 1, named(arm)) / arm.size
-
-    match kind:
-        case "number":
-            return lambda arms, i: fmpq(*arguments)
-        case "n" | "p" | "identity":
-            constant = getattr(population, kind)
-            return lambda arms, i: constant * fmpq(1)
-        case "m":
-            return lambda arms, i: fmpq(arms[1].size)
-        case "x_i":
-            return lambda arms, i: fmpq_mat(population.p, 1, population.rows[i])
-        case "xbar" | "Sigma" | "Delta":
-            return lambda arms, i: getattr(arms[arguments[0]], kind)
-        case "mean":
-            return lambda arms, i: sum(named(arms[arguments[0]])) / arms[arguments[0]].size
-        case "u":
-            return lambda arms, i: u(arms[arguments[0]])
-        case "add":
-            return lambda arms, i: reduce(operator.add, (part(arms, i) for part in parts))
-        case "pow":
-            return lambda arms, i: parts[0](arms, i) ** arguments[1]
-        case "mul" if len(parts) == 1:
-            return parts[0]
-        case "mul":
-            left, right = _compile(tree[:-1], population, vectors), parts[-1]
-            if outline(tree[:-1]).columns and not any(outline(tree)[:2]):
-                return lambda arms, i: (left(arms, i) * right(arms, i))[0, 0]
-            return lambda arms, i: left(arms, i) * right(arms, i)
-    (inner,), shape = parts, outline(arguments[0])
-    if not (shape.rows or shape.columns):
-        return inner
-    if kind == "trace":
-        return lambda arms, i: sum(
-            (row[k] for k, row in enumerate(inner(arms, i).tolist())), fmpq()
-        )
-    before, after = population.C if shape.columns else 1, population.K if shape.rows else 1
-    return lambda arms, i: before * inner(arms, i).transpose() * after
-
-
-def _rational(value: Fraction) -> Any:
+def rational(value: Fraction) -> Any:
+    """A Fraction as FLINT's faster type."""
     return fmpq(value.numerator, value.denominator)
 
 
-def _fractions(array: Array) -> Array:
+def fractions(array: Array) -> Array:
+    """An array of those as Fractions."""
     return np.vectorize(lambda x: Fraction(int(x.p), int(x.q)), otypes=[object])(array)

@@ -1,0 +1,114 @@
+"""Integer polynomials in t, s, n, m and p, and in whatever other variables a statistic brings."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache, reduce
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+import flint
+
+Polynomial: TypeAlias = Any  # A flint.fmpz_mpoly, whose operators are only partly typed.
+Monomials = dict[tuple[int, ...], int]
+
+BASE = ("t", "s", "n", "m", "p")
+Kind = Literal["symbol", "size", "mean", "chance", "inverse", "ratio"]
+
+
+class Variable(NamedTuple):
+    """A variable beyond the usual five. FLINT knows it by `code`, which is plain ASCII.
+
+    It is a user's symbol, the size of an arm from 2 on, the mean of a vector, the chance of an arm
+    (as t is of arm 1), the inverse 1/(n)_k of a falling factorial, or the ratio rho or alpha.
+    """
+
+    kind: Kind
+    label: str
+
+    @property
+    def code(self) -> str:
+        return f"{self.kind}_{self.label.encode().hex()}"
+
+    @property
+    def polynomial(self) -> Polynomial:
+        return ring([self.code]).gens()[-1]
+
+
+def variable_of(code: str) -> Variable:
+    """The inverse of `Variable.code`."""
+    kind: Any
+    kind, label = code.split("_")
+    return Variable(kind, bytes.fromhex(label).decode())
+
+
+def ring(codes: Iterable[str] = ()) -> Any:
+    """The ring with these variables too."""
+    return flint.fmpz_mpoly_ctx.get((*BASE, *sorted(set(codes) - set(BASE))), "lex")
+
+
+RING = ring()
+t, s, n, m, p = RING.gens()
+ZERO, ONE = RING.constant(0), RING.constant(1)
+
+
+def together(*polynomials: Polynomial) -> Sequence[Polynomial]:
+    """The same polynomials in one ring, where they can be added and multiplied."""
+    first = polynomials[0].context()
+    if all(each.context() is first for each in polynomials):
+        return polynomials
+    wider = ring(code for each in polynomials for code in each.context().names())
+    return [each.project_to_context(wider) for each in polynomials]
+
+
+def used(*polynomials: Polynomial) -> set[str]:
+    """The codes of the variables that occur."""
+    return {
+        code
+        for each in polynomials
+        for code, degree in zip(each.context().names(), each.degrees(), strict=True)
+        if degree > 0
+    }
+
+
+def monomials(polynomial: Polynomial) -> Monomials:
+    """The integer that multiplies each tuple of powers."""
+    pairs = zip(polynomial.monoms(), polynomial.coeffs(), strict=True)
+    return {tuple(map(int, powers)): int(value) for powers, value in pairs}
+
+
+def by_powers(
+    polynomial: Polynomial, codes: Sequence[str]
+) -> Iterator[tuple[tuple[int, ...], Polynomial]]:
+    """Each tuple of powers of these variables, with the polynomial that multiplies it."""
+    context = polynomial.context()
+    if not codes:
+        yield (), polynomial
+    elif codes[0] not in context.names():
+        yield from (((0, *rest), part) for rest, part in by_powers(polynomial, codes[1:]))
+    else:
+        variable, power = context.gen(context.variable_to_index(codes[0])), 0
+        while not polynomial.is_zero():
+            polynomial, low = divmod(polynomial, variable)
+            if not low.is_zero():
+                yield from (((power, *rest), part) for rest, part in by_powers(low, codes[1:]))
+            power += 1
+
+
+def common_multiple(polynomials: Sequence[Polynomial]) -> Polynomial:
+    """The least common multiple, in a ring that has all their variables."""
+    return reduce(lambda a, b: a * (b / a.gcd(b)), together(ONE, *polynomials))
+
+
+def falling(polynomial: Polynomial, count: int) -> Polynomial:
+    """The falling factorial (a)_count."""
+    return reduce(lambda a, k: a * (polynomial - k), range(count), polynomial**0)
+
+
+@cache
+def cumulant(order: int) -> Polynomial:
+    """The cumulant k_order of a Bernoulli(t) variable.
+
+    Examples
+    --------
+    >>> cumulant(3)
+    2*t^3 - 3*t^2 + t
+    """
+    return t if order == 1 else t * (1 - t) * cumulant(order - 1).derivative("t")

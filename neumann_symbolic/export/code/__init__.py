@@ -1,0 +1,1 @@
+"""A formula as source code: its plan, line by line, in NumPy or in R."""

@@ -1,0 +1,35 @@
+"""Building blocks for statistics of a random sample, an assignment to arms, or a permutation.
+
+`total` sums over all n units, and `T[j]` says that unit j is sampled. X is centred and whitened,
+with G = XX' and H = G/n. `xbar` and `Sigma` are its mean and covariance (divisor m) over the
+sample, `Delta` is `I - Sigma`, and `x_i` is the row of the unit that `given_unit=True` fixes.
+
+Examples
+--------
+>>> (xbar.T * Delta**2 * (x_i - xbar) + mean("y") / m).shape
+(1, 1)
+"""
+
+from .averages import Delta, Sigma, m, mean, n, other_arm, p, size, u, x_i, xbar
+from .sums import G, H, T, matrix, perm, total, vector
+
+__all__ = [
+    "Delta",
+    "G",
+    "H",
+    "Sigma",
+    "T",
+    "m",
+    "matrix",
+    "mean",
+    "n",
+    "other_arm",
+    "p",
+    "perm",
+    "size",
+    "total",
+    "u",
+    "vector",
+    "x_i",
+    "xbar",
+]

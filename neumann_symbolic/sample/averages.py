@@ -1,0 +1,122 @@
+"""The sizes of arms, and averages over them."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import sympy as sp
+from sympy.core.symbol import Str
+
+from ..expressions.trees import Tree, check_name
+from .matrices import SampleMatrix, typeset
+from .reading import Part, to_sympy
+from .sums import Constant, Entry, arm_number
+
+n, m, p = sp.symbols("n m p")
+
+
+class _OfArm(Part):
+    """Its arguments are its kind, its arm, and the names of any vectors."""
+
+    args: tuple[Any, ...]
+
+    def tree(self, index: Any) -> Tree:
+        kind, arm, *names = self.args
+        return (kind.name, int(arm), *(x.name for x in names))[: 1 if kind.name == "x_i" else None]
+
+    def _sympystr(self, printer: Any) -> str:
+        kind, arm, *names = self.args
+        if kind.name == "size":
+            return f"size({arm})"
+        parts = [repr(name.name) for name in names] + [f"arm={arm}"] * bool(arm > 1)
+        text = kind.name + (f"({', '.join(parts)})" if parts else "")
+        return text if arm else f"other_arm({text})"
+
+
+class Average(_OfArm, sp.Expr):
+    """A scalar of an arm: its size, or the mean of a product of named vectors."""
+
+    is_commutative = True
+    is_number = False
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        return typeset(self) + (f"^{{{exp}}}" if exp else "")
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        return sp.S.Zero
+
+
+class Moment(_OfArm, SampleMatrix):
+    """A vector or matrix of an arm."""
+
+    precedence = 1000
+
+    @property
+    def shape(self) -> tuple[Any, Any]:
+        return p, p if self.args[0].name in ("Sigma", "Delta") else sp.S.One
+
+    def _eval_subs(self, old: sp.Basic, new: sp.Basic) -> Moment:
+        return self
+
+
+def _arguments(kind: str, names: tuple[str, ...], arm: int) -> tuple[Any, ...]:
+    return Str(kind), arm_number(arm), *(Str(name) for name in sorted(map(check_name, names)))
+
+
+xbar, Sigma, Delta, x_i = (
+    Moment(*_arguments(kind, (), 1)) for kind in ("xbar", "Sigma", "Delta", "x_i")
+)
+
+
+def size(arm: int = 1) -> sp.Expr:
+    """The number of units in an arm. That of arm 1 is m.
+
+    Examples
+    --------
+    >>> size(1) / size(2)
+    m/size(2)
+    """
+    return m if arm_number(arm) == 1 else Average(*_arguments("size", (), arm))
+
+
+def mean(name: str, *others: str, arm: int = 1) -> sp.Expr:
+    """The mean over an arm of a named vector, or of the product of several.
+
+    Examples
+    --------
+    >>> mean("y", "y") - mean("y", arm=0)
+    -other_arm(mean('y')) + mean('y', 'y')
+    """
+    return Average(*_arguments("mean", (name, *others), arm))
+
+
+def u(name: str, *others: str, arm: int = 1) -> SampleMatrix:
+    """The mean over an arm of (x_j - xbar) r_j, for a named vector r or a product of several.
+
+    Examples
+    --------
+    >>> (xbar.T * Delta * u("r")).shape
+    (1, 1)
+    """
+    return Moment(*_arguments("u", (name, *others), arm))
+
+
+def other_arm(expression: sp.Expr) -> sp.Expr:
+    """The same statistic of the complement. Two arms change places, and m becomes n - m.
+
+    Examples
+    --------
+    >>> other_arm(m * mean("y"))
+    (-m + n)*other_arm(mean('y'))
+    """
+    expression = to_sympy(expression)
+    if any(constant.equation.needs_sizes for constant in expression.atoms(Constant)):
+        raise ValueError("other_arm cannot reach into a formula: derive each arm on its own")
+    swaps = {s: n - m for s in expression.atoms(sp.Symbol) if s.name == "m"}
+    for part in expression.atoms(Average, Moment, Entry):
+        kind, arm, *rest = part.args
+        if kind.name == "T" or (isinstance(part, _OfArm) and kind.name != "x_i"):
+            if arm > 1:
+                raise ValueError(f"other_arm is for two arms, and this has an arm {arm}")
+            swaps[part] = m if kind.name == "size" else part.func(kind, 1 - arm, *rest)
+    return expression.xreplace(swaps)

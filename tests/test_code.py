@@ -1,0 +1,201 @@
+"""Exported NumPy and R are run, and compared with the library and with enumeration."""
+
+import ast
+import json
+import re
+import runpy
+import shutil
+import subprocess
+import sys
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+import pytest
+import sympy as sp
+from numpy.testing import assert_allclose
+
+import neumann_symbolic as ns
+from neumann_symbolic import paper
+from neumann_symbolic.sample import Delta, T, matrix, mean, n, perm, total, u, vector, xbar
+
+DERIVATIONS = Path(__file__).parents[1] / "derivations"
+needs_r = pytest.mark.skipif(not shutil.which("Rscript"), reason="needs Rscript")
+
+
+def assert_close(found, expected, tolerance=1e-11):
+    expected = np.asarray(expected, float)
+    assert_allclose(found, expected, rtol=0, atol=tolerance * np.abs(expected).max() + 1e-300)
+
+
+def test_degree_zero_is_short_and_opens_with_its_mathematics():
+    lines = ns.derive(0).to_numpy().splitlines()
+    assert len(lines) <= 120
+    assert "c[2] = n * (m - 1) * (n - m) / (m**2 * (n - 1) * (n - 2))" in "".join(lines[:35])
+
+
+@pytest.mark.parametrize("degree", range(6))
+def test_the_module_needs_only_numpy_and_plans_only_past_degree_four(degree):
+    nodes = list(ast.walk(ast.parse(ns.derive(degree).to_numpy())))
+    imported = {alias.name for x in nodes if isinstance(x, ast.Import) for alias in x.names}
+    imported |= {x.module for x in nodes if isinstance(x, ast.ImportFrom)}
+    assert {name.split(".")[0] for name in imported} - sys.stdlib_module_names == {"numpy"}
+    assert any(isinstance(x, ast.ClassDef) for x in nodes) == (degree > 4)
+    defined = [x.name for x in nodes[0].body if isinstance(x, ast.FunctionDef | ast.ClassDef)]
+    assert len(defined) == len(set(defined))
+
+
+def test_each_named_line_is_the_formula_beside_it(rng):
+    X, source = rng.integers(-3, 4, (7, 2)), ns.derive(4).to_numpy()
+    exec(source, module := {})
+    lines = module["terms"](module["whiten"](X), dict.fromkeys(range(200), 1))
+    next(lines)
+    G, checked = paper.gram(X).astype(float), 0
+    for name, formula in re.findall(r"^    \[?([sv]\d+)\]? = .*# ([^(\n]*)$", source, re.MULTILINE):
+        parts = re.findall(r"[gG]_(\w+)(?:\^(\d))?", formula)
+        indices = ",".join((at * 2)[:2] for at, _ in parts) + "->" + "i" * (name[0] == "v")
+        expected = np.einsum(indices, *(G ** int(power or 1) for _, power in parts))
+        assert_allclose(lines.gi_frame.f_locals[name], expected, atol=1e-8)
+        checked += 1
+    assert checked > 50
+
+
+@pytest.mark.parametrize("shape", [(30_000, 3), (900, 60), (40, 30)])
+@pytest.mark.parametrize("degree", [3, 4])
+def test_tall_and_wide_covariates(degree, shape, rng):
+    X = rng.standard_normal(shape)
+    assert_close(ns.derive(degree).lambdify()(X, 20), ns.weights(X, 20, degree)[degree])
+
+
+def test_the_memory_limit_is_kept_or_the_work_refused(rng):
+    X, xi = rng.standard_normal((100_000, 3)), ns.derive(3).lambdify()  # G would take 80 GB.
+    with pytest.raises(ValueError, match="MB of memory") as refusal:
+        xi(X, 30_000, memory_limit=10**6)
+    needed = 1.01e6 * float(re.search(r"[\d.]+", str(refusal.value))[0])
+    tracemalloc.start()
+    xi(X, 30_000, memory_limit=needed)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak <= needed < 60e6
+
+
+@pytest.mark.parametrize("shape", [(10**6, 6), (20_000, 200)])
+def test_code_for_a_shape_is_plain_and_right_for_any(shape, rng):
+    formula = ns.derive(5)
+    source = formula.to_numpy(shape=shape)
+    assert ("class " in source, "tiles(n, " in source.partition("def coefficients")[0]) == (
+        False,
+        True,
+    )
+    for X in (rng.standard_normal((60, 5)), rng.standard_normal((3, 1))):
+        assert_close(formula.lambdify(shape=shape)(X, 2), ns.weights(X, 2, 5)[5], 1e-9)
+
+
+def test_loops_over_several_tiles(rng):
+    formula = ns.Formula(ns.derive(5).terms, ns.derive(5).definition, 5)
+    exec(formula.to_numpy(shape=(20_000, 200)), module := {})
+    module["tiles"] = lambda length, _: [slice(k, k + 4) for k in range(0, length, 4)]
+    X = rng.standard_normal((14, 5))
+    assert_close(module["xi"](X, 6), ns.weights(X, 6, 5)[5])
+
+
+def run_r(folder, source, calls):
+    """Each call of xi, given as its named arguments. Returns the values, and R's messages."""
+    (folder / "xi.R").write_text(source, "ascii")
+    lines = ['source("xi.R")', 'stopifnot(identical(ls(), "xi"))']
+    for k, call in enumerate(calls):
+        arguments = []
+        for number, (name, value) in enumerate(call.items()):
+            array = np.asarray(value)
+            array.astype(float).T.tofile(folder / (file := f"{k}-{number}.bin"))
+            read = f'readBin("{file}", "double", {array.size})'
+            read = f"as.integer({read})" if array.dtype.kind == "i" else read
+            shaped = f"matrix({read}, {len(array)})" if array.ndim == 2 else read
+            arguments.append(f"{json.dumps(name)} = {shaped}")
+        lines.append(f'try(writeBin(xi({", ".join(arguments)}), "{k}.out"))')
+    (folder / "run.R").write_text("\n".join(lines))
+    done = subprocess.run(["Rscript", "run.R"], cwd=folder, capture_output=True, text=True)
+    outputs = (folder / f"{k}.out" for k in range(len(calls)))
+    return [np.fromfile(path) if path.exists() else None for path in outputs], done.stderr
+
+
+@needs_r
+@pytest.mark.parametrize("degree", range(5))
+def test_r_from_two_units_to_many(degree, tmp_path, rng):
+    tiny = [(2, 1, 1), (3, 1, 2), (4, 2, 4), (5, 2, 3), (2 * degree + 2, 1, 2 * degree + 1)]
+    large = [(200, 40, 60), (10**6 if degree < 3 else 10**5, 1, None)]
+    calls = [{"X": rng.standard_normal((n, p)), "m": m or n - 1} for n, p, m in tiny + large]
+    found, messages = run_r(tmp_path, ns.derive(degree).to_r(), calls)
+    for k, (call, values) in enumerate(zip(calls, found, strict=True)):
+        weights = ns.enumerate_weights if k < len(tiny) else ns.weights
+        assert_close(values, weights(**call, degree=degree)[degree], 1e-9)
+    assert messages == ""
+
+
+@needs_r
+def test_r_drops_columns_and_names_errors(tmp_path, design):
+    X = np.column_stack([design, np.ones(8), np.sum(design, axis=1)]) * [1e-200, 1, 1, 1e200] + [
+        0,
+        1e9,
+        0,
+        0,
+    ]
+    calls = [{"X": X, "m": 3}, {"X": design, "m": 9}, {"X": [1, np.nan, 2], "m": 2}]
+    (values, *refused), messages = run_r(tmp_path, ns.derive(1).to_r(), calls)
+    assert_close(values, ns.weights(design, 3, 1)[1])
+    assert refused == [None, None]
+    assert all(x in messages for x in ("columns: 3, 4", "between 1 and 8", "NaN"))
+
+
+i, j, q = sp.symbols("i j q")
+a, b, y = matrix("a"), matrix("b", symmetric=True, hollow=True), vector("y")
+OTHERS = {
+    "variance of a term": (lambda: ns.variance(xbar.T * Delta * u("y")), "X m y"),
+    "pairs": (lambda: ns.cumulant(total(T[i] * (1 - T[j]) * a[i, j], i, j), 3), "m a"),
+    "arms": (lambda: ns.variance(mean("y", arm=2) - q * mean("y", arm=0), arms=3), "sizes y q"),
+    "Bernoulli": (lambda: ns.variance(total(T[j] * y[j], j) / (n * q), probability=q), "y q"),
+    "permutation": (lambda: ns.variance(total(a[i, j] * b[perm[i], perm[j]], i, j)), "a b"),
+    "estimator": (
+        lambda: ns.unbiased(ns.variance(xbar.T * u("y")), observed={"y": 1}),
+        "X y assignment",
+    ),
+    "odd name": (lambda: ns.expect(mean('q"); stop("é') ** 2), 'm q");_stop("é'),
+}
+
+
+@needs_r
+@pytest.mark.parametrize(("make", "names"), OTHERS.values(), ids=OTHERS)
+def test_r_for_other_statistics(make, names, tmp_path, rng):
+    formula, calls = make(), []
+    for size in (3, 30) if "assignment" not in names else (5, 30):
+        B = np.triu(rng.standard_normal((size, size)), 1)
+        inputs = {"X": rng.standard_normal(size), "m": 2, "sizes": [size - 2, 1, 1], "q": 0.3}
+        inputs |= {"a": rng.standard_normal((size, size)), "b": B + B.T}
+        inputs["assignment"] = np.arange(size) % 5 > 0
+        values = {x: inputs.get(x, 1e6 + rng.standard_normal(size)) for x in names.split()}
+        calls.append({x.replace("sizes", "m").replace("_", " "): v for x, v in values.items()})
+    found, messages = run_r(tmp_path, formula.to_r(), calls)
+    for call, value in zip(calls, found, strict=True):
+        assert value is not None, messages
+        assert_close(value, formula.evaluate(**call, exact=True), 1e-9)
+        assert_close(formula.lambdify()(**call), formula.evaluate(**call, exact=True), 1e-9)
+
+
+@needs_r
+def test_a_real_pole_is_an_error_in_both_languages(tmp_path):
+    formula = ns.expect(mean("y") ** 3 / (n - 3))
+    with pytest.raises(ValueError, match="divides by zero"):
+        formula.lambdify()(m=2, y=[1, 2, 4])
+    assert "divides by zero" in run_r(tmp_path, formula.to_r(), [{"m": 2, "y": [1, 2, 4]}])[1]
+
+
+def test_the_stored_python_of_degree_two_on_nsw(nsw):
+    X = nsw.drop(columns=["treat", "re78"])
+    assert_close(runpy.run_path(DERIVATIONS / "xi2.py")["xi"](X, 185), ns.weights(X, 185, 2)[2])
+
+
+@needs_r
+def test_the_stored_r_of_degree_two_on_nsw(nsw, tmp_path):
+    X = nsw.drop(columns=["treat", "re78"])
+    (found,), _ = run_r(tmp_path, (DERIVATIONS / "xi2.R").read_text(), [{"X": X, "m": 185}])
+    assert_close(found, ns.weights(X, 185, 2)[2])
