@@ -40,11 +40,19 @@ def isolated(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]
         with suppress(psutil.Error):
             family = [process, *process.children(recursive=True)]
             together = max(together, sum(member.memory_info().rss for member in family))
-        time.sleep(0.5)  # Looking more often would slow work that uses both cores.
+        with suppress(subprocess.TimeoutExpired, psutil.TimeoutExpired):
+            process.wait(0.5)  # Looking more often would slow work that uses both cores.
     if process.returncode:
         raise SystemExit(f"{function.__name__}{arguments} failed")
     result, own = json.load(process.stdout)
     return result, max(together, own * (1 if sys.platform == "darwin" else 1024)) / 1e9
+
+
+def timed(function: Callable[..., Any], *arguments: Any) -> tuple[float, float]:
+    """The seconds of a whole process, from its start to its exit, and its memory."""
+    start = time.perf_counter()
+    _, memory = isolated(function, *arguments)
+    return time.perf_counter() - start, memory
 
 
 def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

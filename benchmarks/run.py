@@ -2,10 +2,11 @@
 
 import argparse
 from collections.abc import Iterator
+from tempfile import TemporaryDirectory
 
 import cases
 import numpy as np
-from measure import isolated, table
+from measure import isolated, table, timed
 
 Rows = Iterator[tuple[object, ...]]
 
@@ -39,12 +40,61 @@ def scaling(full: bool) -> Rows:
         (10_000, 10, 3, False),
         (100_000, 10, 3, False),
         (1_000_000, 10, 3, False),
-        (1_000_000, 10, 3, True),
         (500, 78, 3, False),
         (500, 20, 6, False),
     ):
         seconds, memory = isolated(cases.alone, n, p, degree, exported)
         yield f"{n:,} × {p}", degree, "exported xi" if exported else "weights", *seconds, memory
+
+
+def high_degrees(full: bool) -> Rows:
+    work = [(500, 78, 6, 4000), (500, 78, 5, 4), (500, 78, 7, 4000), (500, 78, 8, 4000)]
+    for n, p, degree, limit in [*work, (20_000, 200, 5, 4000)] if full else work[:3]:
+        found, memory = isolated(cases.high_degree, n, p, degree, limit * 10**6)
+        theirs = isolated(cases.peer, n, p, degree)[0]
+        operations, *times = found.values()
+        yield f"{n:,} × {p}", degree, f"{limit:,}", operations, theirs, *times, memory
+
+
+def monte_carlo(full: bool) -> Rows:
+    degree, draws = (8, 1_000_000) if full else (5, 100_000)
+    yield degree, f"{draws:,}", *isolated(cases.monte_carlo, 500, 78, degree, draws)[0].values()
+
+
+def exports(full: bool) -> Rows:
+    for n, p in ((1_000_000, 10), (20_000, 200), (500, 78)):
+        for degree in (3, 4):
+            (theirs, ours), _ = isolated(cases.exported, n, p, degree)
+            yield f"{n:,} × {p}", degree, theirs, ours, theirs / ours
+
+
+def commands(full: bool) -> Rows:
+    """Whole processes, start-up included. Each is the best of a few, taken in turns."""
+
+    def compared(ours: tuple, theirs: tuple, repeats: int) -> tuple[float, ...]:
+        runs = [(timed(*ours), timed(*theirs)[0]) for _ in range(repeats)]
+        (seconds, memory), baseline = map(min, zip(*runs, strict=True))
+        return seconds, baseline, seconds / baseline, memory
+
+    text = cases.command, "derive", "8", "--no-verify"
+    yield "`neumann derive 8`", "`ns.derive(8)`", *compared(text, (cases.derivation, 8, None), 2)
+    with TemporaryDirectory() as folder:
+        isolated(cases.write_csv, path := f"{folder}/trial.csv", 10**6, 10)
+        columns = ",".join(f"x{k}" for k in range(10))
+        flags = "--outcome", "y", "--treatment", "t", "--covariates", columns
+        ours = cases.command, "estimate", path, *flags
+        yield (
+            "`neumann estimate`",
+            "pandas and `ns.estimate`",
+            *compared(ours, (cases.script, path), 3),
+        )
+
+
+def others(full: bool) -> Rows:
+    (deriving, evaluating), memory = isolated(cases.pair_sum, 2000)
+    yield "The third moment of a sum over pairs: deriving", deriving, memory
+    yield "The same on a 2,000 × 2,000 matrix", evaluating, memory
+    yield "The adaptive estimate for 100,000 pairs, p = 10", *isolated(cases.pairs, 100_000, 10)
 
 
 def estimation(full: bool) -> Rows:
@@ -86,6 +136,14 @@ TABLES = {
     verification: ("degree", "outcome", "largest m", "seconds", "GB"),
     evaluation: ("X", "seconds", "baseline", "its seconds", "ratio", "GB"),
     scaling: ("X", "degree", "function", "first call, s", "later call, s", "GB"),
+    high_degrees: (
+        *("X", "degree", "limit, MB", "operations", "opt_einsum's", "planning, s", "running, s"),
+        *("both, in products", "`plan.seconds`", "GB"),
+    ),
+    monte_carlo: ("degree", "draws", "size of the weights", "rms error", "largest error", "slope"),
+    exports: ("X", "degree", "exported, s", "`weights`, s", "ratio"),
+    commands: ("command", "baseline", "seconds", "its seconds", "ratio", "GB"),
+    others: ("work", "seconds", "GB"),
     estimation: ("X", "seconds", "statsmodels, s", "ratio", "GB"),
     variance: ("degree", "r", "terms", "seconds", "verified", "GB"),
     rounding: ("X", *(f"d = {d}" for d in range(7)), "warned"),
@@ -94,8 +152,8 @@ TABLES = {
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=[rows.__name__ for rows in TABLES])
-    parser.add_argument("--full", action="store_true", help="go on to degree 10")
+    parser.add_argument("--full", action="store_true", help="add the work that takes minutes")
     options = parser.parse_args()
     for rows, header in TABLES.items():
         if options.only is None or rows.__name__ in options.only:
-            table(rows.__name__.capitalize(), header, rows(options.full))
+            table(rows.__name__.capitalize().replace("_", " "), header, rows(options.full))

@@ -43,8 +43,8 @@ Its expectation less the population mean, derived for every n, m, X and y:
 |---|---|
 {biases}
 
-Its exact variance at d = 0 has {variance} terms in centred form, and one sample of two units or more
-estimates that without bias. Adding a constant to y changes neither. A single estimate can be
+Its exact variance at d = 0 has {variance} terms in centred form, and one sample of two units or
+more estimates that without bias. Adding a constant to y changes neither. A single estimate can be
 negative.
 
 | formula | to read | to load with `ns.Formula.from_json` |
@@ -57,8 +57,8 @@ In the limit above, with a bar for the population mean, the variance is
 
 ## The leading term of the bias floor
 
-For a residual r and the summed weights w. [Statistics of your own](../docs/statistics.md#the-bias-floor)
-compares it with simulation.
+For a residual r and the summed weights w.
+[Statistics of your own](../docs/statistics.md#the-bias-floor) compares it with simulation.
 
 {floor}
 """

@@ -20,7 +20,7 @@ def xi(X, m, *, memory_limit=4 << 30):
 
 
 def terms(X, c):
-    n, p = X.shape
+    n = len(X)
     one = np.ones(n)                            # 1
     g = (X * X).sum(axis=1)                     # g_i
     v1 = g * g                                  # g_i^2
@@ -150,7 +150,7 @@ def hadamard(X, c, *arrays):
             product[i] += tile @ M[j]
             product[j] += tile.T @ M[i] if i != j else 0
     parts = np.split(product, np.cumsum([array.size // n for array in arrays])[:-1], axis=1)
-    return [part.reshape(array.shape) for part, array in zip(parts, arrays)]
+    return [part.reshape(array.shape) for part, array in zip(parts, arrays, strict=True)]
 
 
 def tiles(length, size):

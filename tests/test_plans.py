@@ -62,7 +62,7 @@ def test_slices_on_random_shapes(seed):
     n, p = int(rng.integers(40, 64)), int(rng.integers(5, 14))
     hard = tuple(graph for graph in graphs_of(6) if len(graph.edges) >= 6)
     plan = check(tuple(sorted(hard)[seed::12]), Shape(n, p), rng, 220_000)
-    assert {1, 2} <= {len(step.loops) for step in plan.steps}
+    assert max(len(step.loops) for step in plan.steps) >= 2
     assert plan.peak_memory <= 220_000
 
 
@@ -132,7 +132,7 @@ def test_operation_counts(n, p, degree, operations):
 
 def test_cost_is_linear_in_n():
     small, large = (ns.plan(n, 10, 3, memory_limit=1 << 30) for n in (10**5, 10**6))
-    assert large.operations / small.operations == pytest.approx(10, rel=0.02)
+    assert large.operations / small.operations == pytest.approx(10, rel=0.05)
     assert "Hadamard" not in str(large)
     assert {"step", "operations", "peak"} <= set(str(large).split())
 

@@ -15,7 +15,8 @@ import neumann_symbolic as ns
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 GALLERY = ROOT / "docs" / "gallery.md"
-SCRIPTS = [path for path in sorted(ROOT.glob("docs/scripts/*.py")) if path.stem != "worst_case"]
+UNQUOTED = ("worst_case", "designs", "heavy_tails")  # A helper, and two that take minutes.
+SCRIPTS = [path for path in sorted(ROOT.glob("docs/scripts/*.py")) if path.stem not in UNQUOTED]
 
 
 def name_of(path):

@@ -1,15 +1,14 @@
 """n Var R^[d] in closed form, beside simulation and the Poincaré bound, for m = 0.3 n."""
 
-from pathlib import Path
-
 import numpy as np
 from worst_case import design
 
 import neumann_symbolic as ns
 from neumann_symbolic import theory
+from neumann_symbolic.sample import Delta, u, xbar
 
-rng, folder = np.random.default_rng(0), Path(__file__).parents[2] / "derivations"
-formulas = {d: ns.Formula.from_json((folder / f"variance{d}.json").read_text()) for d in (1, 2)}
+rng = np.random.default_rng(0)
+formulas = {d: ns.variance(xbar.T * Delta**d * u("r"), residuals="r") for d in (1, 2)}
 print("  n   p  d      exact  simulated      bound  bound/exact")
 for n, p, draws in ((14, 2, None), (500, 7, 10_000), (500, 42, 10_000)):  # None lists all swaps.
     (X, r), m = design(n, p, rng), 3 * n // 10

@@ -64,7 +64,7 @@ def emit(result: object, output: Path | None = None) -> None:
     if output is not None:
         write_atomically(output, text)
         tell(f"Wrote {output}")
-    elif sys.stdout is sys.__stdout__ and os.name == "posix":
+    elif sys.stdout and sys.stdout is sys.__stdout__ and os.name == "posix":
         # Unbuffered, Python's own stream drops whatever one call to the system did not take.
         sys.stdout.flush()
         write_to_descriptor(1, text.encode(sys.stdout.encoding, "backslashreplace"))

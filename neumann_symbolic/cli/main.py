@@ -39,7 +39,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = _Parser(
         prog="neumann",
         description="Derive, verify and export Neumann weights, and correct regression adjustment.",
-        epilog="exit status: 0 done, 1 a formula is wrong, 2 bad input or a failure, 130 interrupted",
+        epilog="exit status: 0 done, 1 a wrong formula, 2 bad input or a failure, 130 interrupted",
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)

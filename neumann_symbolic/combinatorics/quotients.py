@@ -148,7 +148,8 @@ class Quotients:
 
     def finish(self, quotient: Quotient) -> tuple[Diagram, Blocks, int, int] | None:
         """The normal form of a whole quotient: its diagram, blocks, and powers of n and p."""
-        diagram, blocks, n_power, p_power = Diagram(), [], 0, 0
+        blocks: list[tuple[int, ...]] = []
+        diagram, n_power, p_power = Diagram(), 0, 0
         for reduced, own in map(self._finished, quotient):
             if reduced is None:
                 return None

@@ -13,6 +13,7 @@ from collections.abc import Collection, Iterable, Iterator
 from functools import cache
 from itertools import count
 from math import prod
+from typing import Any
 
 import networkx as nx
 
@@ -52,10 +53,10 @@ def expectation(statistic: Terms, sampling: Sampling, residuals: Collection[str]
 
     pending: dict[tuple[Position, ...], dict[Quotient, Polynomial]] = defaultdict(dict)
     for diagram, coefficient in statistic:
-        root, *todo = _script(diagram)
+        root, *others = _script(diagram)
         _, top, bottom = together(denominator, coefficient.numerator, coefficient.denominator)
         start = quotients.start(root, sampling.given_unit)
-        _add(pending[tuple(todo)], [(start, top * (denominator / bottom))])
+        _add(pending[tuple(others)], [(start, top * (denominator / bottom))])
     suffixes = {todo[k:] for todo in pending for k in range(len(todo))}
     for todo in track(sorted(suffixes, key=len, reverse=True), "partitions"):
         remaining = sum(bool(position.block.arms) for position in todo[1:])
@@ -84,7 +85,7 @@ def expectation(statistic: Terms, sampling: Sampling, residuals: Collection[str]
     )
 
 
-def _add(totals: dict, items: Iterable[tuple[object, Polynomial]]) -> None:  # type: ignore[type-arg]
+def _add(totals: dict[Any, Polynomial], items: Iterable[tuple[object, Polynomial]]) -> None:
     for key, value in items:
         totals[key] = totals[key] + value if key in totals else value
 

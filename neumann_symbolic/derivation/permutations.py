@@ -36,7 +36,7 @@ def _patterns(sketch: Sketch) -> Iterator[tuple[Sketch, int]]:
         lambda v, marks: (*marks, *[_ROW] * (v in rows), *[_COLUMN] * (v in columns))
     )
     for blocks in set_partitions(entries) if entries else [[]]:
-        merged = tagged.merged([x[side] for x in block] for block in blocks for side in (0, 1))
+        merged = tagged.merged([x[:2][side] for x in block] for block in blocks for side in (0, 1))
         if len(merged.marked(_ROW)) == len(merged.marked(_COLUMN)) == len(blocks):
             yield merged, len(blocks)
 

@@ -81,7 +81,7 @@ def _small_blocks(units: Units, lone: Array, elsewhere: float) -> tuple[Effect, 
     with np.errstate(divide="ignore", invalid="ignore"):  # A single block has no held-out error.
         fit = _held_out(together.centred(dx), d, dx, together, sizes)
     effects = (d - fit.adjustment) * counts / individuals
-    return between_blocks(effects, individuals, elsewhere), fit.kept @ counts
+    return between_blocks(effects, individuals, elsewhere), float(fit.kept @ counts)
 
 
 def _held_out(Z: Array, y: Array, targets: Array, blocks: Groups, sizes: _Sizes | None) -> HeldOut:

@@ -138,8 +138,11 @@ def analyse(trial: Trial, choices: Choices) -> Estimate:
 
     (ours, kept), plain = adaptive(units), difference_in_means(units, blocked)
     h = np.einsum("ik,ik->i", units.X, units.X) / len(units.X)
+    centre, se, ci = chosen = scaled(ours.estimate, ours.variance**0.5, ours.df)
     result = Estimate(
-        *(chosen := scaled(ours.estimate, ours.variance**0.5, ours.df)),
+        centre,
+        se,
+        ci,
         degree=choices.degree,
         se_type="held-out",
         level=choices.level,

@@ -36,7 +36,9 @@ def difference_in_means(units: Units, blocked: bool) -> Effect:
     if not small.any():
         return large
     # estimatr refuses a larger block with a lone unit in an arm.
-    lone = between_blocks(effects[small], shares[small], large.estimate / (shares @ ~small or 1))
+    lone = between_blocks(
+        effects[small], shares[small], large.estimate / float(shares @ ~small or 1)
+    )
     return lone if small.all() else added([large, lone])
 
 

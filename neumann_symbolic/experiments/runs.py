@@ -79,7 +79,7 @@ def run(
 def run_signals(
     settings: Settings, signals: Sequence[float], folder: Path, **workers: Any
 ) -> pd.DataFrame:
-    """Run the largest p at each signal, in a folder of its own, and draw RMSE against the signal."""
+    """Run the largest p at each signal, in a folder of its own, and draw RMSE against signal."""
     each = [replace(settings, p=settings.p[-1:], signal=x) for x in sorted(set(signals))]
     runs = {x.signal: summarise(run(x, folder / f"signal-{x.signal!r}", **workers)) for x in each}
     summary = pd.concat(runs, names=["signal"])

@@ -191,7 +191,7 @@ def _identified(sketch: Sketch) -> Sketch:
 def _renamed(terms: Terms, names: Mapping[str, str]) -> Terms:
     tags = {index(old): index(new) for old, new in names.items()}
     return normalised(
-        (_identified(Sketch.of(d).remarked(lambda _, marks: (tags.get(x, x) for x in marks))), c)
+        (_identified(Sketch.of(d).remarked(lambda _, marks: (tags.get(x) or x for x in marks))), c)
         for d, c in terms
     )
 

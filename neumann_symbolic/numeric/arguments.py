@@ -189,11 +189,11 @@ class Call:
         for name in self.definition.vectors:
             own = self.equation.arm_of.get(name)
             if name in given and (name in self.equation.arm_of or not self.definition.random):
-                seen = None if own is None else assignment == own
+                seen = None if own is None or assignment is None else assignment == own
                 named[name] = named_vector(given[name], name, n, exact, seen)
         for name, *promises in self.definition.matrices:
             if name in given:
-                named[name] = named_matrix(given[name], name, n, exact, *promises)  # type: ignore[arg-type]
+                named[name] = named_matrix(given[name], name, n, exact, *promises)
         return named
 
     def _centre(self, named: dict[str, Array]) -> dict[str, Fraction]:

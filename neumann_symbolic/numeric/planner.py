@@ -16,13 +16,14 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
 Labels = tuple[int, ...]
 Link = tuple[int, int, str]
+Loops = tuple[tuple[int, int], ...]  # From the outermost in: each a label, and its tile.
 
 MAX_SECONDS = 86_400
 _SPEED = {False: 4e10, True: 1e7}  # Multiplications a second, in floats and in exact integers.
@@ -54,6 +55,7 @@ class Shape(NamedTuple):
     sparse: tuple[str, ...] = ()  # The names of sparse matrices.
     symmetric: tuple[str, ...] = ()
     monomials: int | None = None  # If given, just the bundles up to this size go through monomials.
+    largest: float = math.inf  # The most entries of an array that has no axis for unit i.
 
     def length(self, order: int) -> int:
         return math.comb(self.p + order - 1, order) if order else self.n
@@ -197,7 +199,7 @@ class _Search:
                     operands = [*others, *own, *(x for w in near for x in self.dense[v][w])]
                     effort, node = _greedy(operands, out, self.shape, 32 * v)
                     yield spent + effort, node
-                if thin and (self.shape.monomials is not None or (self.width > 1 and below)):
+                if thin and (self.shape.monomials is not None or self.width > 1):
                     # Form the moment tensor of v first, and only then meet the messages.
                     for w in near:
                         own += self.monomials(v, self.axes[v][w]) or self.dense[v][w]
@@ -234,7 +236,8 @@ def _greedy(nodes: list[Node], out: set[int], shape: Shape, v: int = 0) -> tuple
         tuple([names.setdefault(x, 32 * len(names) + x % 32) for x in node.labels])
         for node in nodes
     )
-    effort, path = _path(inputs, frozenset([names[x] for x in out if x in names]), shape)
+    root = names.get(0, -1) if shape.largest < math.inf else -1
+    effort, path = _path(inputs, frozenset([names[x] for x in out if x in names]), root, shape)
     old, nodes = {new: label for label, new in names.items()}, list(nodes)
     for node in nodes if shape.n**2 > _KEPT else ():  # Then G is formed in tiles, in shared sweeps.
         effort += shape.n**2 * (shape.p / 4 + 6 * node.what) if node.kind == "gram" else 0
@@ -245,7 +248,9 @@ def _greedy(nodes: list[Node], out: set[int], shape: Shape, v: int = 0) -> tuple
 
 
 @lru_cache(maxsize=1 << 16)
-def _path(inputs: tuple[Labels, ...], out: frozenset[int], shape: Shape) -> tuple[float, list[Any]]:
+def _path(
+    inputs: tuple[Labels, ...], out: frozenset[int], root: int, shape: Shape
+) -> tuple[float, list[Any]]:
     sets, total, path = list(map(frozenset, inputs)), 0.0, []
     while len(sets) > 1:
         options = []
@@ -254,6 +259,8 @@ def _path(inputs: tuple[Labels, ...], out: frozenset[int], shape: Shape) -> tupl
             result = both & out.union(*sets[:a], *sets[a + 1 : b], *sets[b + 1 :])
             sizes = [_entries(x, shape) for x in (both, result, sets[a], sets[b])]
             effort = shape.effort(*sizes)
+            if sizes[1] > shape.largest and root not in result:
+                effort *= 1000  # It would be formed again for each tile of unit i.
             # A step is judged by what it leaves too, since that has to be read again.
             rank = effort + 60 * (sizes[1] - sizes[2] - sizes[3])
             options.append((not sets[a] & sets[b], rank, a, b, result, effort))
@@ -303,7 +310,7 @@ class Step(NamedTuple):
     inputs: tuple[int, ...] = ()
     what: Any = None
     node: Node | None = None
-    loops: tuple[tuple[int, int], ...] = ()
+    loops: Loops = ()
 
 
 class Cost(NamedTuple):
@@ -314,17 +321,17 @@ class Cost(NamedTuple):
     scratch: int = 0
 
 
-def _cost(node: Node, loops: Sequence[tuple[int, int]], shape: Shape) -> Cost:
+def _cost(node: Node, loops: Loops, shape: Shape) -> Cost:
     """A part of a tree is computed again whenever a loop that it depends on moves."""
     tiles = dict(loops)
     trips = [-(-shape.length(_order(label)) // tile) for label, tile in loops]
-    effort, operations, scratch = 0.0, 0, 0
+    effort, operations, scratch, passing = 0.0, 0, 0, 0
 
     def block(labels: Iterable[int]) -> int:
         return math.prod([tiles.get(x) or shape.length(x % 32) for x in labels])
 
     def visit(part: Node) -> set[int]:
-        nonlocal effort, operations, scratch
+        nonlocal effort, operations, scratch, passing
         depends = set(part.labels).union(*map(visit, part.parts))
         depth = max((k + 1 for k, (label, _) in enumerate(loops) if label in depends), default=0)
         labels = set(part.labels).union(*(x.labels for x in part.parts))
@@ -337,20 +344,38 @@ def _cost(node: Node, loops: Sequence[tuple[int, int]], shape: Shape) -> Cost:
         effort += repeats * shape.effort(work, *sizes)
         repeats = math.prod([trips[k] for k in range(depth) if loops[k][0] not in labels])
         operations += repeats * _entries(labels, shape) * work // block(labels)
-        scratch += sum(sizes[:3]) + (sizes[0] if part.parts else 0) * (part is not node)
+        # A matrix product may copy its operands. The last result is held, and is no scratch.
+        copies = sum(sizes[1:3]) if labels != {*part.labels} or not part.parts else 0
+        passing = max(passing, copies + sizes[0] * (not part.parts))
+        scratch += sizes[0] * (part is not node or bool(loops))
         return depends
 
     visit(node)
-    return Cost(
-        effort + bool(loops) * math.prod(trips) * 30 * block(node.labels), operations, scratch
-    )
+    adding = math.prod(trips) * 30 * block(node.labels) if loops else 0
+    return Cost(effort + adding, operations, scratch + passing)
 
 
 @lru_cache(maxsize=1 << 14)
-def _tiled(node: Node, shape: Shape, room: int) -> tuple[Cost, tuple[tuple[int, int], ...]]:
+def _tiled(node: Node, shape: Shape, room: int) -> tuple[Cost, Loops]:
+    """The best loops found. A tree that is hard to fit is tried from several outermost loops."""
+    best = _halved(node, (), shape, room)
+    if best[0].effort > 1.3 * _cost(node, (), shape).effort or best[0].scratch > room:
+        labels = {x for part in node.walk() for x in part.labels}
+        common = sorted(labels, key=lambda x: -sum(x in part.labels for part in node.walk()))
+        starts = (
+            ((label, tile),)
+            for label in dict.fromkeys([*node.labels, *common[:2]])
+            for tile in (1, 4, 16, 64, 256)
+            if tile < shape.length(_order(label))
+        )
+        trials = [best, *(_halved(node, start, shape, room) for start in starts)]
+        best = min(trials, key=lambda trial: (max(trial[0].scratch, room), trial[0].effort))
+    return best
+
+
+def _halved(node: Node, loops: Loops, shape: Shape, room: int) -> tuple[Cost, Loops]:
     """Halve one tile after another, while memory is short or the work gets no slower."""
-    tiles = {x: shape.length(_order(x)) for part in node.walk() for x in part.labels}
-    loops: tuple[tuple[int, int], ...] = ()
+    tiles = {x: shape.length(_order(x)) for part in node.walk() for x in part.labels} | dict(loops)
     cost = _cost(node, loops, shape)
     while cost.scratch > min(room, 4 * _CACHED):
         options = []
@@ -361,15 +386,11 @@ def _tiled(node: Node, shape: Shape, room: int) -> tuple[Cost, tuple[tuple[int, 
                 trial = (*others[:k], loop, *others[k:])
                 new = _cost(node, trial, shape)
                 if (saved := math.log(cost.scratch / new.scratch)) > 0.01:
-                    options.append(
-                        ((math.log(new.effort / cost.effort) + 0.002) / saved, trial, new)
-                    )
-        if not options:
+                    price = (math.log(new.effort / cost.effort) + 0.002) / saved
+                    options.append((price, trial, new))
+        if not options or (cost.scratch <= room and min(options)[0] > 0.03):
             break
-        price, trial, new = min(options)
-        if cost.scratch <= room and price > 0.03:
-            break
-        loops, cost = trial, new
+        _, loops, cost = min(options)
         tiles |= dict(loops)
     return cost, loops
 
@@ -417,9 +438,9 @@ class Program:
     def include(self, graph: Graph) -> int:
         """Add the steps that compute a statistic, and return the number of the last."""
         around: dict[int, Counter[int]] = {0: Counter()}
-        for u, v, *link in (*graph.edges, *graph.links):
+        for u, v, count in [*((*x, 1) for x in graph.edges), *((*x[:2], 0) for x in graph.links)]:
             for a, b in {(u, v), (v, u)}:
-                around.setdefault(a, Counter())[b] += not link
+                around.setdefault(a, Counter())[b] += count
         value = self._value(0, frozenset(around) - {0}, around, graph)
         return self._add(Step("sum", (), (value,))) if graph.summed else value
 
@@ -473,19 +494,24 @@ class Program:
         tiny = (
             shape.n < 40 and shape.p < 8 and shape.monomials is None
         )  # One search serves them all.
-        tree = _tree(bundles, Shape(20, 3, True) if tiny else shape)
-        factors = {32 * v: Node("stored", (32 * v,), k) for v, k in enumerate(weights) if k}
-        for label in {x for node in tree.walk() for x in node.labels}:
-            if _order(label) > (not shape.exact):
-                factors[label] = Node("multinomials", (label,), _order(label))
-        tree = _weighted(tree, dict(sorted(factors.items())), shape)
+        trees = [_tree(bundles, Shape(20, 3, True) if tiny else shape)]
         most = max(self.room // 6, shape.n)
-        sizes = {_entries(node.labels, shape) for node in tree.walk()}
         least = min(most, max(_KEPT, shape.n))
-        limits = [least, *sorted(size for size in sizes if least < size <= most)]
-        if limits[1:]:
-            limits.sort(key=lambda limit: self._effort(tree, limit))
-        return self._store(tree, limits[-1 if shape.monomials is not None else 0]).what
+        tensors = (x.labels for x in trees[0].walk() if x.parts and 0 not in x.labels)
+        if any(_entries(labels, shape) > most for labels in tensors):
+            trees.append(_tree(bundles, shape._replace(largest=most)))
+        options = []
+        for tree in trees:
+            factors = {32 * v: Node("stored", (32 * v,), k) for v, k in enumerate(weights) if k}
+            for label in {x for node in tree.walk() for x in node.labels}:
+                if _order(label) > (not shape.exact):
+                    factors[label] = Node("multinomials", (label,), _order(label))
+            weighted = _weighted(tree, dict(sorted(factors.items())), shape)
+            sizes = {_entries(node.labels, shape) for node in weighted.walk()}
+            options += [(weighted, x) for x in sorted({least, *sizes}) if least <= x <= most]
+        if options[1:] and shape.monomials is None:
+            options.sort(key=lambda option: -self._effort(*option))
+        return self._store(*options[-1]).what
 
     def _effort(self, tree: Node, limit: int) -> float:
         trial = Program(self.shape, self.room)
@@ -515,7 +541,7 @@ class Program:
         return found._replace(labels=tuple([old[x] for x in found.labels]))
 
     def _contraction(self, tree: Node) -> Node:
-        cost, loops = _tiled(tree, self.shape, self.room // 3)
+        cost, loops = _tiled(tree, self.shape, self.room // 2)
         inputs = tuple(max(x.what, ~x.what) for x in tree.walk() if x.kind == "stored")
         axes = tuple(map(_order, tree.labels))
         number = self._add(Step("contract", axes, inputs, None, tree, loops), cost)
@@ -587,7 +613,8 @@ class Batch(NamedTuple):
 
     sweeps: tuple[Sweep, ...]
     targets: tuple[tuple[Graph, int], ...]
-    entries: int  # The most that are held at once.
+    held: int  # The most entries of results at once.
+    entries: int  # The same, with scratch space.
 
 
 class Plan(NamedTuple):
@@ -680,8 +707,7 @@ def make_plan(
     for share in (1, 2, 4, 8):
         program = Program(shape, max(free // share, 6 * shape.n, 1 << 12))
         targets = [(graph, program.include(graph)) for graph in ordered]
-        # Holding more than a gigabyte of shared results saves little time.
-        batches = tuple(_batches(targets, program, min(free, max(1 << 27, 64 * shape.n))))
+        batches = tuple(_batches(targets, program, free))
         peak = entry * max([setup, *(fixed + batch.entries for batch in batches)])
         if peak <= memory_limit:
             plan = Plan(shape, tuple(program.steps), batches, peak)
@@ -706,7 +732,8 @@ def check_time(seconds: float, operations: float, shape: Shape) -> None:
 def _batches(targets: list[tuple[Graph, int]], program: Program, room: int) -> Iterator[Batch]:
     """Halve the list until each part fits. A later part recomputes what it shares."""
     batch = _batch(targets, program)
-    if batch.entries > room and targets[1:]:
+    plenty = max(1 << 27, 64 * program.shape.n)  # To hold more results would save little time.
+    if (batch.entries > room or batch.held > plenty) and targets[1:]:
         halves = targets[: len(targets) // 2], targets[len(targets) // 2 :]
         yield from (part for half in halves for part in _batches(half, program, room))
     else:
@@ -732,15 +759,15 @@ def _batch(targets: list[tuple[Graph, int]], program: Program) -> Batch:
         for _, group in itertools.groupby(sorted(when, key=when.__getitem__), when.__getitem__)
     ]
     last = {k: at for at, group in enumerate(groups) for x in group for k in steps[x].inputs}
-    sweeps, held, peak = [], 0, 0
+    sweeps, held, most, peak = [], 0, 0, 0
     for at, group in enumerate(groups):
         sweep = _sweep(group, program)
         frees = {k for x in group for k in steps[x].inputs if last[k] == at} - wanted
         held += sum(shape.size(steps[k].axes) + 32 for k in group)
-        peak = max(peak, held + sweep.cost.scratch)
+        most, peak = max(most, held), max(peak, held + sweep.cost.scratch)
         held -= sum(shape.size(steps[k].axes) + 32 for k in frees)
         sweeps.append(sweep._replace(frees=tuple(frees)))
-    return Batch(tuple(sweeps), tuple(targets), peak)
+    return Batch(tuple(sweeps), tuple(targets), most, peak)
 
 
 def _sharing(step: Step, shape: Shape) -> int:
@@ -754,7 +781,7 @@ def _sweep(numbers: tuple[int, ...], program: Program) -> Sweep:
     shape, first = program.shape, program.steps[numbers[0]]
     if not _sharing(first, shape):
         return Sweep(numbers, 0, program.costs[numbers[0]])
-    steps, costs = ([each[k] for k in numbers] for each in (program.steps, program.costs))
+    steps, costs = [program.steps[k] for k in numbers], [program.costs[k] for k in numbers]
     effort, operations, scratch = (sum(column) for column in zip(*costs, strict=True))
     if first.kind == "contract":
         scratch = min(scratch, 2 * max(cost.scratch for cost in costs))
@@ -861,7 +888,7 @@ def _reduce_sparse(bundles: Sequence[Bundle], weights: list[Any], named: dict[st
     for v in _series_order(bundles) or ():
         u, *other = (a for a, b in ties if b == v)
         if other:
-            tie(u, *other, (ties[u, v] * weights[v]) @ ties[v, other[0]])
+            tie(u, other[0], (ties[u, v] * weights[v]) @ ties[v, other[0]])
         else:
             weights[u] = weights[u] * (ties[u, v] @ weights[v])
         ties = {pair: matrix for pair, matrix in ties.items() if v not in pair}
@@ -915,7 +942,7 @@ class _Blocks:
                     np.multiply(x[k], lower[-count:], out=block[start : start + count])
                     start += count
             else:
-                block = math.prod(x[k] for k in _indices(len(x), order)[:, rows])
+                block = reduce(np.multiply, (x[k] for k in _indices(len(x), order)[:, rows]))
             self.last[order,] = (rows, units), block
         return self.last[order,][1]
 

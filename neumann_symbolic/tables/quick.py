@@ -69,7 +69,9 @@ def _is_decimal(cells: pd.Series, reading: Reading) -> bool:
     """Whether the first cells already show a column of numbers with decimal points."""
     plain = (as_number(x) is not None or fold(x) in reading.gaps for x in cells)
     chosen = cells.name not in reading.categorical and reading.decimal != ","
-    return chosen and any(x % 1 for x in map(as_number, filter(has_point, cells))) and all(plain)
+    return (
+        chosen and any(x and x % 1 for x in map(as_number, filter(has_point, cells))) and all(plain)
+    )
 
 
 def _column(column: Any) -> tuple[Any, Any] | None:

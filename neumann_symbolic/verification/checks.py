@@ -111,7 +111,8 @@ def _compare(
         inputs = _seen(equation, named, assignment)
         return call(equation).evaluate(X, [m], True, inputs, None)[0][0, 0]
 
-    truth, found = {}, dict[Sizes, Any]()
+    truth: dict[Sizes, Array] = {}
+    found: dict[Sizes, Any] = {}  # For an estimator: its mean, and one assignment.
     for m in choices:
         interpreter = Interpreter(population, arm_sizes(m, len(X)), named, partial(estimate, m))
         # A statistic with 1/(m - 1) has no value at m = 1, nor an estimator in too small an arm.
@@ -158,7 +159,7 @@ def _exact_values(
 ) -> dict[Sizes, Array]:
     """The formula at each choice of sizes where it has no pole: in one pass, if it has none."""
     try:
-        rows = formula._call.evaluate(X, choices, True, named, None)[0] if choices else []
+        rows: Any = formula._call.evaluate(X, choices, True, named, None)[0] if choices else []
     except PoleError:
         singly = (_exact_values(formula, X, named, [m]) for m in choices if choices[1:])
         return {m: row for each in singly for m, row in each.items()}

@@ -30,7 +30,7 @@ class _Draw:
 
     def __init__(self, population: Population, assignment: tuple[int, ...], unit: int) -> None:
         self.assignment, self.unit, self.at = assignment, unit, {UNIT: unit}
-        self.known: dict[int, Any] = {}
+        self.known: dict[Statistic, Any] = {}
         self.arm = cache(lambda a: Arm(population, [j for j, b in enumerate(assignment) if a == b]))
 
     def index(self, at: Any) -> int:
@@ -97,16 +97,11 @@ class Interpreter:
             return compute
 
         def once(draw: _Draw) -> Any:
-            if id(once) not in draw.known:
-                draw.known[id(once)] = compute(draw)
-            return draw.known[id(once)]
+            if compute not in draw.known:
+                draw.known[compute] = compute(draw)
+            return draw.known[compute]
 
-        self._keep.append(once)  # So that no other function can come to have its id.
         return once
-
-    @cached_property
-    def _keep(self) -> list[Statistic]:
-        return []
 
     def _leaf(self, tree: Tree) -> Statistic:
         population, named = self.population, self.named
@@ -117,6 +112,8 @@ class Interpreter:
         def u(arm: Arm) -> Any:
             return arm.centred.transpose() * fmpq_mat(arm.size, 1, column(arm)) / arm.size
 
+        arm: Any
+        at: Any
         match tree:
             case ("x_i",):
                 return lambda draw: fmpq_mat(population.p, 1, population.rows[draw.unit])
@@ -206,5 +203,5 @@ def _cumulant(sample: list[tuple[Any, list[Any]]]) -> Any:
     excess = fmpq_poly(
         [0, *(mean(lambda x: x[0] ** k) / math.factorial(k) for k in range(1, order + 1))]  # noqa: B023
     )
-    logarithm = sum(-((-excess) ** k) / k for k in range(1, order + 1))
+    logarithm: Any = sum(-((-excess) ** k) / k for k in range(1, order + 1))
     return logarithm[order] * math.factorial(order)

@@ -84,7 +84,7 @@ class Module:
 
         They are factored as the displays have them, and one that is a multiple of another says so.
         """
-        groups: dict[object, list[tuple[str, Factored]]] = {}
+        groups: dict[tuple[tuple[Factor, int], ...], list[tuple[str, Factored]]] = {}
         for k, (_, coefficient) in enumerate(track(self.terms, "factoring"), 1):
             whole = factor(coefficient.simplified(self.definition.given_unit))
             key = tuple(power for power in whole.powers if len(power[0]) > 1)

@@ -1,7 +1,7 @@
 """A plan as straight-line code: a named line for each statistic, and then the terms."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import count, groupby
 from typing import NamedTuple
 
@@ -47,7 +47,7 @@ def portable_plan(terms: Terms, matrices: list[Matrix], square: bool) -> Plan | 
     for monomials in (1, 0)[: 1 + square] if square or len(terms) <= _MOST_PLAIN_TERMS else ():
         plan = make_plan(graphs_of(terms), shape_of(1100, 40, matrices, monomials), 0, 1 << 50)
         steps = [plan.steps[k] for sweep in plan.sweeps for k in sweep.numbers]
-        axes = [step.axes for step in steps]
+        axes: list[Sequence[int]] = [step.axes for step in steps]
         axes += [
             [x % 32 for x in y.labels] for step in steps if step.node for y in step.node.walk()
         ]

@@ -73,12 +73,12 @@ class Meanings:
 
     def _diagram(self, factors: list[tuple[Any, ...]], free: list[int]) -> Diagram:
         indices = [*(free or [0]), *dict.fromkeys(x for _, _, *at in factors for x in at if x > 0)]
-        numbered = [(kind, what, *map(indices.index, at)) for kind, what, *at in factors]
+        numbered: list[Any] = [(kind, what, *map(indices.index, at)) for kind, what, *at in factors]
         marks = [
             united(x[1] for x in numbered if x[0] == "vector" and x[2] == v)
             for v in range(len(indices))
         ]
-        links: Any = [(*x[2:], self._matrices[x[1]]) for x in numbered if x[0] == "matrix"]
+        links = [(*x[2:], self._matrices[x[1]]) for x in numbered if x[0] == "matrix"]
         return Diagram.from_edges([x[2:] for x in numbered if x[0] == "G"], marks, links)
 
     def _spell(self, kind: str, what: Any, at: list[str]) -> str:

@@ -101,7 +101,7 @@ def _arrays(module: Module) -> list[str]:
 
 def _array_names(module: Module) -> list[str]:
     graphs = graphs_of(module.terms) if module.general else ()
-    return sorted({tie[-1] for graph in graphs for tie in (*graph.marks, *graph.links)})
+    return sorted({str(tie[-1]) for graph in graphs for tie in (*graph.marks, *graph.links)})
 
 
 def _general_inputs(module: Module) -> Iterator[str]:
@@ -162,8 +162,9 @@ def _listed(module: Module, plan: Plan, tuned: bool) -> tuple[str, str]:
     for names, code, text, depth in listing.lines:
         statement = f"yield {code}" if names is None else f"{names} = {code}" if names else code
         lines.append(commented(statement, text, _INDENT * (1 + depth)))
-    if any(re.search(r"\b[np]\b", line.code) for line in listing.lines):
-        lines.insert(0, f"{_INDENT}n, p = X.shape")
+    for letter, value in (("p", "X.shape[1]"), ("n", "len(X)")):
+        if any(re.search(rf"\b{letter}\b", line.code) for line in listing.lines):
+            lines.insert(0, f"{_INDENT}{letter} = {value}")
     sizes = listing.sizes.copy()
     sizes.update({(0,): 4, (0, 1): 3 * module.equation.needs_covariates})  # X, and temporaries.
     sizes.update({(0, 0): 2 * bool(sizes[0, 0] or module.call.matrices)})
