@@ -64,10 +64,10 @@ def emit(result: object, output: Path | None = None) -> None:
     if output is not None:
         write_atomically(output, text)
         tell(f"Wrote {output}")
-    elif sys.stdout and sys.stdout is sys.__stdout__ and os.name == "posix":
+    elif os.name == "posix" and (stream := sys.__stdout__) and stream is sys.stdout:
         # Unbuffered, Python's own stream drops whatever one call to the system did not take.
-        sys.stdout.flush()
-        write_to_descriptor(1, text.encode(sys.stdout.encoding, "backslashreplace"))
+        stream.flush()
+        write_to_descriptor(1, text.encode(stream.encoding, "backslashreplace"))
     else:
         sys.stdout.write(text)
 

@@ -19,7 +19,7 @@ import networkx as nx
 
 from ..combinatorics.diagrams import Diagram
 from ..combinatorics.marks import arms_of, indicator, names_of
-from ..combinatorics.quotients import Block, Position, Quotient, Quotients, Stub
+from ..combinatorics.quotients import Block, Blocks, Position, Quotient, Quotients, Stub
 from ..combinatorics.sketches import Sketch
 from ..combinatorics.words import ROOT, Word, words
 from ..support.progress import track
@@ -68,17 +68,18 @@ def expectation(statistic: Terms, sampling: Sampling, residuals: Collection[str]
         _add(pending[todo[1:]], placed)
 
     @cache
-    def weight(blocks: tuple[tuple[int, ...], ...], n_power: int, p_power: int) -> Polynomial:
+    def weight(blocks: Blocks) -> Polynomial:
         cumulants = (
             joint_cumulant(arms, sampling.arms).project_to_context(ring) for arms in blocks
         )
-        return prod(cumulants, start=n**n_power * p**p_power) / t**sampling.given_unit
+        return prod(cumulants, start=t**0) / t**sampling.given_unit
 
+    graphs: dict[Quotient, Polynomial] = {}
+    split = ((*quotients.split(quotient), total) for quotient, total in pending[()].items())
+    _add(graphs, ((bare, total * weight(blocks)) for bare, blocks, total in split))
     totals: dict[Diagram, Polynomial] = {}
-    for quotient, total in pending[()].items():
-        if finished := quotients.finish(quotient):
-            diagram, blocks, n_power, p_power = finished
-            _add(totals, [(diagram, total * weight(blocks, n_power, p_power))])
+    reduced = ((quotients.reduced(bare), total) for bare, total in graphs.items() if total)
+    _add(totals, ((x[0], total * n ** x[1] * p ** x[2]) for x, total in reduced if x))
     return collect(
         (diagram, sampling.read(Coefficient.of(total, denominator)))
         for diagram, total in totals.items()

@@ -78,7 +78,7 @@ class Meanings:
             united(x[1] for x in numbered if x[0] == "vector" and x[2] == v)
             for v in range(len(indices))
         ]
-        links = [(*x[2:], self._matrices[x[1]]) for x in numbered if x[0] == "matrix"]
+        links: Any = [(*x[2:], self._matrices[x[1]]) for x in numbered if x[0] == "matrix"]
         return Diagram.from_edges([x[2:] for x in numbered if x[0] == "G"], marks, links)
 
     def _spell(self, kind: str, what: Any, at: list[str]) -> str:
