@@ -11,7 +11,6 @@ from contextlib import redirect_stdout
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from measure import best_times
 from threadpoolctl import threadpool_limits
 
@@ -202,6 +201,8 @@ def command(*arguments: str) -> None:
 
 
 def write_csv(path: str, n: int, p: int) -> None:
+    import pandas as pd
+
     frame = pd.DataFrame(X := gaussian(n, p)).add_prefix("x")
     treated = 1 * (np.arange(n) % 10 < 3)
     frame.assign(t=treated, y=X.sum(axis=1) + treated + X[:, 0] ** 2).to_csv(path, index=False)
@@ -209,6 +210,8 @@ def write_csv(path: str, n: int, p: int) -> None:
 
 def script(path: str) -> None:
     """What a user would write in place of `neumann estimate`."""
+    import pandas as pd
+
     frame = pd.read_csv(path)
     print(ns.estimate(frame.y, frame.t, frame.drop(columns=["y", "t"])), file=io.StringIO())
 

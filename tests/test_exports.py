@@ -71,6 +71,15 @@ def test_latex_says_what_the_text_says():
     assert latex == re.sub(r"[*/()\s]", "", text)
 
 
+def test_a_huge_formula_is_written_in_parts_and_is_still_true(monkeypatch, rng):
+    monkeypatch.setattr("neumann_symbolic.export.equations._GROUPED_TERMS", 100)
+    X = rng.integers(-3, 4, (13, 1))
+    assert read_text(ns.derive(5), paper.gram(X).astype(float), 11, 1) == pytest.approx(
+        ns.weights(X, 11, 5)[5, 0]
+    )
+    assert "p is the rank" in str(ns.derive(5))
+
+
 def test_short_displays():
     assert str(ns.derive(0)).startswith(
         "xi[0]_i = n (m - 1) (n - m)/(m^2 (n - 1) (n - 2)) * (g_i - p)"

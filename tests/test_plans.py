@@ -74,7 +74,7 @@ def test_tiles_and_batches(n, p, rng):
 
 
 def test_steps_that_share_monomials(rng):
-    X = rng.standard_normal((60_000, 6))
+    X = rng.standard_normal((150_000, 10))
     assert any(sweep.numbers[1:] for sweep in ns.plan(*X.shape, 3).sweeps)
     expected = ns.derive(3).lambdify()(X, 900)
     assert_allclose(ns.weights(X, 900, 3)[3], expected, atol=1e-11 * np.abs(expected).max())

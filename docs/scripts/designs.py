@@ -3,10 +3,12 @@
 import warnings
 
 import numpy as np
+from joblib import Parallel, delayed
+from more_itertools import chunked
 
 import neumann_symbolic as ns
 
-DRAWS = 2000
+DRAWS = 1500
 # The randomized units in each block with how many are treated, and whether they are clusters.
 DESIGNS = {
     "complete, 200": ([(200, 60)], False),
@@ -27,6 +29,7 @@ DESIGNS = {
 
 def simulate(blocks, clustered, noise, seed, signal=1.0, between=1.0, baseline=False):
     """Coverage, and RMSE over that of the difference in means, with a constant effect."""
+    warnings.simplefilter("ignore")
     rng = np.random.default_rng(seed)
     block = np.repeat(range(len(blocks)), [size for size, _ in blocks])
     arms = np.concatenate([np.arange(size) < treated for size, treated in blocks])
@@ -60,12 +63,15 @@ def skewed(rng, size):
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore")
     print(f"{'':32}{'Gaussian noise':>24}{'lognormal noise':>24}")
     print(f"{'design':32}" + f"{'covers':>10}{'plain':>7}{'RMSE':>7}" * 2)
-    for seed, (name, design) in enumerate(DESIGNS.items()):
-        cells = (simulate(*design, noise, seed) for noise in (normal, skewed))
-        print(f"{name:32}" + "".join("{:10.3f}{:7.3f}{:7.2f}".format(*cell) for cell in cells))
+    cells = Parallel(-1, return_as="generator")(
+        delayed(simulate)(*design, noise, seed)
+        for seed, design in enumerate(DESIGNS.values())
+        for noise in (normal, skewed)
+    )
+    for name, both in zip(DESIGNS, chunked(cells, 2), strict=True):
+        print(f"{name:32}" + "".join("{:10.3f}{:7.3f}{:7.2f}".format(*cell) for cell in both))
     print("\n20 pairs of unequal clusters that differ greatly between pairs")
     for name, baseline in (("useless covariates", False), ("and a noisy baseline outcome", True)):
         cell = simulate(*DESIGNS["20 pairs of clusters"], normal, 0, 0, 5, baseline)

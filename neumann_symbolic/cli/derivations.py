@@ -5,12 +5,13 @@ from typing import Any
 
 from .. import neumann_weights
 from ..combinatorics.words import Word
-from ..export import explanation, reports
+from ..export import equations, explanation, reports
 from ..export.code.python import check_exportable
 from ..export.views import View
 from ..expressions.definitions import neumann_weight
 from ..formula import Formula
 from ..support.inputs import whole_number
+from ..support.parallel import check_jobs
 from ..verification import checks
 from ..verification.cases import choose_cases
 from .common import Options, add_output, check_output, command, emit, integers, tell
@@ -73,9 +74,7 @@ def _add_formula(parser: Any) -> None:
         metavar="D",
         help="a degree up to 10, or a formula's JSON file",
     )
-    parser.add_argument(
-        "--jobs", type=int, help="processes for deriving (default: every core from degree 8)"
-    )
+    parser.add_argument("--jobs", type=int, help="processes (default: every core from degree 8)")
 
 
 def _add_display(parser: Any) -> None:
@@ -141,7 +140,11 @@ def _write(options: Options, kind: str) -> None:
         raise ValueError("--shape applies only to the format numpy")
     formula = _load(options, as_source=kind in ("numpy", "r"))
     shape = {"shape": tuple(options.shape)} if options.shape else {}
-    text = getattr(formula, f"to_{kind}")(**display, **shape)
+    if kind in ("text", "latex"):
+        jobs = -1 if options.jobs is None else check_jobs(options.jobs)
+        text = getattr(equations, f"to_{kind}")(View(formula, **display, jobs=jobs))
+    else:
+        text = getattr(formula, f"to_{kind}")(**shape)
     _check(formula, options, source=formula.lambdify(**shape) if kind == "numpy" else None)
     emit(text, options.output)
 

@@ -14,7 +14,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache
+from functools import cache, partial
 from math import lcm, perm, prod
 from typing import Any, NamedTuple
 
@@ -31,7 +31,6 @@ from .rings import (
     Variable,
     by_powers,
     falling,
-    m,
     monomials,
     n,
     ring,
@@ -69,8 +68,7 @@ class Coefficient:
         return cls.of(context.from_dict(numerator), context.from_dict(denominator))
 
     def __reduce__(self) -> tuple[Any, ...]:  # FLINT's polynomials do not pickle.
-        parts = monomials(self.numerator), monomials(self.denominator), self.variables
-        return self.from_monomials, parts
+        return _unpickled, (str(self.numerator), str(self.denominator), self.variables)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Coefficient):
@@ -79,7 +77,9 @@ class Coefficient:
         return a == c and b == d
 
     def __hash__(self) -> int:
-        return hash((len(self.numerator), self.numerator.degrees(), self.denominator.degrees()))
+        return hash(
+            (*self.numerator.coeffs()[:40], *self.denominator.degrees(), *self.denominator.coeffs())
+        )
 
     def __bool__(self) -> bool:
         return not self.numerator.is_zero()
@@ -132,14 +132,14 @@ class Coefficient:
         """Write psi out."""
         if not self.order:
             return self
-        top, second = map(int, self.numerator.degrees()[:2])
-        context = self.numerator.context()
-        numerator = sum(
-            part * _cleared(j, k, top, second, given_unit, context)
-            for (j, k), part in by_powers(self.numerator, "ts")
-        )
-        cleared = _cleared(0, 0, top, second, given_unit, context)
-        return Coefficient.of(numerator, self.denominator * cleared)
+        numerator, denominator = self.numerator, self.denominator
+        run = partial(_run, numerator.context(), int(given_unit))
+        for code in sorted(used(numerator) & {"t", "s"}):
+            parts = {k: part for (k,), part in by_powers(numerator, code)}
+            if parts:
+                numerator = _cleared(parts, 0, max(parts), run)
+                denominator = denominator * run("n", 0, max(parts))
+        return Coefficient.of(numerator, denominator)
 
     def written_out(self, given_unit: bool) -> Coefficient:
         """Write out the 1/(n)_k of permutations too, whose poles do not cancel term by term."""
@@ -155,10 +155,23 @@ class Coefficient:
 
 
 @cache
-def _cleared(j: int, k: int, top: int, second: int, given_unit: bool, context: Any) -> Polynomial:
-    """psi_j psi_k, times the denominators of psi_top and psi_second."""
-    parts = ((m if a < i else n) - a for i, end in ((j, top), (k, second)) for a in range(end))
-    return prod((part - int(given_unit) for part in parts), start=ONE).project_to_context(context)
+def _run(context: Any, shift: int, name: str, start: int, stop: int) -> Polynomial:
+    """The factors `start` to `stop` of the numerator (in m) or the denominator (in n) of a psi."""
+    return falling(context.gen(BASE.index(name)) - shift - start, stop - start)
+
+
+def _cleared(parts: dict[int, Any], low: int, high: int, run: Callable[..., Any]) -> Polynomial:
+    """The sum of parts[k] psi_k/psi_low, times the denominator of psi_high/psi_low, by halves."""
+    if low == high:
+        return parts.get(low, 0)
+    middle = (low + high) // 2
+    below = _cleared(parts, low, middle, run) * run("n", middle, high)
+    return below + _cleared(parts, middle + 1, high, run) * run("m", low, middle + 1)
+
+
+def _unpickled(numerator: str, denominator: str, variables: Sequence[Variable]) -> Coefficient:
+    context = ring(variable.code for variable in variables)
+    return Coefficient(flint.fmpz_mpoly(numerator, context), flint.fmpz_mpoly(denominator, context))
 
 
 def values(

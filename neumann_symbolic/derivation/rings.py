@@ -84,12 +84,18 @@ def by_powers(
     elif codes[0] not in context.names():
         yield from (((0, *rest), part) for rest, part in by_powers(polynomial, codes[1:]))
     else:
-        variable, power = context.gen(context.variable_to_index(codes[0])), 0
-        while not polynomial.is_zero():
-            polynomial, low = divmod(polynomial, variable)
-            if not low.is_zero():
-                yield from (((power, *rest), part) for rest, part in by_powers(low, codes[1:]))
-            power += 1
+        k = context.variable_to_index(codes[0])
+        for power, low in _halves(polynomial, context.gen(k), int(polynomial.degrees()[k]) + 1):
+            yield from (((power, *rest), part) for rest, part in by_powers(low, codes[1:]))
+
+
+def _halves(polynomial: Polynomial, variable: Polynomial, count: int) -> list[tuple[int, Any]]:
+    """What multiplies each of `count` powers. Halving passes over each monomial only a few times."""
+    if count <= 1 or polynomial.is_zero():
+        return [] if polynomial.is_zero() else [(0, polynomial)]
+    high, low = divmod(polynomial, variable ** (half := count // 2))
+    above = [(half + power, part) for power, part in _halves(high, variable, count - half)]
+    return _halves(low, variable, half) + above
 
 
 def common_multiple(polynomials: Sequence[Polynomial]) -> Polynomial:

@@ -3,12 +3,12 @@
 import re
 import textwrap
 from collections.abc import Iterable, Iterator
+from functools import partial
 
-from more_itertools import chunked
-
+from ..support.parallel import spread
 from .dialects import LATEX, TEXT, Dialect
 from .factoring import ALPHA, common_part
-from .notation import bracket, product, signed, statistic
+from .notation import Style, bracket, product, signed, statistic
 from .subjects import subject
 from .views import Row, View
 
@@ -89,32 +89,43 @@ def _latex_rows(chunks: Iterable[str]) -> Iterator[str]:
 
 def summands(view: View, dialect: Dialect) -> Iterator[list[str]]:
     """The chunks of each summand. Terms with like coefficients share one, as g_i and p do."""
-    style = view.style(dialect)
-
-    def chunks(members: list[Row]) -> tuple[bool, list[str]]:
-        members.sort(key=lambda member: not member[1].varies)
-        common = common_part([coefficient for coefficient, _ in members])
-        if not members[1:]:
-            return common.number < 0, product(common, [statistic(members[0][1], style)], style)
-        ratios = ((coefficient.over(common), diagram) for coefficient, diagram in members)
-        inner = ((x.number < 0, product(x, [statistic(d, style)], style)) for x, d in ratios)
-        rest = bracket([" ".join(member) for member in signed(inner, dialect)], dialect)
-        return common.number < 0, product(common, rest, style)
-
-    def groups(rows: Iterable[Row]) -> Iterable[list[Row]]:
-        gathered: dict[object, list[Row]] = {}
-        for row in rows:
+    if len(view.terms) > _GROUPED_TERMS and not view.proportional:
+        unsigned = _in_parallel(view, dialect)
+    else:
+        groups: dict[object, list[Row]] = {}
+        for row in view.rows():
             if view.proportional:
-                key = tuple(power for power in row[0].powers if power[0].text != ALPHA.code)
+                key: object = tuple(x for x in row[0].powers if x[0].text != ALPHA.code)
             else:
-                key = tuple(power for power in row[0].powers if len(power[0]) > 1)
-            gathered.setdefault(row if view.centred and not view.proportional else key, []).append(
-                row
-            )
-        return gathered.values()
-
-    # A huge formula goes by one term at a time, so that only its text is ever held whole.
-    batches = chunked(view.rows(), 1 if len(view.terms) > _GROUPED_TERMS else None)
-    written = signed((chunks(each) for batch in batches for each in groups(batch)), dialect)
+                key = row if view.centred else tuple(x for x in row[0].powers if len(x[0]) > 1)
+            groups.setdefault(key, []).append(row)
+        unsigned = (_summand(members, view.style(dialect)) for members in groups.values())
+    written = signed(unsigned, dialect)
     yield next(written, ["0"])
     yield from written
+
+
+def _summand(members: list[Row], style: Style) -> tuple[bool, list[str]]:
+    """Whether a group of terms is negative, and its chunks."""
+    common, diagram = members[0]
+    rest = [statistic(diagram, style)]
+    if members[1:]:
+        members = sorted(members, key=lambda member: not member[1].varies)
+        common = common_part([coefficient for coefficient, _ in members])
+        ratios = ((coefficient.over(common), diagram) for coefficient, diagram in members)
+        inner = ((x.number < 0, product(x, [statistic(d, style)], style)) for x, d in ratios)
+        rest = bracket([" ".join(member) for member in signed(inner, style.dialect)], style.dialect)
+    return common.number < 0, product(common, rest, style)
+
+
+def _in_parallel(view: View, dialect: Dialect) -> Iterator[tuple[bool, list[str]]]:
+    """A huge formula goes by one term at a time, so that only its text is ever held whole."""
+    parts = list(view.parts(250))
+    for written, seen in spread(partial(_singly, dialect), parts, view.jobs, "factoring"):
+        view.seen |= seen
+        yield from ((negative, text.split("\0")) for negative, text in written)
+
+
+def _singly(dialect: Dialect, view: View) -> tuple[list[tuple[bool, str]], set[str]]:
+    written = (_summand([row], view.style(dialect)) for row in view.rows())
+    return [(negative, "\0".join(chunks)) for negative, chunks in written], view.seen

@@ -2,42 +2,58 @@
 
 from __future__ import annotations
 
+import operator
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
 from fractions import Fraction
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from math import prod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..derivation.coefficients import Coefficient
-from ..derivation.rings import Polynomial, Variable, by_powers, monomials, together
+from ..derivation.rings import Polynomial, Variable, monomials, together
 
 RHO, ALPHA = Variable("ratio", "rho"), Variable("ratio", "alpha")
 SHORT = 4  # A polynomial with more monomials is collected by powers of p.
 _LONG = 40
 
 
-@dataclass(frozen=True)
 class Factor:
-    """A polynomial, known by FLINT's spelling of it."""
+    """A polynomial that can be a key, with FLINT's spelling of it on demand."""
 
-    text: str
-    polynomial: Polynomial = field(compare=False)
+    def __init__(self, polynomial: Polynomial) -> None:
+        self.polynomial, self.length = polynomial, len(polynomial)
+        self._hash = hash((*polynomial.degrees(), polynomial.leading_coefficient(), self.length))
+        if self.length <= _LONG:
+            self._hash = hash((self._hash, *polynomial.coeffs()))
 
     def __len__(self) -> int:
-        return len(self.polynomial)
+        return self.length
 
-    @classmethod
-    def of(cls, polynomial: Polynomial) -> Factor:
-        return cls(re.sub(r"^-(symbol_\w*) \+ 1$", r"1 - \1", str(polynomial)), polynomial)
+    def __hash__(self) -> int:
+        return self._hash
 
-    @property
+    def __eq__(self, other: Any) -> bool:
+        return operator.eq(*together(self.polynomial, other.polynomial))
+
+    @cached_property
+    def text(self) -> str:
+        text = str(self.polynomial)
+        return re.sub(r"^-(symbol_\w*) \+ 1$", r"1 - \1", text) if self.length == 2 else text
+
+    @cached_property
     def shift(self) -> tuple[str, int]:
-        """Read it as some polynomial less a whole number."""
-        match = re.fullmatch(r"(.*) - (\d+)", self.text) if len(self) <= 8 else None
-        return (match[1], int(match[2])) if match else (self.text, 0)
+        """Read a short one as some polynomial less a whole number."""
+        text = self.text if self.length <= _LONG else ""
+        match = re.fullmatch(r"(.*) - (\d+)", text)
+        return (match[1], int(match[2])) if match else (text, 0)
+
+    @cached_property
+    def simplicity(self) -> tuple[int, int, str, int]:
+        """Its place among factors: n, m and p, and then by length."""
+        base, shift = self.shift
+        return self.length, "nmp".find(base) % 4 if self.length == 1 else len(base), base, shift
 
 
 class Factored(NamedTuple):
@@ -48,8 +64,8 @@ class Factored(NamedTuple):
 
     def over(self, other: Factored) -> Factored:
         """The ratio of two."""
-        powers = Counter(dict(self.powers))
-        powers.subtract(dict(other.powers))
+        powers = dict(self.powers)
+        powers |= {part: powers.get(part, 0) - k for part, k in other.powers}
         return _factored(self.number / other.number, powers.items())
 
 
@@ -57,7 +73,7 @@ def factor(coefficient: Coefficient) -> Factored:
     """Factor a coefficient that has no psi."""
     if not coefficient:
         return Factored(Fraction(0))
-    return _factor(coefficient.numerator).over(factor_fully(Factor.of(coefficient.denominator)))
+    return _factor(coefficient.numerator).over(factor_fully(coefficient.denominator))
 
 
 def common_part(members: Sequence[Factored]) -> Factored:
@@ -70,7 +86,7 @@ def common_part(members: Sequence[Factored]) -> Factored:
 def _factor(polynomial: Polynomial) -> Factored:
     """Factor fully. Of a long polynomial, take out only the usual linear factors: far quicker."""
     if len(polynomial) <= _LONG:
-        return factor_fully(Factor.of(polynomial))
+        return factor_fully(polynomial)
     short, (n, m) = polynomial.term_content(), polynomial.context().gens()[2:4]
     rest = polynomial / short
     for linear in (m - 1, m - 2, m - 3, n - m, n - m - 1, n - m - 2, n - 2 * m):
@@ -78,35 +94,38 @@ def _factor(polynomial: Polynomial) -> Factored:
             rest, short = division[0], short * linear
     if _is_negative(rest):
         rest, short = -rest, -short
-    number, powers = factor_fully(Factor.of(short))
-    return Factored(number, powers + (() if rest.is_one() else ((Factor.of(rest), 1),)))
+    number, powers = factor_fully(short)
+    return Factored(number, powers + (() if rest.is_one() else ((Factor(rest), 1),)))
+
+
+def factor_fully(polynomial: Polynomial) -> Factored:
+    """The irreducible factors of a polynomial."""
+    content, primitive = polynomial.primitive()
+    number, powers = _irreducible(Factor(primitive))
+    return Factored(number * int(content), powers)
 
 
 @lru_cache(maxsize=1 << 12)
-def factor_fully(whole: Factor) -> Factored:
-    """The irreducible factors of a polynomial."""
+def _irreducible(whole: Factor) -> Factored:
     number, powers = whole.polynomial.factor()
     signed = [(-x, int(k), -1) if _is_negative(x) else (x, int(k), 1) for x, k in powers]
     number = Fraction(int(number) * prod(sign**k for _, k, sign in signed))
-    return _factored(number, ((Factor.of(x), k) for x, k, _ in signed))
+    return _factored(number, ((Factor(x), k) for x, k, _ in signed))
 
 
 def _is_negative(polynomial: Polynomial) -> bool:
     """Whether it would be written with a minus first. A user's q - 1 reads better as 1 - q."""
     if len(polynomial) > SHORT:
-        *_, (_, polynomial) = by_powers(polynomial, "p")
+        p = polynomial.context().gen(4)
+        polynomial = polynomial // p ** polynomial.degrees()[4]
     elif re.fullmatch(r"symbol_\w* - 1", str(polynomial)):
         return True
     return polynomial.leading_coefficient() < 0
 
 
 def _factored(number: Fraction, powers: Iterable[tuple[Factor, int]]) -> Factored:
-    def simplicity(power: tuple[Factor, int]) -> tuple[object, ...]:
-        part = power[0]
-        base, shift = part.shift
-        return len(part), "nmp".find(base) % 4 if len(part) == 1 else len(base), base, shift
-
-    return Factored(number, tuple(sorted((power for power in powers if power[1]), key=simplicity)))
+    kept = (power for power in powers if power[1])
+    return Factored(number, tuple(sorted(kept, key=lambda power: power[0].simplicity)))
 
 
 def leading_order(coefficient: Coefficient, with_p: bool = False) -> tuple[Coefficient, int]:

@@ -134,7 +134,7 @@ def collected(part: Factor) -> str:
         negative = inner.leading_coefficient() < 0
         parts = [f"({-inner if negative else inner})"]
         if len(part) <= _FACTORED_WITHIN or len(inner) == 1:
-            number, powers = factor_fully(Factor.of(inner))
+            number, powers = factor_fully(inner)
             negative, parts = number < 0, [str(abs(number))] * (abs(number) != 1)
             parts += [TEXT.raised(f"({x.text})" if len(x) > 1 else x.text, k) for x, k in powers]
         parts += [TEXT.raised("p", power)] * bool(power)
@@ -165,7 +165,7 @@ def _in_arm_0(part: Factor, arms: int) -> Factor:
     )
     t, s, n, *others = old.context().gens()
     new = old.compose(t, s, own + n - rest, *others)
-    return Factor.of(new) if len(new) < len(old) else part
+    return Factor(new) if len(new) < len(old) else part
 
 
 def variable(code: str, style: Style) -> str:

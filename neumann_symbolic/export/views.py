@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import copy
 import re
 from collections.abc import Iterator
-from functools import lru_cache
+
+from more_itertools import chunked
 
 from ..combinatorics.diagrams import Diagram
 from ..combinatorics.marks import arms_of
@@ -13,7 +15,6 @@ from ..derivation.coefficients import Coefficient, Term
 from ..derivation.rings import n, used
 from ..expressions.definitions import Equation
 from ..expressions.expansion import sampling_of
-from ..support.progress import track
 from .dialects import Dialect
 from .factoring import Factored, factor, leading_order, proportional_limit
 from .notation import Style
@@ -32,9 +33,11 @@ class View:
         leverage: bool = False,
         proportional: bool = False,
         centred: bool = False,
+        jobs: int = -1,
     ) -> None:
         self.equation, self.definition, self.terms = equation, equation.definition, equation.terms
         self.leading, self.proportional = leading, proportional
+        self.jobs = jobs  # The processes that write a huge formula.
         self.leverage = leverage or proportional
         if leading and proportional:
             raise ValueError("leading holds p fixed and proportional lets it grow: choose one")
@@ -45,7 +48,8 @@ class View:
             if not can_centre(self.terms):
                 raise ValueError(f"centring would expand to more than {MAX_TERMS:,} terms")
             self.terms = centre(self.terms, self.centred, sampling_of(self.definition))
-        self._seen = {node[0] for node in self.definition.parts if equation.degree is None}
+        # The kinds of symbol that the legend has to explain.
+        self.seen = {node[0] for node in self.definition.parts if equation.degree is None}
 
     @property
     def exact(self) -> bool:
@@ -56,22 +60,27 @@ class View:
         """How to write its parts."""
         return Style(dialect, self.leverage, self.proportional, self.centred, self.definition.arms)
 
+    def parts(self, size: int) -> Iterator[View]:
+        """Views of consecutive terms, light enough to send to another process."""
+        for terms in chunked(self.terms, size):
+            part = copy.copy(self)
+            part.equation, part.terms = Equation((), self.definition), tuple(terms)
+            yield part
+
     def rows(self) -> Iterator[Row]:
         """Each term that is not zero. The legend speaks of those that have gone by."""
-        factored = lru_cache(maxsize=1 << 12)(self._factored)
         terms = self._limits() if self.proportional else self.terms
-        for diagram, coefficient in track(terms, "factoring"):
-            power = diagram.size if self.leverage and not self.proportional else 0
-            if (shown := factored(coefficient, power)).number:
-                self._note(diagram)
+        for diagram, coefficient in terms:
+            shown = self._factored(coefficient)
+            if self.leverage and not self.proportional:
+                shown = shown.over(factor(Coefficient.of(1, n**diagram.size)))
+            if shown.number:
+                self._note(shown, diagram)
                 yield shown, diagram
 
-    def _factored(self, coefficient: Coefficient, power: int) -> Factored:
+    def _factored(self, coefficient: Coefficient) -> Factored:
         simple = coefficient.written_out(self.definition.given_unit)
-        simple = leading_order(simple)[0] if self.leading and simple else simple
-        simple = simple * Coefficient.of(n**power) if power else simple
-        self._seen |= {code.split("_")[0] for code in used(simple.numerator, simple.denominator)}
-        return factor(simple)
+        return factor(leading_order(simple)[0] if self.leading and simple else simple)
 
     def _limits(self) -> list[Term]:
         """In H and averages every statistic is bounded, so the highest orders in n are kept."""
@@ -83,8 +92,11 @@ class View:
         least = min(0, max((degree for *_, degree in limits), default=0))
         return [Term(diagram, limit) for diagram, limit, degree in limits if degree >= least]
 
-    def _note(self, diagram: Diagram) -> None:
-        seen, edges = self._seen, diagram.edges if not {"loop", "edge"} <= self._seen else ()
+    def _note(self, coefficient: Factored, diagram: Diagram) -> None:
+        if not {"n", "m", "p"} <= self.seen or self.definition.arms > 2:
+            codes = used(*(part.polynomial for part, _ in coefficient.powers))
+            self.seen |= {code.split("_")[0] for code in codes}
+        seen, edges = self.seen, diagram.edges if not {"loop", "edge"} <= self.seen else ()
         seen |= {"loop" if u == v else "edge" for u, v in edges}
         seen |= {"sum"} if diagram.pieces else set()
         seen |= {"scalar" for piece in diagram.pieces if not piece.varies}
@@ -94,7 +106,7 @@ class View:
 
     def legend(self, dialect: Dialect, falling: bool) -> str:
         """What the symbols mean. `falling` says whether a falling factorial was written."""
-        seen, definition, notes = self._seen, self.definition, []
+        seen, definition, notes = self.seen, self.definition, []
         sizes = ["$n$ is the number of units"] * bool({"n", "sum"} & seen and not self.proportional)
         if definition.arms > 2 and {"m", "size"} & seen:
             sizes.append("$m_a$ is the size of arm $a$")

@@ -29,6 +29,7 @@ MAX_SECONDS = 86_400
 _SPEED = {False: 4e10, True: 1e7}  # Multiplications a second, in floats and in exact integers.
 _ENTRY_BYTES = {False: 8, True: 100}
 _CACHED = 1 << 18  # An array of more entries does not stay in the cache.
+_REUSED = 1 << 22  # One of more gets fresh pages from the system each time.
 _CALL = 500_000  # The overhead of one NumPy call, in multiplications.
 _KEPT = 1 << 20  # An array of fewer entries is kept whole, if memory allows.
 _TILE = 512
@@ -67,7 +68,8 @@ class Shape(NamedTuple):
         """The time of some multiplications and of passing over some arrays, in multiplications."""
         if self.exact:
             return products + 50
-        return _CALL + products + sum([x * (12 if x <= _CACHED else 30) for x in arrays])
+        passes = [x * (14 if x <= _CACHED else 45 if x <= _REUSED else 90) for x in arrays]
+        return _CALL + products + sum(passes)
 
 
 class Node(NamedTuple):
@@ -339,7 +341,8 @@ def _cost(node: Node, loops: Loops, shape: Shape) -> Cost:
         if part.kind == "stored" or (part.kind, part.what) == ("monomials", 1):
             return depends
         work = sizes[0] * (shape.p + part.what - 1) if part.kind == "gram" else block(labels)
-        sizes *= {"gram": part.what, "monomials": 2}.get(part.kind, 1)
+        gathered = part.kind == "monomials" and part.labels[0] in tiles
+        sizes *= {"gram": part.what, "monomials": 6 if gathered else 2}.get(part.kind, 1)
         repeats = math.prod(trips[:depth])
         effort += repeats * shape.effort(work, *sizes)
         repeats = math.prod([trips[k] for k in range(depth) if loops[k][0] not in labels])
@@ -352,6 +355,7 @@ def _cost(node: Node, loops: Loops, shape: Shape) -> Cost:
 
     visit(node)
     adding = math.prod(trips) * 30 * block(node.labels) if loops else 0
+    adding += 60 * size if loops and (size := _entries(node.labels, shape)) > _REUSED else 0
     return Cost(effort + adding, operations, scratch + passing)
 
 
@@ -379,8 +383,11 @@ def _halved(node: Node, loops: Loops, shape: Shape, room: int) -> tuple[Cost, Lo
     cost = _cost(node, loops, shape)
     while cost.scratch > min(room, 4 * _CACHED):
         options = []
-        for label in (x for x in tiles if tiles[x] > 1):
-            shrink = 8 if cost.scratch > 64 * max(room, _CACHED) else 2
+        shrinks = {
+            2 if cost.scratch < 64 * max(room, _CACHED) else 8,
+            1 + cost.scratch // (4 * _CACHED),
+        }
+        for label, shrink in itertools.product(tiles, shrinks - {0, 1}):
             loop, others = (label, -(-tiles[label] // shrink)), [x for x in loops if x[0] != label]
             for k in range(len(others) + 1):
                 trial = (*others[:k], loop, *others[k:])
@@ -426,8 +433,8 @@ class Program:
     A "stored" node names its step by number, and by the complement ~number if it is symmetric.
     """
 
-    def __init__(self, shape: Shape, room: int) -> None:
-        self.shape, self.room = shape, room
+    def __init__(self, shape: Shape, room: int, keeps_gram: bool) -> None:
+        self.shape, self.room, self.keeps_gram = shape, room, keeps_gram
         self.steps: list[Step] = []
         self.costs: list[Cost] = []
         self._numbers: dict[Step, int] = {}
@@ -514,7 +521,7 @@ class Program:
         return self._store(*options[-1]).what
 
     def _effort(self, tree: Node, limit: int) -> float:
-        trial = Program(self.shape, self.room)
+        trial = Program(self.shape, self.room, self.keeps_gram)
         trial.steps = self.steps.copy()
         trial._store(tree, limit)
         return sum(cost.effort for cost in trial.costs)
@@ -524,8 +531,9 @@ class Program:
         shape = self.shape
         if node.kind in ("stored", "matrix") or (node.kind, node.what) == ("monomials", 1):
             return node
-        large = _entries(node.labels, shape) > limit
-        if node.kind == "gram" and shape.monomials is not None:
+        most = min(limit, _KEPT) if node.kind == "monomials" else limit  # They are quick to form.
+        large = _entries(node.labels, shape) > most
+        if node.kind == "gram" and not self.keeps_gram:
             return node
         if node.kind == "gram" and node.what > 1 and not large:
             parts = node._replace(what=node.what - 1), node._replace(what=1)
@@ -704,8 +712,10 @@ def make_plan(
     free = memory_limit // entry - fixed
     # Scalars come first, so that each vector can be added to the result and forgotten.
     ordered = sorted(set(graphs), key=lambda graph: (not graph.summed, len(graph.edges), graph))
+    # For a few statistics it is quicker to sweep over the tiles of G than to store its powers.
+    keeps_gram = shape.monomials is None and (len(ordered) > 120 or shape.n < 100)
     for share in (1, 2, 4, 8):
-        program = Program(shape, max(free // share, 6 * shape.n, 1 << 12))
+        program = Program(shape, max(free // share, 6 * shape.n, 1 << 12), keeps_gram)
         targets = [(graph, program.include(graph)) for graph in ordered]
         batches = tuple(_batches(targets, program, free))
         peak = entry * max([setup, *(fixed + batch.entries for batch in batches)])
@@ -774,7 +784,9 @@ def _sharing(step: Step, shape: Shape) -> int:
     """2 for a step that can share tiles of G, 1 for one that can share monomials, and else 0."""
     if step.kind in ("hadamard", "half"):
         return 2
-    return int(shape.n > 4096 and [_order(label) for label, _ in step.loops] == [0])
+    if step.node is None or shape.n <= 4096 or [_order(label) for label, _ in step.loops] != [0]:
+        return 0
+    return int(any(node.kind == "monomials" and node.what > 1 for node in step.node.walk()))
 
 
 def _sweep(numbers: tuple[int, ...], program: Program) -> Sweep:
@@ -788,7 +800,12 @@ def _sweep(numbers: tuple[int, ...], program: Program) -> Sweep:
         tile = min(step.loops[0][1] for step in steps)
         return Sweep(numbers, tile, Cost(effort, operations, scratch))
     n, width = shape.n, shape.p + 2 * max(shape.size(step.axes) for step in steps) // shape.n
-    tile = min(n, _TILE, max(8, (math.isqrt(width**2 + 4 * program.room) - width) // 6))
+    tile = min(
+        n,
+        _TILE,
+        max(128, -(-n // 3)),
+        max(8, (math.isqrt(width**2 + 4 * program.room) - width) // 6),
+    )
     entries, top = n * (n + tile) // 2, max(step.what for step in steps)
     effort += -(-entries // tile**2) * (1 + len(steps)) * _CALL + entries * (shape.p + 24 * top)
     scratch = tile * (3 * tile + width) + sum(shape.size(x.axes) for x in steps if x.axes[2:])
@@ -906,9 +923,9 @@ class _Blocks:
         cuts = [at.get(label, slice(None)) for label in node.labels]
         if node.kind == "stored":
             return self.results[max(node.what, ~node.what)][tuple(cuts)]
-        if node.kind == "monomials":
-            return self.monomials(node.what, *cuts)
-        state = [at.get(label) for part in node.walk() for label in part.labels] if at else []
+        if len(at) < 2 or node.kind == "monomials":  # With one loop, no block is needed twice.
+            return self.compute(node, at, cuts)
+        state = [at.get(label) for part in node.walk() for label in part.labels]
         if self.last.get(id(node), (None,))[0] != state:
             self.last.pop(id(node), None)
             self.last[id(node)] = state, self.compute(node, at, cuts)
@@ -916,6 +933,8 @@ class _Blocks:
 
     def compute(self, node: Node, at: dict[int, slice], cuts: list[slice]) -> Any:
         columns, metric, named = self.data
+        if node.kind == "monomials":
+            return self.monomials(node.what, *cuts)
         if node.kind == "gram":
             gram = (columns[:, cuts[0]].T * metric) @ columns[:, cuts[1]]
             return math.prod([gram] * (node.what - 1), start=gram)
@@ -984,6 +1003,9 @@ def _contract(a: Any, first: Labels, b: Any, second: Labels, out: Labels) -> Any
         moved = moved.reshape(*moved.shape[: len(batch)], *sizes)
         return moved if array.itemsize in moved.strides[-2:] else np.ascontiguousarray(moved)
 
+    if out[2:] and any(map(_order, left)) and not all(map(_order, right)):
+        # With the units outermost, a later step can take a matrix for each without a copy.
+        a, first, left, b, second, right = b, second, right, a, first, left
     order = [*batch, *left, *right]
     product = stacked(a, first, left, summed) @ stacked(b, second, summed, right)
     return product.reshape([length[x] for x in order]).transpose([order.index(x) for x in out])
@@ -1006,8 +1028,6 @@ def _run_tiles(steps: dict[int, Any], shared: int, blocks: _Blocks) -> Iterator[
             at = {label: cut for (label, _), cut in zip(step.loops, tile, strict=True)}
             target = tuple(at.get(label, slice(None)) for label in step.node.labels)
             results[number][target] += blocks.compute(step.node, at, list(target))
-            if len(steps) > 1:  # Only the monomials are of use to the next step.
-                blocks.last = {k: x for k, x in blocks.last.items() if isinstance(k, tuple)}
         yield 1 / math.prod(map(len, cuts))
 
 

@@ -19,6 +19,7 @@ from ..notation import Style, collected
 from ..subjects import subject
 
 WIDTH = 100
+_SIZES = (("n", 0), ("m", 0))  # As factors. They are never zero.
 _LONGEST_SUM = 150  # Parsers recurse once for each summand.
 
 
@@ -90,12 +91,14 @@ class Module:
             key = tuple(power for power in whole.powers if len(power[0]) > 1)
             groups.setdefault(key, []).append((template.format(k), whole))
         for key, members in groups.items():
-            members.sort(key=lambda x: sum(k for part, k in x[1].powers if part.text not in "nm"))
+            members.sort(
+                key=lambda x: sum(k for part, k in x[1].powers if part.shift not in _SIZES)
+            )
             name, first = members[0]
             yield name, self.written(first)
             for other, whole in members[1:]:
                 ratio = whole.over(first) if first.number else whole
-                safe = all(k > 0 or part.text in "nm" for part, k in ratio.powers)
+                safe = all(k > 0 or part.shift in _SIZES for part, k in ratio.powers)
                 yield other, self.written(ratio, name) if key and safe else self.written(whole)
 
     def written(self, coefficient: Factored, times: str = "") -> str:
