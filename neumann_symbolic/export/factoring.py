@@ -24,7 +24,9 @@ class Factor:
 
     def __init__(self, polynomial: Polynomial) -> None:
         self.polynomial, self.length = polynomial, len(polynomial)
-        self._hash = hash((*polynomial.degrees(), polynomial.leading_coefficient(), self.length))
+        degrees = polynomial.degrees()  # Unused variables must not count, since rings differ.
+        own = (*degrees[:5], *(k for k in degrees[5:] if k > 0))
+        self._hash = hash((*own, polynomial.leading_coefficient(), self.length))
         if self.length <= _LONG:
             self._hash = hash((self._hash, *polynomial.coeffs()))
 
