@@ -139,13 +139,14 @@ class Formula(Equation):
         return r.source(self._call)
 
     def lambdify(self, *, shape: tuple[int, int] | None = None) -> Callable[..., Any]:
-        """The function `xi(X, m)` of the module that `to_numpy` writes."""
+        """The function `xi(X, m)` of the module that `to_numpy` writes.
+
+        If its straight-line code would pass the memory limit, `evaluate` takes over.
+        """
         key = None if shape is None else python.check_shape(shape)
         if key not in self._compiled:
-            namespace: dict[str, Any] = {"__name__": "neumann_symbolic.exported"}
             text = self.to_numpy() if key is None else self.to_numpy(shape=key)
-            exec(compile(text, "<exported formula>", "exec"), namespace)
-            self._compiled[key] = namespace["xi"]
+            self._compiled[key] = python.load(text, self.evaluate)
         return self._compiled[key]
 
     def to_json(self) -> str:

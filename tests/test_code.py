@@ -68,7 +68,8 @@ def test_tall_and_wide_covariates(degree, shape, rng):
 
 
 def test_the_memory_limit_is_kept_or_the_work_refused(rng):
-    X, xi = rng.standard_normal((100_000, 3)), ns.derive(3).lambdify()  # G would take 80 GB.
+    exec(ns.derive(3).to_numpy(), module := {})
+    X, xi = rng.standard_normal((100_000, 3)), module["xi"]  # G would take 80 GB.
     with pytest.raises(ValueError, match="MB of memory") as refusal:
         xi(X, 30_000, memory_limit=10**6)
     needed = 1.01e6 * float(re.search(r"[\d.]+", str(refusal.value))[0])
@@ -77,6 +78,20 @@ def test_the_memory_limit_is_kept_or_the_work_refused(rng):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak <= needed < 60e6
+
+
+def test_lambdify_meets_a_limit_that_is_too_tight_for_plain_code(rng):
+    X, xi = rng.standard_normal((100_000, 5)), ns.derive(3).lambdify()
+    expected = xi(X, 30_000)
+    tracemalloc.start()
+    found = xi(X, 30_000, memory_limit=15e6)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak <= 15e6
+    assert_close(found, expected)
+    with pytest.warns(UserWarning, match="dropped") as caught:
+        xi(np.repeat(X[:9, :1], 2, axis=1), 3)
+    assert caught[0].filename == __file__
 
 
 @pytest.mark.parametrize("shape", [(10**6, 6), (20_000, 200)])

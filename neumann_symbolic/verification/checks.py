@@ -1,6 +1,7 @@
 """Compare a formula, and the source exported from it, with enumeration on random designs."""
 
 import contextlib
+import inspect
 from collections.abc import Callable, Iterator
 from fractions import Fraction
 from functools import cache, partial
@@ -142,7 +143,7 @@ def _compare(
         if definition.random:
             target = np.array([estimate(m, formula, found[m][1])])
             inputs = _seen(formula, named, found[m][1])
-        quiet, doubts = _listening(source)
+        quiet, doubts = _listening(inspect.unwrap(source))
         rounded = np.atleast_1d(quiet(X, m, **inputs))
         errors = np.abs(rounded - target.astype(float))
         # The source promises this accuracy unless it warns, as it may when the truth is zero.
