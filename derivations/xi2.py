@@ -16,7 +16,8 @@ def xi(X, m, *, memory_limit=4 << 30):
     n, p = (X := whiten(X)).shape
     m = whole(m, "m", 1, n)
     c = rounded(n, m, p)
-    return add(terms(X, c), n, 13 * n + 3 * n * p + min(n, 384) * 2000, memory_limit)
+    entries = 13 * n + 3 * n * p + min(n, 384) * 2000
+    return add(terms(X, c), n, entries, memory_limit)
 
 
 def terms(X, c):

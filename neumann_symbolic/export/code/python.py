@@ -100,7 +100,8 @@ def _entry(module: Module, entries: str) -> str:
     given, general = module.definition.given_unit, module.general
     arguments = ", ".join(["n", "m", "p", *module.parameters])
     inputs = ", ".join(["X", "c", *_arrays(module), *["memory_limit"] * (not entries)])
-    total = f"add(terms({inputs}), {'n' if given else 1}, {entries or 0}, memory_limit)"
+    size = "entries" if len(entries) > 24 else entries or 0
+    total = f"add(terms({inputs}), {'n' if given else 1}, {size}, memory_limit)"
     if general:
         body = list(_general_inputs(module))
     else:
@@ -113,6 +114,8 @@ def _entry(module: Module, entries: str) -> str:
         else "for raw covariates X (n by p) and a sample of m units"
     )
     lines = [f'"""{value}, {about}."""', *body, f"c = rounded({arguments})"]
+    if size == "entries":
+        lines.append(wrapped("entries = ", entries, _INDENT, _INDENT).lstrip())
     lines.append(f"return {total}" if given else f"return float({total}[0])")
     signature = "X=None, m=None" if general else "X, m"
     head = f"def xi({signature}, *, memory_limit=4 << 30{', **named' * general}):"
@@ -194,7 +197,9 @@ def _listed(module: Module, plan: Plan, tuned: bool) -> tuple[str, str]:
     sizes.update({(0,): 4, (0, 1): 3 * module.equation.needs_covariates})  # X, and temporaries.
     sizes.update({(0, 0): 2 * bool(sizes[0, 0] or module.call.matrices)})
     entries = [
-        " * ".join([str(k), *map(length, axes)]) for axes, k in sorted(sizes.items()) if k and axes
+        " * ".join([*[str(k)] * (k > 1), *map(length, axes)])
+        for axes, k in sorted(sizes.items())
+        if k and axes
     ]
     if any("hadamard" in line.code for line in listing.lines):
         entries.append("min(n, 384) * 2000")
