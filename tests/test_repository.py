@@ -82,12 +82,14 @@ def test_the_readmes_analysis_and_its_german_copy(tmp_path, monkeypatch, capsys,
     assert table in cli(*command)[1]
 
 
-def test_the_readmes_formula():
+def test_the_readmes_formulas():
+    limit, exact = blocks(PAGES[0], "math")
+    assert limit.strip() == ns.derive(1).to_latex(proportional=True)
     n, m, p, i, j = sp.symbols("n m p i j")
     g, G = sp.IndexedBase("g"), sp.IndexedBase("G")
     A, B, C = (
         sp.parse_expr(text, transformations="all")
-        for text in re.findall(r"[ABC] &= ([^\\\n]*)", blocks(PAGES[0], "math")[0])
+        for text in re.findall(r"[ABC] &= ([^\\\n]*)", exact)
     )
     inside = n * A * (g[i] - p) - B * (n * g[i] ** 2 - sp.Sum(g[j] ** 2, (j, 1, n)))
     inside -= C * sp.Sum(G[i, j] * g[j], (j, 1, n))
