@@ -86,13 +86,13 @@ def against(n: int, p: int, baseline: str) -> tuple[float, float]:
     return ours, min(theirs)
 
 
-def alone(n: int, p: int, degree: int, exported: bool = False) -> tuple[float, float]:
+def alone(n: int, p: int, degree: int) -> tuple[float, float]:
     """The seconds of a first call, with derivation and planning, and of a later one."""
     X, m = gaussian(n, p), 3 * n // 10
     ns.derive(0)  # Importing is not counted.
 
     def work() -> object:
-        return ns.derive(degree).lambdify()(X, m) if exported else ns.weights(X, m, degree)
+        return ns.weights(X, m, degree)
 
     return best_times(work, repeats=1)[0], best_times(work, repeats=2)[0]
 

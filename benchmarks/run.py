@@ -36,15 +36,15 @@ def evaluation(full: bool) -> Rows:
 
 
 def scaling(full: bool) -> Rows:
-    for n, p, degree, exported in (
-        (10_000, 10, 3, False),
-        (100_000, 10, 3, False),
-        (1_000_000, 10, 3, False),
-        (500, 78, 3, False),
-        (500, 20, 6, False),
+    for n, p, degree in (
+        (10**4, 10, 3),
+        (10**5, 10, 3),
+        (10**6, 10, 3),
+        (500, 78, 3),
+        (500, 20, 6),
     ):
-        seconds, memory = isolated(cases.alone, n, p, degree, exported)
-        yield f"{n:,} × {p}", degree, "exported xi" if exported else "weights", *seconds, memory
+        seconds, memory = isolated(cases.alone, n, p, degree)
+        yield f"{n:,} × {p}", degree, *seconds, memory
 
 
 def high_degrees(full: bool) -> Rows:
@@ -135,7 +135,7 @@ TABLES = {
     derivation: ("degree", "terms", "seconds", "with one job", "GB"),
     verification: ("degree", "outcome", "largest m", "seconds", "GB"),
     evaluation: ("X", "seconds", "baseline", "its seconds", "ratio", "GB"),
-    scaling: ("X", "degree", "function", "first call, s", "later call, s", "GB"),
+    scaling: ("X", "degree", "first call, s", "later call, s", "GB"),
     high_degrees: (
         *("X", "degree", "limit, MB", "operations", "opt_einsum's", "planning, s", "running, s"),
         *("both, in products", "`plan.seconds`", "GB"),

@@ -149,7 +149,7 @@ class Quotients:
         return tuple([(number, ways) for number, ways in found.items() if ways])
 
     def _join(self, first: int, second: int) -> tuple[int, int, int]:
-        """The label of two blocks together, its sign (0 if they cannot join), and the zeros saved."""
+        """The label of two joined blocks, its sign (0 if they cannot join), and the zeros saved."""
         a, b = self._labels.known[first], self._labels.known[second]
         arms, sign = tuple(sorted(a.arms + b.arms)), int(bool(a.arms and b.arms))
         if self._arms == 2:  # Beyond the first, the cumulants of 1 - T are those of -T.

@@ -90,7 +90,7 @@ def by_powers(
 
 
 def _halves(polynomial: Polynomial, variable: Polynomial, count: int) -> list[tuple[int, Any]]:
-    """What multiplies each of `count` powers. Halving passes over each monomial only a few times."""
+    """What multiplies each of `count` powers. Halving meets each monomial only a few times."""
     if count <= 1 or polynomial.is_zero():
         return [] if polynomial.is_zero() else [(0, polynomial)]
     high, low = divmod(polynomial, variable ** (half := count // 2))

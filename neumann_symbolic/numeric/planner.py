@@ -26,7 +26,7 @@ Link = tuple[int, int, str]
 Loops = tuple[tuple[int, int], ...]  # From the outermost in: each a label, and its tile.
 
 MAX_SECONDS = 86_400
-_SPEED = {False: 4e10, True: 1e7}  # Multiplications a second, in floats and in exact integers.
+_SPEED = {False: 3e10, True: 1e7}  # Multiplications a second, in floats and in exact integers.
 _ENTRY_BYTES = {False: 8, True: 100}
 _CACHED = 1 << 18  # An array of more entries does not stay in the cache.
 _REUSED = 1 << 22  # One of more gets fresh pages from the system each time.
