@@ -31,8 +31,10 @@ def add_covariates(parser: Any, policies: Sequence[str], required: bool = True) 
         "--missing",
         choices=policies,
         default="refuse",
-        help="for missing values; impute fills covariates and adds indicators, and "
-        "drop-and-impute first drops rows with no outcome or arm (default: refuse)",
+        help="for missing values; impute fills covariates and adds indicators"
+        + ", and drop-and-impute first drops rows with no outcome or arm"
+        * ("drop-and-impute" in policies)
+        + " (default: refuse)",
     )
     add(
         "--na",
