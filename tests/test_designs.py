@@ -170,6 +170,13 @@ def test_the_command_names_the_design_and_its_doubts(cli, tmp_path, rng):
     assert "complete randomization" in " ".join(cli("estimate", "--help")[1].split())
 
 
+@pytest.mark.parametrize(("outlier", "warned"), [(2, False), (6, True), (30, True)])
+def test_a_unit_far_from_the_others_draws_a_warning(outlier, warned, rng):
+    x = np.r_[outlier, np.resize([-1.0, 1.0], 399)]  # Its leverage is 0.01, 0.08 and 0.69.
+    result = ns.estimate(rng.standard_normal(400), np.arange(400) < 150, x, method="adaptive")
+    assert any("far from the others" in note for note in result.warnings) == warned
+
+
 def test_threads_keep_their_own_notes(rng):
     t, y, x = np.arange(200) % 2, *rng.standard_normal((2, 200))
     filters = list(warnings.filters)

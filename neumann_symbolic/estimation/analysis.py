@@ -23,7 +23,7 @@ from .variances import half_width
 
 METHODS = ("neumann", "adaptive")
 FEW_UNITS = 10  # In an arm. docs/estimators.md has the coverage behind these two thresholds.
-FAR_OUT = 0.2  # A leverage, if it is also five times the mean.
+FAR_OUT = (0.2, 5), (0.05, 15)  # A leverage, if it is also so many times the mean.
 
 
 @dataclass(frozen=True)
@@ -228,7 +228,7 @@ def _cautions(units: Units, h: Array, incomplete: bool) -> Iterator[str]:
     if fewest < FEW_UNITS:
         what = "units" if units.sizes is None else "clusters"
         yield f"an arm has only {fewest} {what}, so the adaptive interval can cover too little"
-    if h.max() > max(FAR_OUT, 5 * h.mean()):
+    if any(h.max() > max(level, times * h.mean()) for level, times in FAR_OUT):
         yield (
             f"a unit lies far from the others in the covariates (leverage {h.max():.2f}), where "
             "the adaptive interval can cover less than it says; consider winsorising the covariates"
