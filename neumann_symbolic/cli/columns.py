@@ -27,15 +27,10 @@ def add_covariates(parser: Any, policies: Sequence[str], required: bool = True) 
     add = group.add_argument
     add("--categorical", type=names, default=[], metavar="A,B", help="columns to make factors")
     add("--numeric", type=names, default=[], metavar="A,B", help="codes to keep as numbers")
-    add(
-        "--missing",
-        choices=policies,
-        default="refuse",
-        help="for missing values; impute fills covariates and adds indicators"
-        + ", and drop-and-impute first drops rows with no outcome or arm"
-        * ("drop-and-impute" in policies)
-        + " (default: refuse)",
-    )
+    rules = "for missing values; impute fills covariates and adds indicators"
+    if "drop-and-impute" in policies:
+        rules += ", and drop-and-impute first drops rows with no outcome or arm"
+    add("--missing", choices=policies, default="refuse", help=f"{rules} (default: refuse)")
     add(
         "--na",
         type=names,

@@ -25,7 +25,7 @@ def to_text(view: View) -> str:
     head = f"{subject(view.equation, TEXT)} {'=' if view.exact else '~'}"
     lines = list(text_lines(view))
     falling = any(re.search(r"\)_\d", line) for line in lines if "/" in line)
-    if len(lines) < 9 and len(one := re.sub("\n *", " ", "\n".join([head, *lines]))) <= _ONE_LINE:
+    if len(lines) < 9 and len(one := " ".join([head, *map(str.strip, lines)])) <= _ONE_LINE:
         head, lines = one, []
     elif lines == ["    0"]:
         head, lines = f"{head} 0", []
@@ -36,10 +36,11 @@ def to_text(view: View) -> str:
 
 
 def text_lines(view: View) -> Iterator[str]:
-    """A sum of terms: the indented lines of each, as one string."""
+    """A sum of terms, as indented lines."""
     for chunks in summands(view, TEXT):
-        lines = "\n      ".join(_LINE.findall("\0".join(chunks))).replace("\0", " ")
-        yield ("  " if lines[0] in "+-" else "    ") + lines
+        first, *others = _LINE.findall("\0".join(chunks))
+        yield ("  " if first[0] in "+-" else "    ") + first.replace("\0", " ")
+        yield from ("      " + line.replace("\0", " ") for line in others)
 
 
 _LINE = re.compile(rf"(.{{1,{TEXT_WIDTH - 7}}}|[^\0]+)(?:\0|$)")  # As many chunks as fit, or one.

@@ -22,7 +22,7 @@ Point = Mapping[str, Any]
 """Where coefficients are evaluated: m, and the value of each variable by its code."""
 
 _TINY = Shape(25, 3, exact=True)  # The designs of verification, which share one plan.
-_MANY = 200
+_MANY = 200  # Fewer statistics are quick to plan for each shape.
 
 
 class Evaluator:
