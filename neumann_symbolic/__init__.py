@@ -7,6 +7,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from . import experiments as experiments
+    from . import paper as paper
+    from . import sample as sample
+    from . import theory as theory
+    from .designs.declaration import design as design
+    from .distributions.running import distribution as distribution
     from .estimation.analysis import estimate as estimate
     from .formula import Formula as Formula
     from .moments import covariance as covariance
@@ -27,6 +33,8 @@ _HOMES = {
     "covariance": "moments",
     "cumulant": "moments",
     "derive": "neumann_weights",
+    "design": "designs.declaration",
+    "distribution": "distributions.running",
     "enumerate_weights": "verification.enumeration",
     "estimate": "estimation.analysis",
     "expect": "moments",
@@ -36,14 +44,17 @@ _HOMES = {
     "verify": "verification.checks",
     "weights": "neumann_weights",
 }
+_MODULES = ("experiments", "paper", "sample", "theory")
 __all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f".{name}", __name__)
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f".{_HOMES[name]}", __name__), name)
 
 
 def __dir__() -> list[str]:
-    return sorted({*globals(), *_HOMES})
+    return sorted({*globals(), *_HOMES, *_MODULES})

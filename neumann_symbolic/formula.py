@@ -19,7 +19,7 @@ from .export.views import View
 from .expressions.algebra import is_value, value_of
 from .expressions.definitions import Equation
 from .numeric.arguments import Call
-from .numeric.whitening import issue
+from .runtime.whitening import issue
 from .sample.reading import to_sympy, to_tree
 from .sample.sums import Constant, Entry, Indexable
 

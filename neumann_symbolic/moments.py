@@ -11,9 +11,9 @@ from .expressions.cumulants import cumulant_terms
 from .expressions.definitions import MAX_ORDER, Definition, Equation
 from .expressions.trees import MAX_ARMS, check_name
 from .formula import Formula
-from .numeric.whitening import issue
+from .runtime.inputs import whole_number
+from .runtime.whitening import issue
 from .sample.reading import to_tree
-from .support.inputs import whole_number
 
 
 def expect(

@@ -9,8 +9,8 @@ from .formula import Formula
 from .numeric.evaluation import Evaluator
 from .numeric.exact import orthogonalise
 from .numeric.planner import Plan, check_time
-from .numeric.whitening import issue, whiten
-from .support.inputs import Array, covariates, whole_number
+from .runtime.inputs import Array, covariates, whole_number
+from .runtime.whitening import issue, whiten
 from .support.memory import memory_budget
 from .support.parallel import check_jobs
 

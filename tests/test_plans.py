@@ -15,7 +15,7 @@ from scipy.sparse import csr_array
 import neumann_symbolic as ns
 from neumann_symbolic.numeric.graphs import factors
 from neumann_symbolic.numeric.planner import Data, Graph, Shape, make_plan, statistics
-from neumann_symbolic.numeric.whitening import whiten
+from neumann_symbolic.runtime.whitening import whiten
 from neumann_symbolic.support import memory, progress
 
 

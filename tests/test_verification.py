@@ -69,7 +69,7 @@ def test_enumeration_imports_no_derivation_and_no_plan():
     assert {name for name in ours if not name.startswith("support.")} == {
         "expressions.definitions",
         "expressions.trees",
-        "numeric.whitening",  # Only for the words of its warning about dropped columns.
+        "runtime.whitening",  # Only for the words of its warning about dropped columns.
     }
 
 

@@ -10,7 +10,7 @@ from ..export.code.python import check_exportable
 from ..export.views import View
 from ..expressions.definitions import neumann_weight
 from ..formula import Formula
-from ..support.inputs import whole_number
+from ..runtime.inputs import whole_number
 from ..support.parallel import check_jobs
 from ..verification import checks
 from ..verification.cases import choose_cases

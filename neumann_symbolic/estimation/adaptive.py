@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.inputs import Array
+from ..runtime.inputs import Array
 from .designs import Groups, Units
 from .ridge import LEAST_FREEDOM, HeldOut, held_out_ridge
 from .variances import Effect, added, between_blocks

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..expressions.definitions import MAX_DEGREE
-from ..numeric.whitening import Design, issue, whiten
-from ..support.inputs import Array, whole_number
+from ..runtime.inputs import Array, whole_number
+from ..runtime.whitening import Whitened, issue, whiten
 from ..tables.arrays import to_table
 from ..tables.table import Reading
 from ..tables.trials import Roles, Trial, to_trial
@@ -196,7 +196,7 @@ def _check_treatment(X: Array, treated: Array) -> None:
 
 
 def _paper(
-    trial: Trial, units: Units, design: Design, choices: Choices
+    trial: Trial, units: Units, design: Whitened, choices: Choices
 ) -> tuple[dict[str, Any], list[str]]:
     """The paper's estimates and the doubts about them; or none, and the reason."""
     absent = "Lin's estimate and its corrections are left out"

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.inputs import Array
+from ..runtime.inputs import Array
 
 TOLERANCE = 1e-8
 """A whitened direction with less spread is constant, and a leverage this near to 1 is 1."""

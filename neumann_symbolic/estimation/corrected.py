@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from ..neumann_weights import compiled
-from ..numeric.whitening import Design
-from ..support.inputs import Array
+from ..runtime.inputs import Array
+from ..runtime.whitening import Whitened
 from .arms import ArmFit
 from .estimators import analyse_arm, check_arm_sizes, effects, standard_error
 
 
 def corrected(
-    y: Array, treated: Array, design: Design, raw: tuple[Array, list[str]], degree: int, kind: str
+    y: Array, treated: Array, design: Whitened, raw: tuple[Array, list[str]], degree: int, kind: str
 ) -> tuple[dict[str, Any], list[str]]:
     """Each estimate with Lin's standard error and the diagnostics, and the doubts about them."""
     n, units = len(y), [np.flatnonzero(treated), np.flatnonzero(~treated)]

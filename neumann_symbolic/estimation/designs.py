@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..support.inputs import Array
+from ..runtime.inputs import Array
 
 _NO_SPREAD = 1e-12  # Of a direction that had the variance 1 before blocks were taken out.
 

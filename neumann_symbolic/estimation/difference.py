@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..support.inputs import Array
+from ..runtime.inputs import Array
 from .designs import Units
 from .variances import Effect, added, between_blocks
 

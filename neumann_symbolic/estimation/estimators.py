@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.inputs import Array
+from ..runtime.inputs import Array
 from .arms import ArmFit, fit_arm
 
 STANDARD_ERRORS = ("HC0", "HC1", "HC2", "HC3")

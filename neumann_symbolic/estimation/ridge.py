@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.inputs import Array
+from ..runtime.inputs import Array
 
 PENALTIES = np.append(10 ** np.arange(-4, 3.25, 0.5), np.inf)
 """Times the number of units. The grid is fixed, or the estimator would not be unbiased."""

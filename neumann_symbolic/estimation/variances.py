@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.inputs import Array
+from ..runtime.inputs import Array
 
 
 class Effect(NamedTuple):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..numeric.regression import residual, whitened
-from ..support.inputs import Array
+from ..runtime.inputs import Array
 from .settings import Settings
 
 

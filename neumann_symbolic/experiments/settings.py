@@ -8,7 +8,7 @@ from typing import Any
 
 from ..estimation.estimators import check_arm_sizes
 from ..export.code.python import MAX_DEGREE
-from ..support.inputs import covariates, whole_number
+from ..runtime.inputs import covariates, whole_number
 
 RANDOM = ("gaussian", "heavy-tailed", "trimmed", "typical")
 OWN = ("own", "trimmed", "typical")

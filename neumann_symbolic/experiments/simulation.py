@@ -10,7 +10,7 @@ from ..estimation.adaptive import adaptive_arms
 from ..estimation.estimators import analyse_arm, effects, standard_error, unbiased_neumann
 from ..estimation.variances import half_width
 from ..neumann_weights import derive
-from ..support.inputs import Array
+from ..runtime.inputs import Array
 from .populations import Population, population, stream
 from .settings import Settings
 

@@ -16,7 +16,7 @@ from ..derivation.combinations import Terms
 from ..derivation.rings import Variable
 from ..expressions.definitions import Equation
 from ..expressions.expansion import sampling_of
-from ..support.inputs import (
+from ..runtime.inputs import (
     Array,
     covariates,
     finite_array,
@@ -25,10 +25,10 @@ from ..support.inputs import (
     named_vector,
     whole_number,
 )
+from ..runtime.whitening import check_residual, whiten
 from ..support.memory import memory_budget
 from .evaluation import Evaluator, Point
 from .exact import orthogonalise
-from .whitening import check_residual, whiten
 
 
 class Call:

@@ -11,12 +11,12 @@ import flint
 import numpy as np
 
 from ..derivation.coefficients import Term, values
-from ..support.inputs import Array
+from ..runtime.inputs import Array
+from ..runtime.whitening import Whitened, cancellation, whitening_entries
 from ..support.memory import memory_budget
 from ..support.progress import meter
 from .graphs import factors
 from .planner import Data, Plan, Shape, combine, make_plan
-from .whitening import Design, cancellation, whitening_entries
 
 Point = Mapping[str, Any]
 """Where coefficients are evaluated: m, and the value of each variable by its code."""
@@ -60,7 +60,7 @@ class Evaluator:
 
     def run(
         self,
-        design: Design,
+        design: Whitened,
         points: Sequence[Point],
         named: Mapping[str, Any] | None = None,
         memory_limit: int | None = None,

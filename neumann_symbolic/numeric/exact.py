@@ -5,11 +5,11 @@ from math import gcd, lcm
 
 import numpy as np
 
-from ..support.inputs import Array
-from .whitening import Design, dropped_columns
+from ..runtime.inputs import Array
+from ..runtime.whitening import Whitened, dropped_columns
 
 
-def orthogonalise(matrix: Array, names: list[str]) -> Design:
+def orthogonalise(matrix: Array, names: list[str]) -> Whitened:
     """Turn columns of Fractions into orthogonal integer ones, with a metric that whitens them."""
     n = len(matrix)
     basis, kept = [np.ones(n, object)], []
@@ -24,8 +24,8 @@ def orthogonalise(matrix: Array, names: list[str]) -> Design:
             kept.append(j)
     notes = dropped_columns(names, kept)
     if not kept:
-        return Design(np.zeros((1, n), object), np.ones(1, object), 0, 1, notes)
+        return Whitened(np.zeros((1, n), object), np.ones(1, object), 0, 1, notes)
     metric = [Fraction(n, int(column @ column)) for column in basis[1:]]
     scale = lcm(*(entry.denominator for entry in metric))
     whole = np.array([int(entry * scale) for entry in metric], object)
-    return Design(np.array(basis[1:], object), whole, len(kept), scale, notes)
+    return Whitened(np.array(basis[1:], object), whole, len(kept), scale, notes)

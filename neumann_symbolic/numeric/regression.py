@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..support.inputs import Array, covariates
-from .whitening import issue, whiten
+from ..runtime.inputs import Array, covariates
+from ..runtime.whitening import issue, whiten
 
 
 def whitened(X: Any) -> Array:

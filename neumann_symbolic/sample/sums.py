@@ -10,7 +10,7 @@ from sympy.core.symbol import Str
 
 from ..expressions.definitions import Equation
 from ..expressions.trees import MAX_ARMS, Tree, check_name
-from ..support.inputs import whole_number
+from ..runtime.inputs import whole_number
 from .matrices import typeset
 from .reading import Part, to_sympy
 

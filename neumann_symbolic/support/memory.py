@@ -8,7 +8,7 @@ from pathlib import Path
 
 import psutil
 
-from .inputs import whole_number
+from ..runtime.inputs import whole_number
 
 
 def memory_budget(memory_limit: int | None) -> int:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from typing import TypeVar
 
-from .inputs import whole_number
+from ..runtime.inputs import whole_number
 from .progress import track
 
 Item = TypeVar("Item")

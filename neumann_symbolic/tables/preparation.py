@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..support.inputs import Array
+from ..runtime.inputs import Array
 from . import model_terms
 from .names import listing
 

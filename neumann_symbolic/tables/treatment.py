@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..support.inputs import Array
+from ..runtime.inputs import Array
 from .names import fold, listing, trim
 from .table import as_number, truth_values
 

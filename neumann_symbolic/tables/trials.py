@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..support.inputs import Array
+from ..runtime.inputs import Array
 from .cells import interpret
 from .labels import apply_labels
 from .preparation import check_finite, is_factor, note_missing_codes, prepare

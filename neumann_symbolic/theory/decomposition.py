@@ -9,7 +9,7 @@ import numpy as np
 from ..estimation.arms import fit_arm
 from ..estimation.estimators import check_arm_sizes
 from ..numeric.regression import residual, whitened
-from ..support.inputs import Array, named_vector, whole_number
+from ..runtime.inputs import Array, named_vector, whole_number
 
 
 class Remainder(NamedTuple):

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..numeric.regression import whitened
-from ..support.inputs import Array, named_vector, whole_number
+from ..runtime.inputs import Array, named_vector, whole_number
 from .decomposition import moments
 
 

@@ -8,7 +8,7 @@ from functools import partial
 
 import pandas as pd
 
-from ..support.inputs import whole_number
+from ..runtime.inputs import whole_number
 
 
 def growth_table(degree: int, sizes: Iterable[int] = (500, 10**4, 10**6)) -> pd.DataFrame:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..support.inputs import whole_number
+from ..runtime.inputs import whole_number
 from ..verification.enumeration import check_subsets, subsets
 
 Sample = tuple[int, ...]

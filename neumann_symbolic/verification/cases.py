@@ -8,7 +8,7 @@ import numpy as np
 
 from ..expressions.definitions import Definition
 from ..expressions.trees import Tree
-from ..support.inputs import Array, covariates, whole_number
+from ..runtime.inputs import Array, covariates, whole_number
 from .assignments import count
 from .enumeration import MAX_SUBSETS, MAX_WORK, Population, check_subsets
 from .report import Sizes

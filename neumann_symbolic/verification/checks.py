@@ -14,8 +14,8 @@ from ..expressions.definitions import Equation
 from ..formula import Formula
 from ..numeric.arguments import Call
 from ..numeric.evaluation import PoleError
-from ..numeric.whitening import TRUSTED_ERROR
-from ..support.inputs import Array, covariates, whole_number
+from ..runtime.inputs import Array, covariates, whole_number
+from ..runtime.whitening import TRUSTED_ERROR
 from ..support.progress import track
 from .cases import Choice, arm_sizes, choose_cases, draw
 from .enumeration import Population, enumerate_weights

@@ -17,8 +17,8 @@ from typing import Any
 import numpy as np
 from flint import fmpq, fmpq_mat
 
-from ..numeric.whitening import dropped_columns, issue
-from ..support.inputs import Array, covariates, whole_number
+from ..runtime.inputs import Array, covariates, whole_number
+from ..runtime.whitening import dropped_columns, issue
 from ..support.progress import track
 
 MAX_SUBSETS = 200_000

@@ -17,7 +17,7 @@ from flint import fmpq, fmpq_mat, fmpq_poly
 
 from ..expressions.definitions import UNIT, Definition, Equation
 from ..expressions.trees import Tree, outline
-from ..support.inputs import Array
+from ..runtime.inputs import Array
 from .assignments import assignments
 from .enumeration import Arm, Population, fractions, rational
 

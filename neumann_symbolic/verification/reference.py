@@ -16,8 +16,8 @@ import numpy as np
 from ..combinatorics.partitions import Partition, coarsenings, mobius, partitions, quotient
 from ..combinatorics.words import Word, words
 from ..numeric.exact import orthogonalise
-from ..numeric.whitening import issue
-from ..support.inputs import Array, covariates, whole_number
+from ..runtime.inputs import Array, covariates, whole_number
+from ..runtime.whitening import issue
 
 MAX_DEGREE = 3
 

@@ -11,8 +11,8 @@ from typing import Any
 from ...numeric.arguments import Call
 from ...numeric.graphs import factors
 from ...numeric.planner import Graph, Plan, make_plan
-from ...numeric.whitening import issue
-from ...support.inputs import whole_number
+from ...runtime.inputs import whole_number
+from ...runtime.whitening import issue
 from ..factoring import factor
 from ..notation import statistic
 from .arrays import NumPy

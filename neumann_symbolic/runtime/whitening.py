@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..support.inputs import Array
+from .inputs import Array
 
 EPSILON = float(np.finfo(float).eps)
 TRUSTED_ERROR = 1e-6  # A larger relative error draws a warning.
@@ -16,7 +16,7 @@ WELL_CONDITIONED = 1e4  # Up to this, whitening can work from X'X and needs no Q
 WHITENING_ROWS = 4096
 
 
-class Design(NamedTuple):
+class Whitened(NamedTuple):
     """Covariates in the form that plans run on: G = columns' diag(metric) columns / scale."""
 
     columns: Array  # p by n, so that the long axis is contiguous.
@@ -26,7 +26,7 @@ class Design(NamedTuple):
     notes: tuple[Warning, ...] = ()  # What the user should be told.
 
 
-def whiten(matrix: Array, names: list[str]) -> Design:
+def whiten(matrix: Array, names: list[str]) -> Whitened:
     """Make X'1 = 0 and X'X = nI, without the columns that add nothing to the span."""
     n, p = matrix.shape
     blocks = [slice(start, start + WHITENING_ROWS) for start in range(0, n, WHITENING_ROWS)]
@@ -61,7 +61,7 @@ def whiten(matrix: Array, names: list[str]) -> Design:
     if not kept:  # Then G is zero, and one row of zeros spares the plans an empty axis.
         white = np.zeros((1, n))
     white = white.copy() if p >= n else white  # Which lets go of the dropped columns.
-    return Design(white, np.ones(len(white)), len(kept), 1, tuple(notes))
+    return Whitened(white, np.ones(len(white)), len(kept), 1, tuple(notes))
 
 
 def whitening_entries(n: int, p: int) -> int:
@@ -129,7 +129,7 @@ def issue(notes: Iterable[Warning]) -> None:
         warnings.warn(note, stacklevel=level)
 
 
-def check_residual(name: str, vector: Array, design: Design) -> None:
+def check_residual(name: str, vector: Array, design: Whitened) -> None:
     """Refuse a vector that was declared orthogonal to 1 and X but is not."""
     overlap = np.append(design.columns @ vector, vector.sum())
     if vector.dtype == object:

@@ -1,0 +1,94 @@
+"""Populations with tied rows, whose assignments can be listed at any size.
+
+If a row has many copies, a statistic sees only how many of them fall into each arm. Three units
+beside a billion copies of a blank row thus have eight assignments to two arms, at any m.
+"""
+
+from collections.abc import Iterator, Sequence
+from math import comb
+from typing import Any, NamedTuple
+
+from flint import fmpq
+
+
+class Ties(NamedTuple):
+    """The numbers of a design, on rows that stand for several units each.
+
+    Attributes
+    ----------
+    copies, blocks
+        For each row, its number of units and the number of its block.
+    sizes
+        For each block, the size of each arm. With replacement, that of arm 1 counts the draws.
+    chances
+        For each row, the chance of its units under independent sampling.
+    degree
+        If given, the tallies need to be right only for polynomials of this degree in the
+        assignment. A random count near a billion then needs only `degree + 1` values.
+    """
+
+    copies: Sequence[int]
+    blocks: Sequence[int]
+    sizes: Sequence[Sequence[int]]
+    chances: Sequence[Any] = ()
+    degree: int | None = None
+
+
+class Cell(NamedTuple):
+    """Some copies of a row, and what each was assigned: an arm, a count, or its image's row."""
+
+    row: int
+    value: int
+    copies: int
+
+
+Tally = tuple[tuple[Cell, ...], Any]
+"""An assignment up to the order of tied units, and its weight. The weights add up to 1."""
+
+
+def splits(total: int, room: Sequence[int]) -> Iterator[tuple[int, ...]]:
+    """Every way to write a total as parts that fit their room.
+
+    Examples
+    --------
+    >>> list(splits(2, [1, 5]))
+    [(0, 2), (1, 1)]
+    """
+    if len(room) == 1:
+        if total <= room[0]:
+            yield (total,)
+        return
+    least = max(0, total - sum(room[1:]))
+    for first in range(least, min(total, room[0]) + 1):
+        for rest in splits(total - first, room[1:]):
+            yield first, *rest
+
+
+def deals(rows: Sequence[tuple[int, int]], room: Sequence[int]) -> Iterator[Tally]:
+    """Deal the copies of each `(row, copies)` at random into bins that they fill exactly."""
+    (row, copies), *others = sorted(rows, key=lambda pair: pair[1])
+    if not others:  # The largest row takes what is left, so its huge binomials are never formed.
+        yield tuple(Cell(row, bin_, size) for bin_, size in enumerate(room) if size), fmpq(1)
+        return
+    for parts in splits(copies, room):
+        chance = fmpq(1, comb(sum(room), copies))
+        for size, part in zip(room, parts, strict=True):
+            chance *= comb(size, part)
+        own = tuple(Cell(row, bin_, part) for bin_, part in enumerate(parts) if part)
+        left = [size - part for size, part in zip(room, parts, strict=True)]
+        for cells, rest in deals(others, left):
+            yield own + cells, chance * rest
+
+
+def binomial_weights(trials: int, chance: Any, degree: int | None) -> list[Any]:
+    """Weights for the counts 0, 1, ... that give the mean of f(K), for a binomial count K.
+
+    By Newton's formula, E f(K) is the sum over r of C(trials, r) chance^r times the r-th
+    difference of f at 0. For a polynomial f it stops at the degree. The weights may then be
+    negative, and the mean is still exact.
+    """
+    last = trials if degree is None else min(trials, degree)
+    return [
+        sum((-1) ** (r - k) * comb(r, k) * comb(trials, r) * chance**r for r in range(k, last + 1))
+        for k in range(last + 1)
+    ]

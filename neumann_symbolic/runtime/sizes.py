@@ -1,0 +1,45 @@
+"""The sizes of the arms, from the ways in which a user can give `m`."""
+
+from typing import Any
+
+import numpy as np
+
+from .groups import Groups
+from .inputs import Array, whole_number
+
+
+def arm_sizes(m: Any, n: int, arms: int | None = None, where: str = "") -> list[int]:
+    """The size of each arm from 0 on. `m` is the size of arm 1 out of two, or all the sizes."""
+    if isinstance(m, str) or not np.ndim(m):
+        if arms not in (None, 2):
+            raise ValueError(f"m{where} must be the sizes of the arms 0 to {arms - 1}, not {m!r}")
+        sampled = whole_number(m, f"m{where}", 0, n)
+        return [n - sampled, sampled]
+    sizes = [whole_number(size, f"the size of arm {arm}{where}", 0) for arm, size in enumerate(m)]
+    if len(sizes) < 2 or len(sizes) != (arms or len(sizes)):
+        last = "two or more arms" if arms is None else f"the arms 0 to {arms - 1}"
+        raise ValueError(f"m{where} must be the sizes of {last}, not {m!r:.60}")
+    if sum(sizes) != n:
+        raise ValueError(f"the arms{where} have {sum(sizes)} units in all, but there are {n}")
+    return sizes
+
+
+def block_sizes(m: Any, blocks: Groups, arms: int | None = None) -> Array:
+    """A row of `arm_sizes` for each block. `m` maps each label to its own, or holds for all."""
+    labelled = hasattr(m, "keys")
+    given = dict(m) if labelled else dict.fromkeys(blocks.labels, m)
+    if absent := [label for label in blocks.labels if label not in given]:
+        raise ValueError(f"m has no count for the block {absent[0]!r}")
+    if len(given) > len(blocks):
+        known = set(blocks.labels)
+        stray = next(label for label in given if label not in known)
+        raise ValueError(f"m has a count for the block {stray!r}, which has no units")
+    rows: list[list[int]] = []
+    read: dict[tuple[str, int], list[int]] = {}  # Most blocks repeat an earlier one.
+    for label, n in zip(blocks.labels, blocks.counts.tolist(), strict=True):
+        key = repr(given[label]), n
+        if key not in read:
+            read[key] = arm_sizes(given[label], n, arms, f" in the block {label!r}")
+        rows.append(read[key])
+        arms = len(rows[0])
+    return np.array(rows)
