@@ -13,7 +13,7 @@ from ..formula import Formula
 from ..runtime.inputs import whole_number
 from ..support.parallel import check_jobs
 from ..verification import checks
-from ..verification.cases import choose_cases
+from ..verification.cases import chosen_settings
 from .common import Options, add_output, check_output, command, emit, integers, tell
 
 _FORMATS = {".txt": "text", ".tex": "latex", ".json": "json", ".py": "numpy", ".r": "r"}
@@ -150,10 +150,10 @@ def _write(options: Options, kind: str) -> None:
 
 
 def verify(options: Options) -> int:
-    """Check a formula exactly against every subset of small random designs."""
+    """Check a formula exactly against enumeration, at tiny n and at n near a billion."""
     chosen = {"n": options.n, "p": options.p, "m": options.m}
-    if not isinstance(options.formula, Path):
-        choose_cases(**chosen, definition=neumann_weight(0), deep=1)  # Refuse before deriving.
+    if any(chosen.values()) and not isinstance(options.formula, Path):
+        chosen_settings(**chosen, definition=neumann_weight(0))  # Refuse before deriving.
     outcome = checks.verify(_load(options), **chosen, seed=options.seed)
     emit(outcome)
     return 0 if outcome.ok else 1

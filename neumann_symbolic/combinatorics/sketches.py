@@ -37,6 +37,10 @@ class Sketch(NamedTuple):
         """Give each vertex the marks `change(vertex, marks)`."""
         return self._replace(marks=[united(change(*item)) for item in enumerate(self.marks)])
 
+    def tagged(self, vertices: Collection[int], tag: str) -> Sketch:
+        """Put a tag on these vertices."""
+        return self.remarked(lambda v, marks: (*marks, tag) if v in vertices else marks)
+
     def without(self, *tags: str) -> Sketch:
         """Take these tags off every vertex."""
         return self.remarked(lambda _, marks: (mark for mark in marks if mark not in tags))

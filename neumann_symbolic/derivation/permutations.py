@@ -1,15 +1,20 @@
 """Expectations over a uniform permutation.
 
 A product of entries P[u, v] of its matrix is zero unless the rows coincide exactly where the
-columns do. With k distinct rows its mean is then 1/(n)_k.
+columns do. So split the sum by the partition of the entries. Given one with k blocks, the mean is
+1/(n)_k, where the rows of different blocks are distinct units and so are their columns. Möbius
+inversion then removes those two conditions, the one on rows and the one on columns at once: a
+vertex can be both a row and a column, so merging rows may merge columns too.
 """
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 from more_itertools import set_partitions
 
 from ..combinatorics.marks import PERMUTATION, index
-from ..combinatorics.sketches import Sketch
+from ..combinatorics.sketches import Sketch, mobius_weight
 from .coefficients import Coefficient
 from .combinations import Terms, normalised, plain_sums
 from .rings import Variable, falling, n
@@ -24,21 +29,50 @@ def expectation(statistic: Terms) -> Terms:
         for diagram, coefficient in statistic
         for sketch, count in _patterns(Sketch.of(diagram))
     )
-    return plain_sums(plain_sums(distinct, _ROW), _COLUMN)
+    separate = [term for term in distinct if not _has_shared_vertex(Sketch.of(term.diagram))]
+    shared = (
+        (sketch, coefficient * Coefficient.of(count))
+        for diagram, coefficient in distinct
+        if _has_shared_vertex(Sketch.of(diagram))
+        for sketch, count in _inverted_together(Sketch.of(diagram))
+    )
+    # Where no vertex has both tags, one inversion after the other is the same, and far quicker.
+    return plain_sums(plain_sums(separate, _ROW), _COLUMN) + normalised(shared)
 
 
 def _patterns(sketch: Sketch) -> Iterator[tuple[Sketch, int]]:
     """For each partition of the entries, the quotient with its distinct rows and columns tagged."""
     entries = [link for link in sketch.links if link[2] == PERMUTATION]
     bare = sketch._replace(links=[link for link in sketch.links if link[2] != PERMUTATION])
-    rows, columns = ({entry[side] for entry in entries} for side in (0, 1))
-    tagged = bare.remarked(
-        lambda v, marks: (*marks, *[_ROW] * (v in rows), *[_COLUMN] * (v in columns))
-    )
-    for blocks in set_partitions(entries) if entries else [[]]:
-        merged = tagged.merged([x[:2][side] for x in block] for block in blocks for side in (0, 1))
+    tagged = bare.tagged({row for row, _, _ in entries}, _ROW)
+    tagged = tagged.tagged({column for _, column, _ in entries}, _COLUMN)
+    for blocks in _partitions(entries):
+        rows = [[row for row, _, _ in block] for block in blocks]
+        columns = [[column for _, column, _ in block] for block in blocks]
+        merged = tagged.merged(rows + columns)
         if len(merged.marked(_ROW)) == len(merged.marked(_COLUMN)) == len(blocks):
             yield merged, len(blocks)
+
+
+def _has_shared_vertex(sketch: Sketch) -> bool:
+    return any(_ROW in marks and _COLUMN in marks for marks in sketch.marks)
+
+
+def _inverted_together(sketch: Sketch) -> Iterator[tuple[Sketch, int]]:
+    """The plain sums, with their counts, that make up a sum over distinct rows and columns."""
+    bare = sketch.without(_ROW, _COLUMN)
+    counts: Counter[Sketch] = Counter()
+    for rows in _partitions(sketch.marked(_ROW)):
+        for columns in _partitions(sketch.marked(_COLUMN)):
+            edges, marks, links = bare.merged(rows + columns)
+            key = Sketch(tuple(edges), tuple(marks), tuple(links))
+            counts[key] += mobius_weight(rows) * mobius_weight(columns)
+    return iter(counts.items())
+
+
+def _partitions(items: Sequence[Any]) -> Iterator[list[list[Any]]]:
+    """The empty set has one partition too."""
+    return set_partitions(items) if items else iter([[]])
 
 
 def _inverse(count: int) -> Coefficient:

@@ -99,7 +99,7 @@ class Distribution:
         return cumulants[order]
 
     def quantile(self, level: Any) -> Any:
-        """The least value at which the distribution function reaches `level`, or each of several."""
+        """The least value at which the distribution function reaches `level`; or several."""
         if np.ndim(level):
             return np.array([self.quantile(each) for each in level])
         if self._outcomes.ndim > 1:

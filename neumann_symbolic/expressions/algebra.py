@@ -4,15 +4,16 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from ..derivation.estimability import estimator
 from .cumulants import checked
-from .definitions import Definition, Equation, is_per_unit
+from .definitions import UNIT, Definition, Equation, is_per_unit
 from .expansion import expand, sampling_of
 from .trees import Tree, is_random, nodes, outline
 
 
-def is_value(tree: Tree) -> bool:
+def is_value(tree: Tree, given_unit: bool = False) -> bool:
     """Whether an expression is a number once the data are given."""
     shape = outline(tree)
-    return not (is_random(tree) or shape.free or shape.rows or shape.columns)
+    free = shape.free - {UNIT} if given_unit else shape.free
+    return shape.is_scalar and not (is_random(tree) or free)
 
 
 def residuals_within(trees: Sequence[Tree]) -> set[str]:

@@ -10,6 +10,7 @@ from typing import Literal
 from ..combinatorics.marks import Matrix, arms_of, names_of
 from ..derivation.coefficients import Term
 from ..derivation.rings import used
+from ..designs.schemes import Kind, Scheme
 from .trees import AVERAGES, MAX_ARMS, MAX_EXPONENT, MAX_NODES, Tree, is_random, nodes, outline
 
 MAX_DEGREE = 10  # Of a Neumann weight.
@@ -33,6 +34,8 @@ class Definition:
     probability: Tree | None = None
     operator: Literal["cumulant", "value", "unbiased"] = "cumulant"
     observed: tuple[tuple[str, int], ...] = ()
+    replace = False
+    chance_vector = None
 
     def __post_init__(self) -> None:
         most = MAX_ORDER if self.operator == "cumulant" else 1
@@ -94,6 +97,31 @@ class Definition:
                     "under Bernoulli sampling the size of the sample is random, so m, size and "
                     "sample averages have no place: write the sums with T and total"
                 )
+
+    @cached_property
+    def scheme(self) -> Scheme:
+        """Its design."""
+        kind: Kind = "complete"
+        if self.permuted:
+            kind = "permutation"
+        elif self.probability is not None:
+            kind = "independent"
+        return Scheme(kind, self.arms)
+
+    def with_value(self, tree: Tree) -> Definition:
+        """The definition of a fixed quantity, under the same design."""
+        return Definition((tree,), self.given_unit, (), self.arms, self.probability, "value")
+
+    @cached_property
+    def compares_images(self) -> bool:
+        """Whether it asks if a unit j is the image perm[k] of a unit."""
+        own = (node for tree in self.statistics for node in nodes(tree) if node[0] == "distinct")
+        return any(len(set(map(type, node[1:]))) > 1 for node in own)
+
+    @cached_property
+    def assignment_degree(self) -> int:
+        """A bound on the degree of the product of its statistics, in the assignment."""
+        return self.positions
 
     @cached_property
     def formulas(self) -> list[Equation]:

@@ -28,6 +28,10 @@ class Outline(NamedTuple):
     free: frozenset[str] = frozenset()  # The indices that are not summed over.
     drawn: frozenset[str] = frozenset()  # Those of them that meet the assignment.
 
+    @property
+    def is_scalar(self) -> bool:
+        return not (self.rows or self.columns)
+
 
 _CONSTANT = Outline(has_data=False)
 _LEAVES = {

@@ -21,9 +21,6 @@ from .planner import Data, Plan, Shape, combine, make_plan
 Point = Mapping[str, Any]
 """Where coefficients are evaluated: m, and the value of each variable by its code."""
 
-_TINY = Shape(25, 3, exact=True)  # The designs of verification, which share one plan.
-_MANY = 200  # Fewer statistics are quick to plan for each shape.
-
 
 class Evaluator:
     """Formulas compiled together. No statistic depends on m, so each is computed once."""
@@ -52,10 +49,6 @@ class Evaluator:
         shape = Shape(n, max(1, min(p, n - 1)), exact, sparse, symmetric)
         held = points * len(self._formulas) + 2 * len(self._names)
         budget = memory_budget(memory_limit)
-        tiny = exact and n <= _TINY.n and p <= _TINY.p and held <= _TINY.n
-        if tiny and len(self._graphs) > _MANY and not self._matrices and budget >= 1 << 30:
-            # Planning would take longer than running, and a plan is right for any shape.
-            return make_plan(self._graphs, _TINY, _TINY.n, budget)._replace(shape=shape)
         return make_plan(self._graphs, shape, held, budget, whitening_entries(n, p))
 
     def run(

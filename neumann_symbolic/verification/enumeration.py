@@ -1,16 +1,7 @@
-"""The definitions themselves, averaged over every subset in exact arithmetic.
-
-This is the authority that formulas are checked against, so it uses nothing of the derivations,
-the plans or their whitening. It works in the raw coordinates: with K the inverse of the
-population covariance, a column is kept as it is, and a row is a column transposed times K.
-"""
-
-from __future__ import annotations
+"""The Neumann weights from their definition, by listing every subset in exact arithmetic."""
 
 import math
-from collections.abc import Iterator, Sequence
-from fractions import Fraction
-from functools import cached_property
+from collections.abc import Iterator
 from itertools import combinations
 from typing import Any
 
@@ -20,6 +11,7 @@ from flint import fmpq, fmpq_mat
 from ..runtime.inputs import Array, covariates, whole_number
 from ..runtime.whitening import dropped_columns, issue
 from ..support.progress import track
+from .populations import Population, fractions
 
 MAX_SUBSETS = 200_000
 MAX_WORK = 5 * 10**8
@@ -52,14 +44,19 @@ def enumerate_weights(X: Any, m: int, degree: int) -> Array:
     n, p = covariates(X)[0].shape
     m = whole_number(m, "m", 1, n)
     check_subsets(n, m, work=n * (p + 1) * (p + degree + 1))
-    population = Population(*covariates(X, exact=True))
+    matrix, names = covariates(X, exact=True)
+    population = Population(matrix.tolist())
+    issue(dropped_columns(names, population.kept))
     totals = np.full((degree + 1, n), fmpq(0))
+    ones = fmpq_mat(m, 1, [1] * m)
     for subset in subsets(n, m):
-        arm = Arm(population, subset)
-        column = arm.xbar
+        rows = fmpq_mat([population.rows[j] for j in subset])
+        column = rows.transpose() * ones / m  # It starts as xbar, and becomes Delta^d xbar.
+        centred = rows - ones * column.transpose()
         for d in range(degree + 1):
-            totals[d, list(subset)] += (arm.centred * (population.K * column)).entries()
-            column = arm.Delta * column
+            products = centred * (population.K * column)
+            totals[d, list(subset)] += products.entries()
+            column -= centred.transpose() * products / m
     return fractions(totals / math.comb(n - 1, m - 1))
 
 
@@ -82,69 +79,3 @@ def subsets(n: int, m: int) -> Iterator[tuple[int, ...]]:
     """Every sample of m units."""
     check_subsets(n, m)
     return track(combinations(range(n), m), "subsets", math.comb(n, m))
-
-
-class Population:
-    """Centred covariates of full rank, and the inverse K of their covariance."""
-
-    def __init__(self, matrix: Array, names: list[str]) -> None:
-        self.n = len(matrix)
-        centred = matrix - matrix.sum(axis=0) / self.n
-        rows = [[rational(value) for value in row] for row in centred]
-        echelon, self.p = fmpq_mat(rows).rref()
-        kept = [next(j for j, x in enumerate(row) if x) for row in echelon.tolist()[: self.p]]
-        issue(dropped_columns(names, kept))
-        self.rows = [[row[j] for j in kept] for row in rows]
-        self.X = fmpq_mat(self.rows)
-        self.C = self.X.transpose() * self.X / self.n
-        self.K = self.C.inv()
-        self.identity = self.C * self.K
-
-    def residual(self, vector: Sequence[Fraction]) -> list[Fraction]:
-        """What is left of a vector after regression on 1 and X."""
-        y = fmpq_mat(
-            self.n, 1, [rational(value - Fraction(sum(vector), self.n)) for value in vector]
-        )
-        fitted = self.X * (self.K * (self.X.transpose() * y)) / self.n
-        return list(fractions(np.array((y - fitted).entries())))
-
-
-class Arm:
-    """The units of one arm, and their moments on demand."""
-
-    def __init__(self, population: Population, units: Sequence[int]) -> None:
-        self.population, self.units, self.size = population, units, len(units)
-
-    @cached_property
-    def X(self) -> Any:
-        return fmpq_mat([self.population.rows[j] for j in self.units])
-
-    @cached_property
-    def ones(self) -> Any:
-        return fmpq_mat(self.size, 1, [1] * self.size)
-
-    @cached_property
-    def xbar(self) -> Any:
-        return self.X.transpose() * self.ones / self.size
-
-    @cached_property
-    def centred(self) -> Any:
-        return self.X - self.ones * self.xbar.transpose()
-
-    @cached_property
-    def Sigma(self) -> Any:
-        return self.centred.transpose() * self.centred * self.population.K / self.size
-
-    @cached_property
-    def Delta(self) -> Any:
-        return self.population.identity - self.Sigma
-
-
-def rational(value: Fraction) -> Any:
-    """A Fraction as FLINT's faster type."""
-    return fmpq(value.numerator, value.denominator)
-
-
-def fractions(array: Array) -> Array:
-    """An array of those as Fractions."""
-    return np.vectorize(lambda x: Fraction(int(x.p), int(x.q)), otypes=[object])(array)

@@ -1,48 +1,76 @@
 """What a verification found."""
 
+import keyword
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-Sizes = int | tuple[int, ...] | None
-"""The size of the sample, the sizes of the arms, or None where the design has neither."""
+_LARGE = 10**8
 
 
 class Case(NamedTuple):
-    """The size of a design, and of the samples that were listed."""
+    """The size of a design. `m` is as `evaluate` takes it, and None where the design has none."""
 
     n: int
     p: int
-    m: Sizes
+    m: Any
 
 
 class Counterexample(NamedTuple):
-    """Data on which enumeration gives `expected`, and the formula or its source gives `found`."""
+    """Data on which enumeration gives `expected`, and the `culprit` gives `found`.
 
-    X: list[list[int]]
-    m: Sizes
-    vectors: dict[str, Any]  # With any matrices and symbols.
+    It prints as Python. `vectors` also holds any matrices, symbols and blocks. If it has `copies`,
+    each row stands for so many units. `X` is None if it plays no part.
+    """
+
+    X: list[list[int]] | None
+    m: Any
+    vectors: dict[str, Any]
     unit: int | None
-    expected: Fraction
+    expected: Fraction | str
     found: Fraction | float | str
     culprit: str
 
     def __str__(self) -> str:
-        lines = [f"X = {self.X}", f"m = {self.m}"]
-        lines += [f"{name!r} = {_listed(v)}" for name, v in self.vectors.items()]
-        lines += [] if self.unit is None else [f"unit = {self.unit} (counted from 0)"]
-        lines += [f"enumeration gives {self.expected}", f"the {self.culprit} gives {self.found}"]
+        lines = []
+        for name, value in {"X": self.X, "m": self.m, **self.vectors}.items():
+            plain = name.isidentifier() and not keyword.iskeyword(name)
+            if value is not None:
+                lines.append(f"{name if plain else f'named[{name!r}]'} = {_as_python(value)}")
+        if any(line.startswith("named[") for line in lines):
+            lines.insert(0, "named = {}")
+        if any("Fraction(" in line for line in lines):
+            lines.insert(0, "from fractions import Fraction")
+        where = "" if self.unit is None else f" at unit {self.unit} (counted from 0)"
+        lines.append(f"# enumeration gives {self.expected}{where}")
+        lines.append(f"# the {self.culprit} gives {self.found}")
         return "\n".join(lines)
 
 
 @dataclass(frozen=True, repr=False)
 class Report:
-    """The outcome of `verify`. It is true if `ok`."""
+    """The outcome of `verify`. It is true if `ok`.
+
+    Attributes
+    ----------
+    cases
+        The n, p and m of each case that ran.
+    counterexample
+        The smallest that was found, or None.
+    source_checked
+        Whether the exported NumPy ran too.
+    sees_every_coefficient
+        Whether there were large cases, at enough values of p.
+    finding, caveats
+        What was found to hold, and what was not checked, in words.
+    """
 
     cases: tuple[Case, ...]
     counterexample: Counterexample | None
     source_checked: bool
     sees_every_coefficient: bool
+    finding: str = "Verified exactly against enumeration."
+    caveats: tuple[str, ...] = ()
 
     @property
     def ok(self) -> bool:
@@ -55,20 +83,26 @@ class Report:
     def __repr__(self) -> str:
         if self.counterexample is not None:
             return f"WRONG: the {self.counterexample.culprit} fails on\n{self.counterexample}"
-        n, p, m = (_span(values) for values in zip(*self.cases, strict=True))
-        count = f"{len(self.cases)} case{'s' * (len(self.cases) > 1)}"
-        sizes = f"n = {n}, p = {p}" + f", m = {m}" * (self.cases[0].m is not None)
-        lines = [f"Verified exactly against enumeration in {count} ({sizes})."]
-        if self.source_checked:
-            lines.append("The exported NumPy source agrees on the same cases.")
+        small = [case for case in self.cases if case.n < _LARGE]
+        large = [case for case in self.cases if case.n >= _LARGE]
+        parts = []
+        if small:
+            parts.append(f"{len(small)} with n = {_span(small, 'n')} and p = {_span(small, 'p')}")
+        if large:
+            digits = round(len(str(2 * max(case.n for case in large))) - 1)
+            parts.append(f"{len(large)} with n near 10^{digits} and p = {_span(large, 'p')}")
+        lines = [self.finding, f"Random cases, and not a proof: {', '.join(parts)}."]
         if not self.sees_every_coefficient:
-            lines.append("These cases are too small to see every coefficient.")
-        return "\n".join([*lines, "This is a check on random designs, and not a proof."])
+            lines.append("These cases are too few or too small to see every coefficient.")
+        return "\n".join([*lines, *self.caveats])
 
 
-def _span(values: tuple[Any, ...]) -> str:
-    return f"{min(values)}..{max(values)}" if len(set(values)) > 1 else str(values[0])
+def _span(cases: list[Case], field: str) -> str:
+    values = sorted({getattr(case, field) for case in cases})
+    return f"{values[0]}..{values[-1]}" if len(values) > 1 else str(values[0])
 
 
-def _listed(value: Any) -> str:
-    return f"[{', '.join(map(_listed, value))}]" if isinstance(value, list) else str(value)
+def _as_python(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_as_python, value))}]"
+    return repr(value)

@@ -107,7 +107,7 @@ class Module:
         sides = [[str(abs(x))] * (abs(x) != 1) for x in (number.numerator, number.denominator)]
         for part, power in powers:
             sides[power < 0].append(TEXT.raised(self._polynomial(part), abs(power)))
-            if power < 0 and part.shift[0] == "n":
+            if power < 0 and part.shift[0] in ("n", "m"):
                 self.pole = max(self.pole, part.shift[1])
         sides[0] += [times] * bool(times)
         above, below = (" * ".join(side) for side in sides)

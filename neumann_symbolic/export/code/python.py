@@ -3,6 +3,8 @@
 import re
 import textwrap
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import wraps
 from importlib.resources import files
 from types import SimpleNamespace
@@ -93,7 +95,24 @@ def load(text: str, frugal: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _warn(message: str, category: type[Warning] = UserWarning, stacklevel: int = 1) -> None:
-    issue([category(message)])  # The module's own stack level would point at the wrapper above.
+    if (collected := _collector.get()) is not None:
+        collected.append(category(message))
+    else:
+        issue([category(message)])  # The module's stack level would point at the wrapper above.
+
+
+_collector: ContextVar[list[Warning] | None] = ContextVar("collector", default=None)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[Warning]]:
+    """Keep the warnings of loaded modules in a list, without touching those of other threads."""
+    collected: list[Warning] = []
+    token = _collector.set(collected)
+    try:
+        yield collected
+    finally:
+        _collector.reset(token)
 
 
 def _entry(module: Module, entries: str) -> str:

@@ -1,0 +1,160 @@
+"""What is compared with enumeration: a formula's terms, its programs, or a user's claim."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from fractions import Fraction
+from numbers import Rational
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..export.code.python import collected_warnings
+from ..expressions.algebra import is_value
+from ..expressions.definitions import Definition, Equation
+from ..expressions.trees import Tree
+from ..formula import Formula
+from ..runtime.inputs import Array
+from ..runtime.whitening import TRUSTED_ERROR
+from .cases import Sizes
+from .interpreter import Interpreter
+from .populations import fractions
+from .sums import Terms
+
+_EVERY_ASSIGNMENT = 1000  # A degree at which no count is cut short.
+_ROUNDING = 1e-11  # The data are small integers, so less than this is zero.
+
+
+class Mismatch(NamedTuple):
+    """The first unit at which a candidate differs from the truth."""
+
+    unit: int
+    expected: Any
+    found: Any
+    culprit: str
+
+
+def mismatch(truth: Array, found: Array, culprit: str, tolerance: float = 0) -> Mismatch | None:
+    """Compare exactly, or within a `tolerance` of the largest true value."""
+    slack = Fraction(tolerance) * max(abs(truth))
+    if isinstance(found[0], float):
+        slack += Fraction(_ROUNDING)
+    for unit, (expected, value) in enumerate(zip(truth, found, strict=False)):
+        if not (value == value and abs(value - expected) <= slack):
+            return Mismatch(unit, expected, value, culprit)
+    return None
+
+
+def terms_value(terms: Terms, equation: Equation, interpreter: Interpreter) -> Array:
+    """The value of a formula's terms. For an estimator, their mean over the assignments."""
+    if not equation.definition.random:
+        return fractions(terms.value(interpreter.sizes))
+    tallies = interpreter.tallies(equation.definition, equation.positions)
+    return fractions([sum(w * terms.value(interpreter.sizes, cells)[0] for cells, w in tallies)])
+
+
+def program_mismatch(
+    formula: Formula,
+    terms: Terms,
+    interpreter: Interpreter,
+    source: Callable[..., Any] | None,
+    evaluate: bool,
+) -> Mismatch | None:
+    """Run `evaluate` and the exported source, against terms that were just found to be right."""
+    definition, sizes = formula.definition, interpreter.sizes
+    inputs = interpreter.data.inputs(definition, sizes)
+    cells = None
+    if definition.random:  # Any one assignment will do.
+        tallies = list(interpreter.tallies(definition, positions=_EVERY_ASSIGNMENT))
+        cells = sorted(tallies[len(tallies) // 2][0])
+        inputs["assignment"] = [cell.value for cell in cells]
+        inputs["m"] = None if definition.replace else inputs["m"]
+    truth = fractions(terms.value(sizes, cells))
+    X, m = inputs.pop("X"), inputs.pop("m")
+    if evaluate:
+        exact = np.atleast_1d(formula.evaluate(X, m, exact=True, **inputs))
+        if wrong := mismatch(truth, exact, "formula's evaluate"):
+            return wrong
+    if source is None:
+        return None
+    with collected_warnings() as doubts:
+        rounded = np.atleast_1d(source(X, m, **inputs))
+    # The source promises this accuracy unless it warns, as it may when the truth is zero.
+    return None if doubts else mismatch(truth, rounded.tolist(), "exported source", TRUSTED_ERROR)
+
+
+def claimed_definition(tree: Tree, definition: Definition) -> Definition:
+    """A SymPy claim as a definition, which may name only what the formula's own does."""
+    if not is_value(tree, definition.given_unit):
+        raise ValueError("a claim must be a fixed number: it has an indicator or a free index")
+    claim = definition.with_value(tree)
+    for what, names, known in (
+        ("vector", claim.vectors, definition.vectors),
+        ("matrix", claim.matrices, definition.matrices),
+        ("symbol", claim.symbols, definition.symbols),
+    ):
+        if unknown := [name for name in names if name not in known]:
+            raise ValueError(
+                f"the claim has the {what} {unknown[0]!r}, and the formula has none like it: "
+                "write it out with total and vector, or give the claim as a function"
+            )
+    return claim
+
+
+def claimed_value(
+    function: Callable[..., Any], definition: Definition, interpreter: Interpreter
+) -> Array:
+    """Call a user's function. If it takes `assignment`, average it over the assignments."""
+    sizes: Sizes = interpreter.sizes
+    inputs = interpreter.data.inputs(definition, sizes)
+    inputs = {name: _as_plain(value) for name, value in inputs.items()}
+    parameters = inspect.signature(function).parameters
+    if any(parameter.kind == parameter.VAR_KEYWORD for parameter in parameters.values()):
+        unused = {"X": not definition.has_covariates, "m": not definition.has_sizes}
+        wanted = [name for name in inputs if not unused.get(name)]
+    else:
+        wanted = []
+    inputs |= {"n": interpreter.population.n, "p": interpreter.population.p}
+    wanted += [name for name in parameters if name in inputs]
+    arguments = {name: inputs[name] for name in wanted}
+    if not (definition.random and "assignment" in parameters):
+        return _called(function, arguments, definition)
+    total = 0
+    for cells, weight in interpreter.tallies(definition, positions=_EVERY_ASSIGNMENT):
+        assignment = np.array([cell.value for cell in sorted(cells)])
+        total += _called(function, arguments | {"assignment": assignment}, definition) * fractions(
+            weight
+        )
+    return np.array(total, object)
+
+
+def _as_plain(value: Any) -> Any:
+    """Integer arrays and floats, with which both NumPy and Fractions work exactly."""
+    if isinstance(value, Fraction):
+        return float(value)
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        return value.astype(float if isinstance(value.flat[0], Fraction) else int)
+    return value
+
+
+def _called(
+    function: Callable[..., Any], arguments: Mapping[str, Any], definition: Definition
+) -> Array:
+    copies = {x: y.copy() if isinstance(y, np.ndarray) else y for x, y in arguments.items()}
+    try:
+        with np.errstate(all="ignore"):
+            values = np.array(function(**copies), object).ravel()
+        if all(isinstance(value, Rational) for value in values):
+            values = fractions(values)
+        else:
+            values = np.array([float(value) for value in values], object)
+    except (ZeroDivisionError, RuntimeWarning):
+        raise ZeroDivisionError from None
+    except Exception as error:
+        shown = ", ".join(f"{x}={np.array(y).tolist()!r:.200}" for x, y in arguments.items())
+        raise ValueError(f"the claim raised {error!r} when called with {shown}") from error
+    if not np.isfinite(values.astype(float)).all():
+        raise ZeroDivisionError
+    if (len(values) > 1) != definition.given_unit:
+        shape = "a value for each unit" if definition.given_unit else "one number"
+        raise ValueError(f"the claim must return {shape}, not {len(values)} values")
+    return values

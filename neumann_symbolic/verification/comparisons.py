@@ -1,0 +1,240 @@
+"""The two things that `verify` can check on one case: a formula, or a claim about it."""
+
+import inspect
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from enum import Enum
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ..export.dialects import TEXT
+from ..export.subjects import subject
+from ..expressions.algebra import value_of
+from ..expressions.definitions import Equation
+from ..formula import Formula
+from ..runtime.inputs import Array
+from ..sample.reading import to_tree
+from .candidates import (
+    Mismatch,
+    claimed_definition,
+    claimed_value,
+    mismatch,
+    program_mismatch,
+    terms_value,
+)
+from .cases import Setting, Sizes
+from .data import Data, as_argument
+from .interpreter import Interpreter
+from .modular import Residues
+from .populations import fractions
+from .report import Counterexample
+from .revealing import Revealer
+from .sums import Terms
+
+_FEW_TERMS = 150  # A longer formula runs its programs on one case only.
+_EVALUATED_TERMS = 400  # Past this, planning would take most of the time.
+_SHOWN_UNITS = 300
+_CALLED_UNITS = (40, 150)  # A function needs a row for each unit, so its large cases are these.
+
+
+class Undefined(Enum):
+    """Which side has no value in a case, as 1/(m - 1) has none at m = 1."""
+
+    DEFINITION = 1
+    CANDIDATE = 2
+
+
+Outcome = Mismatch | Undefined | None
+
+
+class Comparison(ABC):
+    """Compares one kind of candidate with the enumeration of a formula's definition."""
+
+    name: str
+    ran_source = False
+    is_plain_weight = False
+
+    def __init__(self, formula: Formula) -> None:
+        self.formula = formula
+        self.equation: Equation = formula  # Its degree in p decides how many cases there are.
+
+    @property
+    @abstractmethod
+    def finding(self) -> str:
+        """What holds if no case fails."""
+
+    @abstractmethod
+    def _compare(self, setting: Setting, interpreter: Interpreter, truth: Array) -> Outcome: ...
+
+    def compare(self, setting: Setting, data: Data, sizes: Sizes) -> Outcome:
+        """None if the candidate is right on this case."""
+        interpreter = (Revealer if setting.has_blanks else Interpreter)(data, sizes)
+        try:
+            truth = fractions(interpreter.value(self.formula.definition))
+        except ZeroDivisionError:
+            return Undefined.DEFINITION
+        return self._compare(setting, interpreter, truth)
+
+    def within_reach(self, large: list[Setting], rng: np.random.Generator) -> list[Setting]:
+        """The large cases, as this candidate can run them."""
+        return large
+
+    def runs_programs(self, setting: Setting, sizes: Sizes) -> bool:
+        """Whether `evaluate` and the exported source are to run on a case."""
+        return False
+
+    def last_check(self, rng: np.random.Generator) -> Counterexample | None:
+        """Anything that is left to check when every case has agreed."""
+        return None
+
+    def modular_mismatch(self, found: Residues) -> Mismatch:
+        """A failure on a core that is too wide to list again in rationals."""
+        what = f"modulo {found.prime}, in a random combination of the units"
+        return Mismatch(0, f"{found.expected} {what}", f"{found.found}", self.name)
+
+    def counterexample(self, data: Data, sizes: Sizes, wrong: Mismatch) -> Counterexample:
+        """A failure with its data: a row for each unit, unless they are too many."""
+        definition, population = self.formula.definition, data.population
+        unit = wrong.unit
+        if population.n <= _SHOWN_UNITS:
+            inputs = data.inputs(definition, sizes)
+            unit = sum(population.copies[:unit])
+        else:
+            inputs = {"X": data.X, **data.named, "copies": population.copies}
+            if definition.scheme.blocked:
+                inputs["blocks"] = population.blocks
+        inputs.pop("m", None)
+        named = {name: np.array(value, object).tolist() for name, value in inputs.items()}
+        X = named.pop("X")
+        if not (definition.has_covariates or "p" in self.equation.variables):
+            X = None
+            if not (definition.vectors or definition.matrices):
+                named["n"] = population.n
+        m = as_argument(sizes, definition)
+        return Counterexample(X, m, named, unit if definition.given_unit else None, *wrong[1:])
+
+    @property
+    def _subject(self) -> str:
+        text = subject(self.formula, TEXT)
+        return text if len(text) <= 40 else "the formula"
+
+
+class FormulaCheck(Comparison):
+    """The formula's terms, and on small cases its `evaluate` and its exported source."""
+
+    name = "formula"
+
+    def __init__(self, formula: Formula, source: bool | Callable[..., Any]) -> None:
+        super().__init__(formula)
+        self.is_plain_weight = formula.degree is not None and not formula.definition.scheme.blocked
+        self._source = source
+        self._ran_programs = False
+        self._terms: tuple[Data, Terms] | None = None  # Those of the latest population.
+
+    @property
+    def finding(self) -> str:
+        definition = self.formula.definition
+        source = ", and its exported NumPy agrees" if self.ran_source else ""
+        if definition.operator == "value":
+            verdict = "zero" if self.formula == 0 else "NOT zero"
+            return (
+                f"Checked the arithmetic: the terms equal the expression that made them{source}. "
+                f"The result is {verdict}; to compare two formulas, use claim=."
+            )
+        if definition.operator == "unbiased":
+            return f"Verified exactly: the mean of the estimator is what it estimates{source}."
+        return f"Verified exactly: {self._subject} equals enumeration{source}."
+
+    def runs_programs(self, setting: Setting, sizes: Sizes) -> bool:
+        terms = len(self.formula.terms)
+        if setting.has_blanks or not (self._source or terms <= _EVALUATED_TERMS):
+            return False
+        telling = sum(setting.units) >= 6 and sizes[0][1] >= 3
+        return terms <= _FEW_TERMS or (telling and not self._ran_programs)
+
+    def _compare(self, setting: Setting, interpreter: Interpreter, truth: Array) -> Outcome:
+        formula = self.formula
+        if self._terms is None or self._terms[0] is not interpreter.data:
+            self._terms = interpreter.data, Terms(formula, interpreter.data)
+        terms = self._terms[1]
+        try:
+            found = terms_value(terms, formula, interpreter)
+        except ZeroDivisionError:
+            if formula.definition.random and not setting.has_blanks:  # An arm is too small for it.
+                return Undefined.DEFINITION
+            return Mismatch(0, truth[0], "a division by zero", self.name)
+        if wrong := mismatch(truth, found, self.name):
+            return wrong
+        if not self.runs_programs(setting, interpreter.sizes):
+            return None
+        source = formula.lambdify() if self._source is True else self._source or None
+        self._ran_programs = True
+        self.ran_source = source is not None
+        evaluate = len(formula.terms) <= _EVALUATED_TERMS
+        return program_mismatch(formula, terms, interpreter, source, evaluate)
+
+
+class ClaimCheck(Comparison):
+    """A SymPy expression, a Formula or a function, in place of the formula's terms."""
+
+    name = "claim"
+
+    def __init__(self, formula: Formula, claim: Any, tolerance: float) -> None:
+        super().__init__(formula)
+        self._tolerance = tolerance
+        self._rounded = False
+        self._function = claim if callable(claim) and not isinstance(claim, sp.Basic) else None
+        if self._function is None:
+            self._claim = claimed_definition(to_tree(claim), formula.definition)
+            written = value_of(self._claim.statistics[0], [formula])
+            self.equation = Equation(formula.terms + written.terms, formula.definition)
+            # Terms that were read from a file need not be what their definition says.
+            self._own_terms = claim if isinstance(claim, Formula) else None
+
+    @property
+    def finding(self) -> str:
+        how = f"to a relative {self._tolerance:g}" if self._rounded else "exactly"
+        return f"Verified {how}: the claim equals the enumeration of {self._subject}."
+
+    def within_reach(self, large: list[Setting], rng: np.random.Generator) -> list[Setting]:
+        if self._function is None:
+            return large
+        if self._takes_assignment:  # It is no polynomial, for all we know, so nothing is tied.
+            return []
+        settings = []
+        for setting in large:
+            shape = len(setting.core), self.formula.definition.arms
+            sizes = (rng.integers(*_CALLED_UNITS, shape) // len(setting.core)).tolist()
+            units = tuple(map(sum, sizes))
+            settings.append(setting._replace(units=units, choices=(tuple(map(tuple, sizes)),)))
+        return settings
+
+    @property
+    def _takes_assignment(self) -> bool:
+        assert self._function is not None
+        return "assignment" in inspect.signature(self._function).parameters
+
+    def _compare(self, setting: Setting, interpreter: Interpreter, truth: Array) -> Outcome:
+        try:
+            found = self._claimed(interpreter)
+        except ZeroDivisionError:
+            if setting.has_blanks:
+                return Mismatch(0, truth[0], "no finite value", self.name)
+            return Undefined.CANDIDATE
+        rounded = isinstance(found[0], float)
+        self._rounded = self._rounded or rounded
+        return mismatch(truth, found, self.name, self._tolerance if rounded else 0)
+
+    def _claimed(self, interpreter: Interpreter) -> Array:
+        definition = self.formula.definition
+        if self._function is not None:
+            values = claimed_value(self._function, definition, interpreter)
+            first_units = np.cumsum([0, *interpreter.population.copies[:-1]])
+            if definition.given_unit and len(values) != interpreter.population.n:
+                raise ValueError(f"the claim must return a value for each unit, not {len(values)}")
+            return values[first_units] if definition.given_unit else values
+        if (other := self._own_terms) is not None:
+            return terms_value(Terms(other, interpreter.data), other, interpreter)
+        return fractions(interpreter.value(self._claim))

@@ -1,0 +1,196 @@
+"""The value of a formula's terms on tied rows, by plain sums and with no plan.
+
+A summed vertex runs over the rows, each times its copies. Vertices are summed out one at a time.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache, reduce
+from math import perm
+from typing import Any, NamedTuple
+
+import numpy as np
+from flint import fmpq, fmpq_poly
+
+from ..combinatorics.diagrams import Diagram, Piece
+from ..combinatorics.marks import Marks, indicator
+from ..designs.ties import Cell
+from ..expressions.definitions import Equation
+from ..runtime.inputs import Array
+from .cases import Sizes
+from .data import Data
+from .populations import rationals
+
+_ROOT = -1
+_ROOT_AXIS = 51  # The last that NumPy's einsum allows.
+
+
+class _Factor(NamedTuple):
+    vertices: tuple[int, ...]
+    values: Array
+
+
+class Sums:
+    """Diagrams on given arrays, whose leading axes are rows. Any further axes hold other cases.
+
+    The entries are rationals, or else machine integers modulo a `prime` below 2^29.
+    """
+
+    def __init__(
+        self, gram: Array, copies: Array, named: Mapping[Any, Array], prime: int | None = None
+    ) -> None:
+        self._copies = copies
+        self._named = named
+        self._prime = prime
+        self._powers = [np.ones_like(gram), gram]
+        self._piece = cache(self._summed)
+
+    def of(self, diagram: Diagram) -> Array:
+        """Its value at each row."""
+        factors = [self._at_vertex(diagram.loops, diagram.marks)]
+        factors += [_diagonal(self._named[matrix.name]) for matrix in diagram.diagonals]
+        return reduce(self._times, map(self._piece, diagram.pieces), reduce(self._times, factors))
+
+    def _reduced(self, values: Array) -> Array:
+        return values if self._prime is None else values % self._prime
+
+    def _times(self, first: Array, second: Array) -> Array:
+        return self._reduced(first * second)
+
+    def _power(self, edges: int) -> Array:
+        while len(self._powers) <= edges:
+            self._powers.append(self._times(self._powers[-1], self._powers[1]))
+        return self._powers[edges]
+
+    def _at_vertex(self, loops: int, marks: Marks) -> Array:
+        vectors = (self._named[mark] for mark in marks)
+        return reduce(self._times, vectors, _diagonal(self._power(loops)))
+
+    def _summed(self, piece: Piece) -> Array:
+        factors = [_Factor((u, v), self._power(count)) for u, v, count in piece.bundles]
+        factors += [_Factor((u, v), self._named[matrix.name]) for u, v, matrix in piece.links]
+        for v, vertex in enumerate(piece.vertices):
+            own = self._at_vertex(vertex.loops, vertex.marks)
+            factors.append(_Factor((v,), self._times(own, self._copies)))
+            if vertex.legs:
+                factors.append(_Factor((_ROOT, v), self._power(vertex.legs)))
+        left = set(range(len(piece.vertices)))
+        while left:
+            around = {v: {u for f in factors if v in f.vertices for u in f.vertices} for v in left}
+            v = min(left, key=lambda u: len(around[u]))
+            left.remove(v)
+            meeting = sorted((f for f in factors if v in f.vertices), key=lambda f: len(f.vertices))
+            factors = [f for f in factors if v not in f.vertices]
+            while len(meeting) > 2:
+                meeting[:2] = [self._contracted(meeting[:2], None)]
+            factors.append(self._contracted(meeting, v))
+        return reduce(self._times, (factor.values for factor in factors))
+
+    def _contracted(self, factors: list[_Factor], summed: int | None) -> _Factor:
+        kept = tuple(sorted({v for factor in factors for v in factor.vertices if v != summed}))
+        operands: list[Any] = []
+        for vertices, values in (*factors, _Factor(kept, self._copies)):
+            operands += [values, [*(_ROOT_AXIS if v == _ROOT else v for v in vertices), ...]]
+        del operands[-2]  # The last list of axes is that of the result.
+        return _Factor(kept, self._reduced(np.asarray(np.einsum(*operands), self._copies.dtype)))
+
+
+def _diagonal(matrix: Array) -> Array:
+    return np.einsum("ii...->i...", matrix)
+
+
+class Terms:
+    """A formula on one population. Its diagrams serve every choice of sizes."""
+
+    def __init__(self, equation: Equation, data: Data) -> None:
+        self._equation = equation
+        self._data = data
+        self._gram = np.array(data.population.gram, object)
+        self._named = {name: rationals(value) for name, value in data.named.items()}
+        rows = [Cell(row, 0, copies) for row, copies in enumerate(data.population.copies)]
+        self._fixed = self._sums(rows)
+        self._coefficients = cache(self._numbers)
+
+    def value(self, sizes: Sizes, cells: Sequence[Cell] | None = None) -> Array:
+        """A number for each row. An estimator needs the `cells` of an assignment."""
+        sums = self._fixed if cells is None else self._sums(cells)
+        total = rationals([0] * len(self._gram if cells is None else cells))
+        for term, number in zip(self._equation.terms, self._coefficients(sizes), strict=True):
+            if number:
+                total += sums.of(term.diagram) * number
+        return total
+
+    def _sums(self, cells: Sequence[Cell]) -> Sums:
+        definition = self._equation.definition
+        rows = [cell.row for cell in cells]
+        values = np.array([cell.value for cell in cells])
+        named = {
+            name: array[np.ix_(*[rows] * array.ndim)]
+            for name, array in self._named.items()
+            if array.ndim
+        }
+        for arm in range(definition.arms) if definition.random else ():
+            named[indicator(arm)] = (values == arm).astype(int).astype(object)
+        for name, arm in definition.observed:  # Nonsense for what an estimator must not look at.
+            named[name] = np.where(values == arm, named[name], fmpq(1000))
+        copies = np.array([fmpq(cell.copies) for cell in cells], object)
+        return Sums(self._gram[np.ix_(rows, rows)], copies, named)
+
+    def _numbers(self, sizes: Sizes) -> list[Any]:
+        population = self._data.population
+        totals = [sum(arm) for arm in zip(*sizes, strict=True)]
+        symbols = {name: array.item() for name, array in self._named.items() if not array.ndim}
+        point = Point(population.n, totals, population.p, symbols)
+        given_unit = self._equation.definition.given_unit
+        return [point.value(term.coefficient, given_unit) for term in self._equation.terms]
+
+
+def estimate(equation: Equation, data: Data, sizes: Sizes) -> Callable[[Any], Any]:
+    """An estimator as a function of a scene."""
+    terms = Terms(equation, data)
+    return lambda scene: terms.value(sizes, scene.cells)[0]
+
+
+class Point(NamedTuple):
+    """Where coefficients are read, by the rules of docs/formats.md."""
+
+    n: int
+    sizes: Sequence[int]
+    p: int
+    symbols: Mapping[str, Any]
+
+    def value(self, coefficient: Any, given_unit: bool) -> Any:
+        """With no psi, a coefficient is its limit in n. At a pole this divides by zero."""
+        others = [self._variable(*variable) for variable in coefficient.variables]
+        above = self._in_n(coefficient.numerator, others, given_unit)
+        below = self._in_n(coefficient.denominator, others, given_unit)
+        if below and not coefficient.order:
+            common = above.gcd(below)
+            above //= common
+            below //= common
+        return above(self.n) / below(self.n)
+
+    def psi(self, k: int, given_unit: bool) -> Any:
+        """The chance that k more units are sampled."""
+        n = self.n - given_unit
+        m = self.sizes[1] - given_unit
+        if m == n:
+            return fmpq(1)
+        return fmpq(perm(m, k), perm(n, k)) if k <= m else fmpq(0)
+
+    def _variable(self, kind: str, label: str) -> Any:
+        if kind == "inverse":
+            return fmpq(1, perm(self.n, int(label))) if int(label) <= self.n else fmpq(0)
+        return fmpq(self.sizes[int(label)]) if kind == "size" else self.symbols[label]
+
+    def _in_n(self, polynomial: Any, others: list[Any], given_unit: bool) -> Any:
+        """A polynomial in n alone. If m equals n, it follows n."""
+        follows = self.sizes[1] == self.n
+        fixed = {"p": self.p} if follows else {"p": self.p, "m": self.sizes[1]}
+        psi = cache(lambda k: self.psi(k, given_unit))
+        by_power: dict[int, Any] = {}
+        for (t, s, of_n, of_m, _, *powers), number in polynomial.subs(fixed).terms():
+            value = psi(int(t)) * psi(int(s)) * number
+            for other, power in zip(others, powers, strict=True):
+                value *= other ** int(power)
+            by_power[int(of_n + of_m)] = by_power.get(int(of_n + of_m), 0) + value
+        return fmpq_poly([by_power.get(k, 0) for k in range(max(by_power, default=0) + 1)])
