@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from .moments import variance as variance
     from .neumann_weights import derive as derive
     from .neumann_weights import plan as plan
+    from .neumann_weights import summed_weights as summed_weights
     from .neumann_weights import weights as weights
     from .verification.checks import verify as verify
     from .verification.enumeration import enumerate_weights as enumerate_weights
@@ -39,6 +40,7 @@ _HOMES = {
     "estimate": "estimation.analysis",
     "expect": "moments",
     "plan": "neumann_weights",
+    "summed_weights": "neumann_weights",
     "unbiased": "moments",
     "variance": "moments",
     "verify": "verification.checks",

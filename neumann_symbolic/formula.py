@@ -2,24 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from fractions import Fraction
+from functools import cached_property, partial
 from typing import Any
 
 import sympy as sp
+from sympy.core.sympify import _sympy_converter
 
 from .combinatorics.diagrams import Diagram
-from .derivation.coefficients import Coefficient
-from .export import equations, storage, symbolic
-from .export.code import python, r
+from .derivation.coefficients import collect
+from .derivation.combinations import Terms, negated
+from .export import equations, symbolic
+from .export.code import loading, python, r
 from .export.dialects import TEXT
+from .export.storage.reading import loads
+from .export.storage.writing import dumps
 from .export.subjects import subject
 from .export.views import View
-from .expressions.algebra import is_value, value_of
+from .expressions.algebra import is_value, is_zero, substituted, value_of
 from .expressions.definitions import Equation
-from .numeric.arguments import Call
-from .runtime.whitening import issue
+from .numeric.calls import Call
+from .runtime.notes import issue
 from .sample.reading import to_sympy, to_tree
 from .sample.sums import Constant, Entry, Indexable
 
@@ -70,15 +75,16 @@ class Formula(Equation):
             Raw covariates, n by p, or one-dimensional for p = 1. They are centred and whitened.
         m
             The sample size, or the sizes of the arms from 0 on. Like X, it can be left out where
-            the formula does not need it.
+            the formula does not need it. With blocks it maps each label to its own, or holds for
+            every block.
         exact
             Compute with Fractions. A float counts as the binary fraction that it is.
         memory_limit
             In bytes. The default is at most half of the free memory.
         **named
             Each vector, matrix (dense or SciPy sparse) and symbol that the formula names. An
-            estimator also takes `assignment`, the arm of each unit. If nothing else shows the
-            number of units, give `n`.
+            estimator also takes `assignment`, the arm of each unit, and a blocked formula takes
+            `blocks`, the label of each. If nothing else shows the number of units, give `n`.
 
         Examples
         --------
@@ -86,7 +92,7 @@ class Formula(Equation):
         >>> print(*derive(0).evaluate([0, 1, 2, 5], m=2, exact=True))
         1/21 -5/21 -1/3 11/21
         """
-        (values,), notes = self._call.evaluate(X, [m], exact, named, memory_limit)
+        (values,), notes = self._call.evaluate(X, m, exact, named, memory_limit)
         issue(notes)
         return values if self.definition.given_unit else values.item(0)
 
@@ -97,6 +103,9 @@ class Formula(Equation):
         leverage: bool = False,
         proportional: bool = False,
         centred: bool = False,
+        moments: bool = False,
+        name: Any = None,
+        legend: bool = True,
     ) -> str:
         """The equation as plain text, which is also what `print` shows.
 
@@ -105,26 +114,85 @@ class Formula(Equation):
         Parameters
         ----------
         leading
-            Keep only the leading order in n of each coefficient, at fixed m/n and p.
+            Keep only the leading order in n of each coefficient, at fixed m/n and p. Of a series,
+            keep the first term.
         leverage
             Use the hat matrix H = G/n and the leverages h in place of G and g.
         proportional
             Take the limit of large n at fixed rho = (n - m)/m and alpha = p/n, in H and h.
         centred
             Write each named vector less its mean, as textbooks do.
+        moments
+            Also write central moments by their usual names, such as S^2, S_xy and mu_3.
+        name
+            The left side: text, which stays text, or a SymPy expression.
+        legend
+            Whether to say what the symbols mean, and what is assumed.
+
+        Examples
+        --------
+        >>> from neumann_symbolic import variance
+        >>> from neumann_symbolic.sample import mean
+        >>> print(variance(mean("y")).to_text(moments=True, name="V", legend=False))
+        V = (1 - m/n) S^2/m
         """
-        return equations.to_text(View(self, leading, leverage, proportional, centred))
+        view = View(self, leading, leverage, proportional, centred, moments)
+        return equations.to_text(view, name, legend)
 
-    def to_latex(self, **options: bool) -> str:
-        """The equation as an `align*` environment. The options are those of `to_text`."""
-        return equations.to_latex(View(self, **options))
+    def to_latex(
+        self,
+        *,
+        leading: bool = False,
+        leverage: bool = False,
+        proportional: bool = False,
+        centred: bool = False,
+        moments: bool = False,
+        name: Any = None,
+        legend: bool = True,
+    ) -> str:
+        """The equation and its legend as an `align*` environment. See `to_text` for the options."""
+        view = View(self, leading, leverage, proportional, centred, moments)
+        return equations.to_latex(view, name, legend)
 
-    def to_sympy(self, **options: bool) -> sp.Expr:
+    def to_sympy(
+        self,
+        *,
+        leading: bool = False,
+        leverage: bool = False,
+        proportional: bool = False,
+        centred: bool = False,
+        moments: bool = False,
+    ) -> sp.Expr:
         """An expression in the symbols n, m, p and i, with indexed g and G, summed from 1 to n.
 
-        The options are those of `to_text`.
+        See `to_text` for the options. A series comes without its remainder. With blocks, unit j
+        is in `block[j]`, from 1 to B, and block b has the sizes `n_block[b]` and `m_block[b]`.
         """
-        return symbolic.to_sympy(View(self, **options))
+        return symbolic.to_sympy(View(self, leading, leverage, proportional, centred, moments))
+
+    def subs(self, old: Any, new: Any = None) -> Formula:
+        """Put a value for one of your symbols, or for the size of an arm.
+
+        Parameters
+        ----------
+        old
+            A symbol or its name, `m`, or `size(a)` for an arm from 2 on. Or a mapping from several
+            to their values, which are put in turn.
+        new
+            A number, or an expression in n, p, the sizes and symbols.
+
+        Examples
+        --------
+        >>> from neumann_symbolic import variance
+        >>> from neumann_symbolic.sample import m, mean, n
+        >>> print(variance(mean("y")).subs(m, n / 2).to_text(moments=True, name="V", legend=False))
+        V = S^2/n
+        """
+        equation: Equation = self
+        for target, value in old.items() if isinstance(old, Mapping) else [(old, new)]:
+            symbol = sp.Symbol(target) if isinstance(target, str) else target
+            equation = substituted(equation, to_tree(symbol), to_tree(value))
+        return Formula(equation.terms, equation.definition, equation.degree)
 
     def to_numpy(self, *, shape: tuple[int, int] | None = None) -> str:
         """The source of a module with a function `xi(X, m)`, which needs only NumPy.
@@ -146,12 +214,12 @@ class Formula(Equation):
         key = None if shape is None else python.check_shape(shape)
         if key not in self._compiled:
             text = self.to_numpy() if key is None else self.to_numpy(shape=key)
-            self._compiled[key] = python.load(text, self.evaluate)
+            self._compiled[key] = loading.load(text, self.evaluate)
         return self._compiled[key]
 
     def to_json(self) -> str:
         """The text of a formula file, which every later release will read."""
-        return storage.dumps(self)
+        return dumps(self)
 
     @classmethod
     def from_json(cls, text: str | bytes) -> Formula:
@@ -163,12 +231,12 @@ class Formula(Equation):
         >>> Formula.from_json(derive(2).to_json()) == derive(2)
         True
         """
-        equation = storage.loads(text)
+        equation = loads(text)
         return cls(equation.terms, equation.definition, equation.degree)
 
     @cached_property
     def _call(self) -> Call:
-        return Call(self)
+        return Call(self, partial(equations.value_in_words, self))
 
     @cached_property
     def _compiled(self) -> dict[tuple[int, int] | None, Callable[..., Any]]:
@@ -199,29 +267,50 @@ class Formula(Equation):
     __iter__ = None
 
     @cached_property
-    def _function(self) -> dict[Diagram, Coefficient]:
-        written = ((d, c.written_out(self.definition.given_unit)) for d, c in self.terms)
-        return {diagram: coefficient for diagram, coefficient in written if coefficient}
+    def _function(self) -> Terms:
+        """The terms with psi written out, which is the same for all ways to derive them."""
+        given_unit = self.definition.given_unit
+        return collect((diagram, c.written_out(given_unit)) for diagram, c in self.terms)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Formula):
-            try:
-                difference = self - other
-            except (TypeError, ValueError):
-                return NotImplemented
-            return isinstance(difference, Formula) and not difference._function
+            return self._equals_expression(other)
         conditions = {(x.definition.given_unit, x.definition.residuals) for x in (self, other)}
-        same = self.terms == other.terms or self._function == other._function
-        return same and (len(conditions) == 1 or not self._function)
+        if len(conditions) > 1:
+            return is_zero(self._function) and is_zero(other._function)
+        if self.terms == other.terms:
+            return True
+        return is_zero(collect([*self._function, *negated(other._function)]))
+
+    def _equals_expression(self, other: Any) -> Any:
+        # The language has no words for some of what `to_sympy` writes, such as an estimator's T.
+        is_indexed = isinstance(other, sp.Expr) and other.has(sp.Indexed)
+        if is_indexed and any(other == self.to_sympy(centred=x) for x in (False, True)):
+            return True
+        try:
+            difference = self - other
+        except (TypeError, ValueError):
+            return NotImplemented
+        return isinstance(difference, Formula) and is_zero(difference._function)
+
+    @cached_property
+    def _number(self) -> sp.Expr | None:
+        """The number that it equals, if it does."""
+        if self.degree is not None:
+            return None
+        if is_zero(self._function):
+            return sp.S.Zero
+        (diagram, coefficient), *others = self._function
+        parts = coefficient.numerator, coefficient.denominator
+        if others or diagram != Diagram() or not all(part.is_constant() for part in parts):
+            return None
+        return sp.Rational(*(int(part.leading_coefficient()) for part in parts))
 
     def __hash__(self) -> int:
-        # Writing psi out is slow, and only the terms of a permutation can turn out to be zero.
-        slow = any(code.startswith("inverse") for code in self.variables)
-        diagrams = frozenset(self._function if slow else (term.diagram for term in self.terms))
-        return hash(diagrams) if diagrams else hash(0)
-
-    def _sympy_(self) -> Constant:
-        return self._constant
+        """Equal formulas can have unlike terms, so all that can count is being a number."""
+        if self._number is not None:
+            return hash(Fraction(self._number.p, self._number.q))
+        return hash((self.definition.given_unit, self.definition.residuals))
 
     @cached_property
     def _constant(self) -> Constant:
@@ -239,7 +328,8 @@ class Formula(Equation):
         except TypeError:
             return NotImplemented
         result = operation(self._constant, other)
-        if not is_value(tree := to_tree(result)):
+        tree = to_tree(result)
+        if not is_value(tree):
             return result
         equation = value_of(tree, [self, *(x.equation for x in other.atoms(Constant))])
         return Formula(equation.terms, equation.definition)
@@ -259,10 +349,23 @@ class Formula(Equation):
     def __truediv__(self, other: Any) -> Any:
         return self._combined(lambda a, b: a / b, other)
 
+    def __rtruediv__(self, other: Any) -> Any:
+        return self._combined(lambda a, b: b / a, other)
+
     def __pow__(self, exponent: Any) -> Any:
         return self._combined(lambda a, b: a**b, exponent)
 
     def __neg__(self) -> Any:
         return self * -1
 
-    __radd__, __rmul__ = __add__, __mul__
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+
+def _as_sympy(formula: Formula) -> sp.Expr:
+    return formula._constant if formula._number is None else formula._number
+
+
+# SymPy's public ways to take in an object also answer `expression == formula`, and with False.
+# Through this table alone, it leaves the comparison to the formula.
+_sympy_converter[Formula] = _as_sympy

@@ -1,4 +1,4 @@
-"""Exact moments of polynomial statistics under randomization, and their unbiased estimators."""
+"""Exact moments of statistics under randomization, their series, and their unbiased estimators."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -6,14 +6,15 @@ from typing import Any
 from .derivation.estimability import UnobservableError
 from .export.equations import text_lines
 from .export.views import View
-from .expressions.algebra import estimator_of, residuals_within
+from .expressions.algebra import estimator_of, is_value, residuals_within
 from .expressions.cumulants import cumulant_terms
-from .expressions.definitions import MAX_ORDER, Definition, Equation
-from .expressions.trees import MAX_ARMS, check_name
+from .expressions.definitions import MAX_ORDER, MAX_SERIES, Definition, Equation, has_blocks
+from .expressions.trees import MAX_ARMS, Tree
 from .formula import Formula
 from .runtime.inputs import whole_number
-from .runtime.whitening import issue
-from .sample.reading import to_tree
+from .runtime.notes import issue
+from .sample.reading import to_tree, to_trees
+from .sample.sums import Indexable, name_of
 
 
 def expect(
@@ -23,6 +24,9 @@ def expect(
     residuals: Iterable[str] = (),
     arms: int = 2,
     probability: Any = None,
+    blocks: bool = False,
+    replace: bool = False,
+    series: int | None = None,
 ) -> Formula:
     """Derive the expectation of a statistic: by default, over samples of m units out of n.
 
@@ -38,7 +42,16 @@ def expect(
     arms
         The number of arms of a completely randomized design. The sample is arm 1.
     probability
-        Sample each unit independently with this chance, which is a number or is in symbols.
+        Sample each unit independently with this chance: a number, an expression in symbols, or a
+        `vector` with each unit's own.
+    blocks
+        Randomize within blocks, in each of which X is then centred. `over_blocks` and `same_block`
+        imply it.
+    replace
+        Draw m times with replacement, so that T[j] is a count.
+    series
+        For a statistic that is no polynomial, the order k, at most 3, of its expansion. If the
+        statistic is bounded, the error is O(1/n^(k+1)).
 
     Examples
     --------
@@ -46,10 +59,20 @@ def expect(
     >>> print(expect(xbar.T * xbar).to_text().splitlines()[0])
     E[xbar' xbar] = p (n - m)/(m (n - 1))
     """
-    return _derive([statistic], given_unit, residuals, arms, probability)
+    return _derive([statistic], given_unit, residuals, arms, probability, blocks, replace, series)
 
 
-def variance(statistic: Any, **design: Any) -> Formula:
+def variance(
+    statistic: Any,
+    *,
+    given_unit: bool = False,
+    residuals: Iterable[str] = (),
+    arms: int = 2,
+    probability: Any = None,
+    blocks: bool = False,
+    replace: bool = False,
+    series: int | None = None,
+) -> Formula:
     """Derive the variance of a statistic. The keywords are those of `expect`.
 
     Examples
@@ -58,10 +81,22 @@ def variance(statistic: Any, **design: Any) -> Formula:
     >>> variance(mean("y")).evaluate(m=2, y=[0, 0, 6], exact=True)
     Fraction(2, 1)
     """
-    return _derive([statistic, statistic], **design)
+    statistics = [statistic, statistic]
+    return _derive(statistics, given_unit, residuals, arms, probability, blocks, replace, series)
 
 
-def covariance(first: Any, second: Any, **design: Any) -> Formula:
+def covariance(
+    first: Any,
+    second: Any,
+    *,
+    given_unit: bool = False,
+    residuals: Iterable[str] = (),
+    arms: int = 2,
+    probability: Any = None,
+    blocks: bool = False,
+    replace: bool = False,
+    series: int | None = None,
+) -> Formula:
     """Derive the covariance of two statistics. The keywords are those of `expect`.
 
     Examples
@@ -70,10 +105,22 @@ def covariance(first: Any, second: Any, **design: Any) -> Formula:
     >>> covariance(mean("y"), mean("y", arm=0)).evaluate(m=2, y=[0, 0, 6], exact=True)
     Fraction(-4, 1)
     """
-    return _derive([first, second], **design)
+    statistics = [first, second]
+    return _derive(statistics, given_unit, residuals, arms, probability, blocks, replace, series)
 
 
-def cumulant(statistic: Any, order: int, **design: Any) -> Formula:
+def cumulant(
+    statistic: Any,
+    order: int,
+    *,
+    given_unit: bool = False,
+    residuals: Iterable[str] = (),
+    arms: int = 2,
+    probability: Any = None,
+    blocks: bool = False,
+    replace: bool = False,
+    series: int | None = None,
+) -> Formula:
     """Derive a cumulant of a statistic. The keywords are those of `expect`.
 
     Orders 1, 2 and 3 are the mean, the variance and the third central moment.
@@ -84,16 +131,19 @@ def cumulant(statistic: Any, order: int, **design: Any) -> Formula:
     >>> cumulant(mean("y"), 3).evaluate(m=1, y=[0, 0, 6], exact=True)
     Fraction(16, 1)
     """
-    return _derive([statistic] * whole_number(order, "order", 1, MAX_ORDER), **design)
+    statistics = [statistic] * whole_number(order, "order", 1, MAX_ORDER)
+    return _derive(statistics, given_unit, residuals, arms, probability, blocks, replace, series)
 
 
-def unbiased(formula: Formula, *, observed: Mapping[str, int]) -> Formula:
+def unbiased(formula: Any, *, observed: Mapping[str, int]) -> Formula:
     """Derive the exactly unbiased estimator of a formula, from one assignment.
 
     Parameters
     ----------
     formula
-        What to estimate. The design is the one for which it was derived.
+        What to estimate, under the design for which it was derived. A population quantity, such
+        as a variance written with `total`, is estimated under complete randomization. For another
+        design, pass `expect(quantity, ...)` with its keywords.
     observed
         The arm in which each outcome is seen. X and all else are known for every unit.
 
@@ -114,11 +164,13 @@ def unbiased(formula: Formula, *, observed: Mapping[str, int]) -> Formula:
     >>> estimator.evaluate(y=[0, 6, None], assignment=[1, 1, 0], exact=True)
     Fraction(3, 1)
     """
-    if not isinstance(formula, Formula):
-        raise TypeError(f"unbiased needs a Formula, such as a variance, not {formula!r:.60}")
     if not isinstance(observed, Mapping) or not observed:
         raise TypeError("observed must give the arm of each outcome, as {'y': 1}")
-    arms = {check_name(x): whole_number(a, f"the arm of {x}", 0) for x, a in observed.items()}
+    arms = {name_of(x): whole_number(arm, f"the arm of {x}", 0) for x, arm in observed.items()}
+    if not isinstance(formula, Formula):
+        if not is_value(to_tree(formula)):
+            raise TypeError("unbiased needs a Formula or a population quantity, not a statistic")
+        formula = expect(formula, arms=max(1, *arms.values()) + 1)
     try:
         equation = estimator_of(formula, arms)
     except UnobservableError as error:
@@ -132,20 +184,38 @@ def unbiased(formula: Formula, *, observed: Mapping[str, int]) -> Formula:
 
 def _derive(
     statistics: list[Any],
-    given_unit: bool = False,
-    residuals: Iterable[str] = (),
-    arms: int = 2,
-    probability: Any = None,
+    given_unit: bool,
+    residuals: Iterable[Any],
+    arms: int,
+    probability: Any,
+    blocks: bool,
+    replace: bool,
+    series: int | None,
 ) -> Formula:
-    trees = tuple(map(to_tree, statistics))
-    names = set(map(check_name, [residuals] if isinstance(residuals, str) else residuals))
-    chance = None if probability is None else to_tree(probability)
-    if chance and chance[0] == "number" and not 0 <= chance[1] <= chance[2]:
-        raise ValueError(f"the probability must be between 0 and 1, not {probability}")
-    declared = tuple(sorted(names | residuals_within(trees)))
-    arms = whole_number(arms, "arms", 2, MAX_ARMS)
-    definition = Definition(trees, bool(given_unit), declared, arms, chance)
+    if not isinstance(blocks, bool):
+        raise TypeError("blocks must be True or False here: the labels go to evaluate")
+    trees = tuple(to_trees(statistics))
+    listed = [residuals] if isinstance(residuals, str | Indexable) else residuals
+    definition = Definition(
+        trees,
+        given_unit=bool(given_unit),
+        residuals=tuple(sorted({*map(name_of, listed), *residuals_within(trees)})),
+        arms=whole_number(arms, "arms", 2, MAX_ARMS),
+        probability=None if probability is None else _chance(probability),
+        blocked=blocks or has_blocks(trees),
+        replace=bool(replace),
+        series=None if series is None else whole_number(series, "series", 0, MAX_SERIES),
+    )
     if ("p",) in definition.parts and not definition.has_covariates:
         message = "p is the rank of X, and this statistic has no covariates: for a symbol of your"
         issue([UserWarning(f"{message} own, choose another name")])
     return Formula(cumulant_terms(definition), definition)
+
+
+def _chance(probability: Any) -> Tree:
+    if isinstance(probability, Indexable):
+        return "vector", name_of(probability), "j"
+    chance = to_tree(probability)
+    if chance[0] == "number" and not 0 <= chance[1] <= chance[2]:
+        raise ValueError(f"the probability must be between 0 and 1, not {probability}")
+    return chance

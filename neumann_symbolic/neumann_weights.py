@@ -1,36 +1,54 @@
 """The Neumann weights: their closed form, their values, and the plan that computes them."""
 
+import contextlib
 from functools import cache
 from typing import Any
 
+import numpy as np
+
 from .derivation import diagram_route, partition_route
+from .expressions.cumulants import cumulant_terms
 from .expressions.definitions import MAX_DEGREE, neumann_weight
 from .formula import Formula
+from .numeric.alarms import doubts_of_degrees, doubts_of_sum
+from .numeric.calls import Call
 from .numeric.evaluation import Evaluator
 from .numeric.exact import orthogonalise
-from .numeric.planner import Plan, check_time
-from .runtime.inputs import Array, covariates, whole_number
-from .runtime.whitening import issue, whiten
+from .numeric.fixed_point import MAX_APPROXIMATE_DEGREE, by_degree, solve
+from .runtime.inputs import Array, covariates, named_number, whole_number
+from .runtime.limits import MemoryLimitError, check_memory
+from .runtime.notes import issue
+from .runtime.planner.schedule import Plan, TimeLimitError, check_time
+from .runtime.whitening import whiten
 from .support.memory import memory_budget
 from .support.parallel import check_jobs
 
 MAX_PARTITION_DEGREE = 6
+MAX_BLOCKED_DEGREE = 3
 _PROBE_DEGREE = 5
+_CHECKED_DEGREE, _CHECK_SECONDS = 3, 10  # Of the exact weights that check approximate ones.
+_OTHER_WAYS = (
+    "for an approximation at a small cost, see weights(..., approximate=True) and summed_weights"
+)
 _derived: dict[tuple[int, str], Formula] = {}
 
 
-def derive(degree: int, *, route: str = "diagrams", jobs: int | None = None) -> Formula:
+def derive(
+    degree: int, *, route: str = "diagrams", jobs: int | None = None, blocks: bool = False
+) -> Formula:
     """Derive the closed form of the Neumann weight xi^[degree]. It is kept until Python exits.
 
     Parameters
     ----------
     degree
-        At most 10.
+        At most 10, or with blocks 3.
     route
         "diagrams", or "partitions" for the independent, slower derivation (to degree 6).
     jobs
         Processes for the diagram route, or -1 for every core. By default, one up to degree 7
         and every core beyond.
+    blocks
+        For a design that samples within blocks. That always goes by partitions.
 
     Examples
     --------
@@ -41,20 +59,38 @@ def derive(degree: int, *, route: str = "diagrams", jobs: int | None = None) -> 
     """
     if route not in ("diagrams", "partitions"):
         raise ValueError(f"route must be 'diagrams' or 'partitions', not {route!r}")
-    most = MAX_DEGREE if route == "diagrams" else MAX_PARTITION_DEGREE
-    degree = whole_number(degree, "degree", 0, most)
-    jobs = (1 if degree < 8 else -1) if jobs is None else check_jobs(jobs)
+    if not isinstance(blocks, bool):
+        raise TypeError("blocks must be True or False here: the labels go to evaluate")
+    route = "blocks" if blocks else route
+    most = {
+        "diagrams": MAX_DEGREE,
+        "partitions": MAX_PARTITION_DEGREE,
+        "blocks": MAX_BLOCKED_DEGREE,
+    }
+    degree = whole_number(degree, "with blocks, degree" if blocks else "degree", 0, most[route])
+    default_jobs = 1 if degree < 8 else -1
+    jobs = default_jobs if jobs is None else check_jobs(jobs)
+    definition = neumann_weight(degree, blocks)
     if (degree, route) not in _derived:
         if route == "diagrams":
             terms = diagram_route.derive_terms(degree, jobs)
-        else:
+        elif route == "partitions":
             terms = partition_route.derive_terms(degree)
-        _derived[degree, route] = Formula(terms, neumann_weight(degree), degree)
+        else:
+            terms = cumulant_terms(definition)
+        _derived[degree, route] = Formula(terms, definition, degree)
     return _derived[degree, route]
 
 
 def weights(
-    X: Any, m: int, degree: int, *, exact: bool = False, memory_limit: int | None = None
+    X: Any,
+    m: Any,
+    degree: int,
+    *,
+    exact: bool = False,
+    memory_limit: int | None = None,
+    blocks: Any = None,
+    approximate: bool = False,
 ) -> Array:
     """Compute the Neumann weights of degrees 0 to `degree`, as an array of shape (degree + 1, n).
 
@@ -64,14 +100,20 @@ def weights(
         Raw covariates: an array, nested list or DataFrame, one-dimensional for one covariate.
         Constant and collinear columns are dropped with a warning.
     m
-        The size of the arm, from 1 to n.
+        The size of the arm, from 1 to n. With blocks it maps each label to its count, or is one
+        count for all.
     degree
-        The highest degree, at most 10.
+        The highest degree: at most 10, or 3 with blocks, or 30 if `approximate`.
     exact
         Compute with Fractions.
     memory_limit
         In bytes, not counting X itself. The default is at most half of the free memory. Work
         that cannot fit, or would take more than a day, is refused with its estimated cost.
+    blocks
+        The label of each unit's block.
+    approximate
+        Take the degrees from the fixed point of `summed_weights`. Their error falls as 1/n, and
+        a warning says when they are unreliable.
 
     Examples
     --------
@@ -79,16 +121,104 @@ def weights(
     array([[ 0.048, -0.238, -0.333,  0.524],
            [ 0.228, -0.017, -0.167, -0.044]])
     """
+    if approximate and (exact or blocks is not None):
+        raise ValueError(
+            "approximate weights are in floating point, and for a design with no blocks"
+        )
+    if blocks is not None:
+        return _in_blocks(X, m, degree, exact, memory_limit, blocks)
     matrix, names = covariates(X, exact)
     n, p = matrix.shape
     m = whole_number(m, "m", 1, n)
     memory_limit = memory_budget(memory_limit)
-    evaluator = compiled(degree, n, p, exact, memory_limit)
-    evaluator.plan(n, p, 1, exact, memory_limit)
+    if approximate:
+        return _approximately(matrix, names, m, degree, memory_limit)
+    try:
+        evaluator = compiled(degree, n, p, exact, memory_limit)
+        evaluator.plan(n, p, 1, exact, memory_limit)
+    except (MemoryLimitError, TimeLimitError) as refusal:
+        raise ValueError(f"{refusal}; {_OTHER_WAYS}") from None
     design = (orthogonalise if exact else whiten)(matrix, names)
     values, notes = evaluator.run(design, [{"m": m}], {}, memory_limit)
     issue([*design.notes, *notes])
     return values[0]
+
+
+def _approximately(matrix: Array, names: list[str], m: int, degree: int, limit: int) -> Array:
+    """The fixed point's degrees, with the exact weights of a few low ones as their alarm."""
+    degree = whole_number(degree, "degree", 0, MAX_APPROXIMATE_DEGREE)
+    n, p = matrix.shape
+    size = min(n, p) + 1
+    check_memory(5 * n * size + (degree + 2) * (8 * n + 2 * size**2), limit)
+    design = whiten(matrix, names)
+    values = by_degree(design, m, degree)
+    notes = list(design.notes)
+    for known in range(min(degree, _CHECKED_DEGREE), -1, -1):
+        with contextlib.suppress(MemoryLimitError, TimeLimitError):
+            if _evaluator(known).plan(n, p, memory_limit=limit).seconds < _CHECK_SECONDS:
+                (exact,), _ = _evaluator(known).run(design, [{"m": m}], {}, limit)
+                notes += doubts_of_degrees(values, exact)
+                break
+    if known < min(degree, 2):  # Degree 1 does not show small groups, so ask the sum.
+        notes += doubts_of_sum(solve(design, m, ridge=1), m / n)
+    issue(notes)
+    return values
+
+
+def _in_blocks(X: Any, m: Any, degree: int, exact: bool, limit: int | None, blocks: Any) -> Array:
+    degree = whole_number(degree, "with blocks, degree", 0, MAX_BLOCKED_DEGREE)
+    values, notes = _blocked_call(degree).evaluate(X, m, exact, {"blocks": blocks}, limit)
+    issue(notes)
+    return values
+
+
+@cache
+def _blocked_call(degree: int) -> Call:
+    formulas = [derive(d, blocks=True) for d in range(degree + 1)]
+    return Call(formulas[-1], str, lower=[formula.terms for formula in formulas[:-1]])
+
+
+def summed_weights(X: Any, m: int, *, ridge: float = 0) -> Array:
+    """Approximate the sum of the Neumann weights over all degrees, by one fixed point.
+
+    The mean of their product with an outcome is what regression adjustment subtracts on average,
+    and so the whole bias of Lin's arm mean, with the opposite sign. The error falls as 1/n, and
+    a warning says when the result is unreliable.
+
+    Parameters
+    ----------
+    X
+        Raw covariates, as for `weights`.
+    m
+        The size of the arm. With no ridge, it must be above p + 1.
+    ridge
+        What is added to the diagonal of the arm's covariance of the whitened X. It gives degree k
+        the factor 1/(1 + ridge)^(k + 1).
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).normal(size=(400, 10))
+    >>> exact = weights(X, 200, 4).sum(axis=0)
+    >>> bool(abs(summed_weights(X, 200) - exact).max() < 0.03 * abs(exact).max())
+    True
+    """
+    matrix, names = covariates(X)
+    m = whole_number(m, "m", 1, len(matrix))
+    ridge = float(named_number(ridge, "ridge"))
+    if ridge < 0:
+        raise ValueError(f"ridge must be at least 0, not {ridge:g}")
+    design = whiten(matrix, names)
+    issue(design.notes)
+    if not ridge and m <= design.rank + 1:
+        raise ValueError(
+            f"with no ridge, m must be above p + 1 = {design.rank + 1}, and it is {m}: "
+            "an arm that small has no regression; give a ridge"
+        )
+    if m == 1:  # Then x_i is xbar.
+        return np.zeros(len(matrix))
+    point = solve(design, m, ridge)
+    issue(doubts_of_sum(point, m / len(matrix)))
+    return point.weights
 
 
 def plan(n: int, p: int, degree: int, *, memory_limit: int | None = None) -> Plan:

@@ -22,6 +22,7 @@ _DISPLAY = {
     "leading": "show only the leading order in n, at fixed m/n and p",
     "leverage": "show the hat matrix H = G/n and leverages h, in place of G and g",
     "centred": "show named vectors less their means",
+    "moments": "show central moments by their usual names, such as S^2",
 }
 
 
@@ -36,6 +37,7 @@ def register(commands: Any) -> None:
     )
     add_output(parser)
     _add_display(parser)
+    parser.add_argument("--name", help="the left side of the equation, in text and latex")
     _add_shape(parser)
     _add_no_verify(parser)
 
@@ -74,6 +76,8 @@ def _add_formula(parser: Any) -> None:
         metavar="D",
         help="a degree up to 10, or a formula's JSON file",
     )
+    text = "the weights for a design that samples within blocks, to degree 3"
+    parser.add_argument("--blocks", action="store_true", help=text)
     parser.add_argument("--jobs", type=int, help="processes (default: every core from degree 8)")
 
 
@@ -107,10 +111,12 @@ def _degree_or_file(text: str) -> Any:
 def _load(options: Options, as_source: bool = False) -> Formula:
     check_output(getattr(options, "output", None), options.formula)
     if isinstance(options.formula, Path):
+        if options.blocks:
+            raise ValueError("--blocks goes with a degree: a formula's file has its own design")
         return Formula.from_json(options.formula.read_bytes())
     if as_source:
         check_exportable(options.formula)
-    return neumann_weights.derive(options.formula, jobs=options.jobs)
+    return neumann_weights.derive(options.formula, jobs=options.jobs, blocks=options.blocks)
 
 
 def _check(formula: Formula, options: Options, source: Any = None) -> str:
@@ -134,15 +140,18 @@ def _suffix(options: Options) -> str:
 
 
 def _write(options: Options, kind: str) -> None:
-    if (display := _display(options)) and kind not in ("text", "latex"):
-        raise ValueError(f"--{next(iter(display))} applies only to the formats text and latex")
+    display = _display(options)
+    name = getattr(options, "name", None)
+    if (display or name) and kind not in ("text", "latex"):
+        flag = next(iter(display), "name")
+        raise ValueError(f"--{flag} applies only to the formats text and latex")
     if options.shape and kind != "numpy":
         raise ValueError("--shape applies only to the format numpy")
     formula = _load(options, as_source=kind in ("numpy", "r"))
     shape = {"shape": tuple(options.shape)} if options.shape else {}
     if kind in ("text", "latex"):
         jobs = -1 if options.jobs is None else check_jobs(options.jobs)
-        text = getattr(equations, f"to_{kind}")(View(formula, **display, jobs=jobs))
+        text = getattr(equations, f"to_{kind}")(View(formula, **display, jobs=jobs), name)
     else:
         text = getattr(formula, f"to_{kind}")(**shape)
     _check(formula, options, source=formula.lambdify(**shape) if kind == "numpy" else None)
@@ -153,7 +162,8 @@ def verify(options: Options) -> int:
     """Check a formula exactly against enumeration, at tiny n and at n near a billion."""
     chosen = {"n": options.n, "p": options.p, "m": options.m}
     if any(chosen.values()) and not isinstance(options.formula, Path):
-        chosen_settings(**chosen, definition=neumann_weight(0))  # Refuse before deriving.
+        # Refuse before deriving.
+        chosen_settings(**chosen, definition=neumann_weight(0, options.blocks))
     outcome = checks.verify(_load(options), **chosen, seed=options.seed)
     emit(outcome)
     return 0 if outcome.ok else 1
@@ -180,7 +190,8 @@ def explain(options: Options) -> None:
 def report(options: Options) -> None:
     """Write HTML or LaTeX that draws each diagram beside its statistic and coefficient."""
     writers = {".html": reports.to_html, ".htm": reports.to_html, ".tex": reports.to_latex}
-    if (writer := writers.get(options.output.suffix.lower())) is None:
+    writer = writers.get(options.output.suffix.lower())
+    if writer is None:
         raise ValueError(f"the report must end in .html or .tex, unlike {options.output}")
     if not isinstance(options.formula, Path):
         whole_number(options.formula, "the degree of a report", 0, reports.MAX_DEGREE)

@@ -14,7 +14,7 @@ from math import factorial, prod
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .canonical import Bundle, canonical_form
-from .marks import Marks, Matrix, arms_of, names_of
+from .marks import BLOCK, MEMBER, Marks, Matrix, arms_of, names_of
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -177,6 +177,7 @@ class Diagram(NamedTuple):
         """The multigraph, with the node attributes `root` and `marks`, and `arm` if it has one.
 
         A link is an edge with the attribute `matrix` and, unless that is symmetric, its `column`.
+        A block has the attribute `is_block`, and an edge from a unit to its block has `tie`.
         """
         import networkx as nx
 
@@ -184,9 +185,16 @@ class Diagram(NamedTuple):
         for v, marks in enumerate(self.vertex_marks):
             graph.add_node(v, root=v == 0, marks=names_of(marks))
             graph.nodes[v].update(("arm", arm) for arm in arms_of(marks))
+            if BLOCK in marks:
+                graph.nodes[v]["is_block"] = True
         graph.add_edges_from(self.edges)
         for u, v, matrix in self.links:
-            graph.add_edge(u, v, matrix=matrix.name, **({} if matrix.symmetric else {"column": v}))
+            if matrix == MEMBER:
+                graph.add_edge(u, v, tie=True)
+            elif matrix.symmetric:
+                graph.add_edge(u, v, matrix=matrix.name)
+            else:
+                graph.add_edge(u, v, matrix=matrix.name, column=v)
         return graph
 
 

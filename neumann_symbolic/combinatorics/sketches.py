@@ -3,18 +3,25 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from functools import lru_cache
 from math import factorial, prod
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from more_itertools import set_partitions
 
 from .diagrams import Diagram, Edge, Link
 from .marks import Marks, arms_of, united
 
-Reduced = tuple[Diagram, int, int]
-"""A diagram in normal form, with the powers of n and of p that multiply it."""
+Item = TypeVar("Item")
+
+
+class Reduced(NamedTuple):
+    """A diagram in normal form, with the powers of n and of p that multiply it."""
+
+    diagram: Diagram
+    n_power: int
+    p_power: int
 
 
 class Sketch(NamedTuple):
@@ -50,6 +57,13 @@ class Sketch(NamedTuple):
         edges = [(number[u], number[v]) for u, v in self.edges]
         return Sketch(edges, marks, [(number[u], number[v], a) for u, v, a in self.links])
 
+    def dropped(self, vertices: Collection[int]) -> Sketch:
+        """Take out some vertices that have no edges, and their links."""
+        kept = [v for v in range(len(self.marks)) if v not in vertices]
+        links = [link for link in self.links if link[0] in kept and link[1] in kept]
+        number = {v: k for k, v in enumerate(kept)}
+        return self._replace(links=links).renumbered(number, [self.marks[v] for v in kept])
+
     def merged(self, groups: Iterable[Sequence[int]]) -> Sketch:
         """Make one vertex of each group. Groups may overlap."""
         leader = list(range(len(self.marks)))
@@ -83,7 +97,7 @@ def normal_form(sketch: Sketch, residuals: Collection[str] = ()) -> Reduced | No
     edges, marks, links = sketch
     if any(u == v and matrix.hollow for u, v, matrix in links):
         return None
-    if any(len(own) > 1 and len(arms_of(own)) > 1 for own in marks):  # No unit is in two arms.
+    if any(len(own) > 1 and len(set(arms_of(own))) > 1 for own in marks):  # A unit has one arm.
         return None
     linked = {end for link in links for end in link[:2]}
     degrees = Counter([end for edge in edges for end in edge])
@@ -102,10 +116,15 @@ def normal_form(sketch: Sketch, residuals: Collection[str] = ()) -> Reduced | No
             edges.append((ends[0], ends[1]))
     number = {v: k for k, v in enumerate(kept)}
     left = Sketch(edges, marks, links).renumbered(number, [marks[v] for v in kept])
-    return Diagram.from_edges(*left), len(marks) - len(kept), p_power
+    return Reduced(Diagram.from_edges(*left), len(marks) - len(kept), p_power)
 
 
-def mobius_weight(blocks: Iterable[Sequence[int]]) -> int:
+def all_partitions(items: Sequence[Item]) -> Iterator[list[list[Item]]]:
+    """Every partition of some items. The empty set has one too."""
+    return set_partitions(items) if items else iter([[]])
+
+
+def mobius_weight(blocks: Iterable[Sequence[Any]]) -> int:
     """The Möbius function, from the finest partition to this one."""
     return prod((-1) ** (len(block) - 1) * factorial(len(block) - 1) for block in blocks)
 
@@ -114,9 +133,10 @@ def to_plain_sums(diagram: Diagram, tag: str) -> list[tuple[Reduced, int]]:
     """Write a sum in which the vertices with this tag are distinct units as plain sums."""
     tagged = [piece for piece in diagram.pieces if any(tag in v.marks for v in piece.vertices)]
     rest = diagram._replace(pieces=tuple(piece for piece in diagram.pieces if piece not in tagged))
+    counts = _inverted(Diagram(pieces=tuple(tagged)), tag)
     return [
-        ((plain.times(rest), *powers), count)  # type: ignore[misc]
-        for (plain, *powers), count in _inverted(Diagram(pieces=tuple(tagged)), tag).items()
+        (plain._replace(diagram=plain.diagram.times(rest)), count)
+        for plain, count in counts.items()
         if count
     ]
 
@@ -126,7 +146,7 @@ def _inverted(diagram: Diagram, tag: str) -> Counter[Reduced]:
     sketch = Sketch.of(diagram)
     bare = sketch.without(tag)
     counts: Counter[Reduced] = Counter()
-    for blocks in set_partitions(tagged) if (tagged := sketch.marked(tag)) else [[]]:
+    for blocks in all_partitions(sketch.marked(tag)):
         if reduced := normal_form(bare.merged(blocks)):
             counts[reduced] += mobius_weight(blocks)
     return counts

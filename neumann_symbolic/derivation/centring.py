@@ -1,6 +1,7 @@
 """Rewrite a formula in centred vectors: y = mean + c, where c sums to zero.
 
-That is the form of the textbooks, and in it an offset costs no digits.
+That is the form of the textbooks, and in it an offset costs no digits. In a blocked design each
+block has its own mean, which is then a mark of the block and no variable of the coefficient.
 """
 
 from collections import Counter
@@ -8,58 +9,77 @@ from collections.abc import Iterator, Mapping
 from itertools import product
 from math import comb, prod
 
-from ..combinatorics.diagrams import Diagram
-from ..combinatorics.marks import arms_of, indicator, names_of
+from ..combinatorics.marks import MEMBER, Marks, arms_of, block_mean, fixed, names_of, united
 from ..combinatorics.sketches import Sketch
-from .coefficients import Coefficient, Term, collect
+from .coefficients import Coefficient
 from .combinations import Terms, normalised
+from .locals import block_of, tied, with_local
+from .merging import merged, nonzero
 from .rings import Variable
-from .sampling import Sampling
+from .sampling import Blocked, Sampling
 
 MAX_TERMS = 50_000
 
 
 def can_centre(terms: Terms) -> bool:
     """Whether the binomial expansions are short enough to carry out."""
-    powers = ((Counter(marks).values() for marks in term.diagram.vertex_marks) for term in terms)
-    return sum(prod(k + 1 for own in each for k in own) for each in powers) <= MAX_TERMS
+    count = 0
+    for term in terms:
+        powers = (Counter(names_of(marks)).values() for marks in term.diagram.vertex_marks)
+        count += prod(k + 1 for own in powers for k in own)
+    return count <= MAX_TERMS
 
 
 def centre(terms: Terms, vectors: Mapping[str, int | None], sampling: Sampling) -> Terms:
     """Centre each of these vectors: over the arm in which it is observed, or over all units."""
-    expanded = normalised(
-        (sketch, coefficient * factor)
-        for diagram, coefficient in terms
-        for sketch, factor in _binomial(Sketch.of(diagram), vectors)
-    )
-    zeros = {(name,) if arm is None else (indicator(arm), name) for name, arm in vectors.items()}
-
-    def summed(diagram: Diagram, coefficient: Coefficient) -> Term:
-        """Carry out the sums of a centred vector alone, and of an indicator alone."""
-        kept = []
-        for piece in diagram.pieces:
-            marks, alone = piece.vertices[0].marks, not (piece.size or piece.links)
-            if alone and marks in zeros:
-                coefficient = Coefficient.of(0)
-            elif alone and not names_of(marks) and sampling.probability is None:
-                coefficient *= Coefficient.of(sampling.size(*arms_of(marks)))
-            else:
-                kept.append(piece)
-        return Term(diagram._replace(pieces=tuple(kept)), coefficient)
-
-    collected = collect(summed(*term) for term in expanded)
-    return tuple(term for term in collected if term.coefficient.simplified(sampling.given_unit))
+    zeros = {(x,) if arm is None else (sampling.mark(arm), x) for x, arm in vectors.items()}
+    blocked = isinstance(sampling, Blocked)
+    sketches = []
+    for diagram, coefficient in terms:
+        for sketch, factor in _binomial(Sketch.of(diagram), vectors, blocked):
+            if summed := _summed(sketch, zeros, sampling):
+                sketches.append((summed[0], coefficient * factor * summed[1]))
+    return merged(nonzero(normalised(sketches), sampling.given_unit))
 
 
 def _binomial(
-    sketch: Sketch, vectors: Mapping[str, int | None]
+    sketch: Sketch, vectors: Mapping[str, int | None], blocked: bool
 ) -> Iterator[tuple[Sketch, Coefficient]]:
+    """Each way to take the mean, in place of the centred vector, at some of the marks."""
     powers = Counter((v, x) for v, marks in enumerate(sketch.marks) for x in marks if x in vectors)
+    if blocked:
+        sketch = tied(sketch, {vertex for vertex, _ in powers})
     for taken in product(*(range(power + 1) for power in powers.values())):
-        marks, factor = list(map(list, sketch.marks)), Coefficient.of(1)
-        for ((v, name), power), k in zip(powers.items(), taken, strict=True):
-            if k:
-                factor *= Coefficient.of(comb(power, k) * Variable("mean", name).polynomial ** k)
-            for _ in range(k):
-                marks[v].remove(name)
-        yield sketch._replace(marks=list(map(tuple, marks))), factor
+        marks = list(map(list, sketch.marks))
+        factor = Coefficient.of(prod(map(comb, powers.values(), taken)))
+        for (vertex, name), count in zip(powers, taken, strict=True):
+            for _ in range(count):
+                marks[vertex].remove(name)
+                if blocked:
+                    marks[block_of(sketch, vertex)].append(block_mean(name))
+                else:
+                    factor *= Coefficient.of(Variable("mean", name).polynomial)
+        yield sketch._replace(marks=list(map(united, marks))), factor
+
+
+def _summed(
+    sketch: Sketch, zeros: set[Marks], sampling: Sampling
+) -> tuple[Sketch, Coefficient] | None:
+    """Carry out the sums of a centred vector alone, which give None, and of an indicator alone."""
+    busy = {0, *(end for edge in sketch.edges for end in edge)}
+    busy |= {end for *ends, matrix in sketch.links if matrix != MEMBER for end in ends}
+    members = {unit for unit, _, matrix in sketch.links if matrix == MEMBER}
+    outside, gone = Coefficient.of(1), set()
+    for vertex, marks in enumerate(sketch.marks):
+        if vertex in busy:
+            continue
+        if marks in zeros:
+            return None
+        if len(marks) == 1 and not fixed(marks) and sampling.has_fixed_sizes:
+            gone.add(vertex)
+            size = Coefficient.of(sampling.size(*arms_of(marks)))
+            if vertex in members:
+                sketch = with_local(sketch, block_of(sketch, vertex), size)
+            else:
+                outside *= size
+    return sketch.dropped(gone), outside

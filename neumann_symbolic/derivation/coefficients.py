@@ -11,11 +11,12 @@ at tiny n, but at each fixed m they cancel, and `values` takes that limit.
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache, partial
-from math import lcm, perm, prod
+from math import comb, lcm, perm, prod
 from typing import Any, NamedTuple
 
 import flint
@@ -33,11 +34,14 @@ from .rings import (
     falling,
     monomials,
     n,
+    narrowed,
     ring,
     together,
     used,
     variable_of,
 )
+
+MAX_MONOMIALS = 20_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,10 +58,7 @@ class Coefficient:
             *(ONE * x if isinstance(x, int) else x for x in (numerator, denominator))
         )
         shared = top.gcd(bottom) * (-1 if bottom.leading_coefficient() < 0 else 1)
-        top, bottom = top / shared, bottom / shared
-        if top.context() is not RING and (least := ring(used(top, bottom))) is not top.context():
-            top, bottom = top.project_to_context(least), bottom.project_to_context(least)
-        return cls(top, bottom)
+        return cls(*narrowed(top / shared, bottom / shared))
 
     @classmethod
     def from_monomials(
@@ -67,8 +68,18 @@ class Coefficient:
         context = ring(variable.code for variable in variables)
         return cls.of(context.from_dict(numerator), context.from_dict(denominator))
 
+    def spelled(self) -> str:
+        """As text that `from_spelling` reads. It is for our own marks, and never for a file."""
+        return f"{self.numerator}/{self.denominator}"
+
+    @classmethod
+    def from_spelling(cls, text: str) -> Coefficient:
+        """The inverse of `spelled`."""
+        context = ring(re.findall(r"[a-z]+_[0-9a-f]*", text) if "_" in text else ())
+        return cls(*(flint.fmpz_mpoly(part, context) for part in text.split("/")))
+
     def __reduce__(self) -> tuple[Any, ...]:  # FLINT's polynomials do not pickle.
-        return _unpickled, (str(self.numerator), str(self.denominator), self.variables)
+        return Coefficient.from_spelling, (self.spelled(),)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Coefficient):
@@ -91,9 +102,14 @@ class Coefficient:
     def __neg__(self) -> Coefficient:
         return Coefficient(-self.numerator, self.denominator)
 
+    def __sub__(self, other: Coefficient) -> Coefficient:
+        return self + -other
+
     def __mul__(self, other: Coefficient) -> Coefficient:
         """Multiply the values, so that psi_j times psi_k is t^j s^k and never t^(j + k)."""
         a, b, c, d = together(self.numerator, self.denominator, other.numerator, other.denominator)
+        _check_product(a, c)
+        _check_product(b, d)
         if not (self.order and other.order):
             return Coefficient.of(a * c, b * d)
         if a.degrees()[1] or c.degrees()[1]:
@@ -110,8 +126,25 @@ class Coefficient:
         """A power of a coefficient that has no psi."""
         if exponent < 0 and not self:
             raise ValueError("the expression divides by zero")
-        parts = [part ** abs(exponent) for part in (self.numerator, self.denominator)]
-        return Coefficient.of(*(parts[::-1] if exponent < 0 else parts))
+        base = Coefficient.of(self.denominator, self.numerator) if exponent < 0 else self
+        return prod([base] * abs(exponent), start=Coefficient.of(1))
+
+    def content(self) -> tuple[Coefficient, Coefficient]:
+        """A rational number, and the rest, which is the same for all multiples."""
+        if not self:
+            return self, Coefficient.of(1)
+        top = self.numerator.content() * (1 if self.numerator.leading_coefficient() > 0 else -1)
+        bottom = self.denominator.content()
+        rest = Coefficient(self.numerator / top, self.denominator / bottom)
+        return Coefficient.of(int(top), int(bottom)), rest
+
+    def substituted(self, code: str, value: Coefficient) -> Coefficient:
+        """Put a value for one variable."""
+        top, bottom = (
+            Coefficient.of(part).replaced([code], value.__pow__)
+            for part in (self.numerator, self.denominator)
+        )
+        return top * bottom**-1
 
     @property
     def order(self) -> int:
@@ -170,8 +203,22 @@ def _cleared(parts: dict[int, Any], low: int, high: int, run: Callable[..., Any]
 
 
 def _unpickled(numerator: str, denominator: str, variables: Sequence[Variable]) -> Coefficient:
-    context = ring(variable.code for variable in variables)
-    return Coefficient(flint.fmpz_mpoly(numerator, context), flint.fmpz_mpoly(denominator, context))
+    """Pickles from the first two releases name this function."""
+    return Coefficient.from_spelling(f"{numerator}/{denominator}")
+
+
+def _check_product(first: Polynomial, second: Polynomial) -> None:
+    """FLINT ends the process when it runs out of memory, so refuse before it can."""
+    if len(first) * len(second) > MAX_MONOMIALS and first.context() is not RING:
+        variables = len(used(first, second))
+        if (
+            comb(int(first.total_degree() + second.total_degree()) + variables, variables)
+            > MAX_MONOMIALS
+        ):
+            raise ValueError(
+                f"the expression is too large: a coefficient could have over {MAX_MONOMIALS:,} "
+                "monomials in its symbols"
+            )
 
 
 def values(
@@ -183,7 +230,8 @@ def values(
     # m = n we take 1, so that what must vanish there does so without rounding.
     psi = [Fraction(1)]
     for k in range(given_unit, given_unit + max((c.order for c in coefficients), default=0)):
-        psi.append(psi[-1] * Fraction(size - k, units - k) if psi[-1] and size < units else psi[-1])
+        step = Fraction(size - k, units - k) if psi[-1] and size < units else 1
+        psi.append(psi[-1] * step)
     scale = lcm(*(value.denominator for value in psi))
     whole = [flint.fmpz(int(value * scale)) for value in psi]
 
@@ -207,8 +255,12 @@ def _in_n(polynomial: Polynomial, at: Mapping[str, Any], psi: Sequence[Fraction]
     others = [at["p"]]
     for code in polynomial.context().names()[len(BASE) :]:
         kind, label = variable_of(code)
-        ways = perm(at["n"], int(label)) if kind == "inverse" else 0
-        others.append(Fraction(bool(ways), ways or 1) if kind == "inverse" else at[code])
+        if kind != "inverse":
+            others.append(at[code])
+        elif ways := perm(at["n"], int(label)):
+            others.append(Fraction(1, ways))
+        else:
+            others.append(Fraction(0))
     total = flint.fmpq_poly()
     for (j, k, a, b, *powers), number in monomials(polynomial).items():
         a, b = (a + b, 0) if at["m"] == at["n"] else (a, b)

@@ -5,6 +5,7 @@ from functools import cache
 
 from ..combinatorics.sketches import Reduced, Sketch, normal_form, to_plain_sums
 from .coefficients import Coefficient, Term, collect
+from .locals import has_locals, is_local, settled
 from .rings import n, p
 
 Terms = tuple[Term, ...]
@@ -18,38 +19,67 @@ def _factor(n_power: int, p_power: int, count: int) -> Coefficient:
 
 
 def _term(reduced: Reduced, coefficient: Coefficient, count: int = 1) -> Term:
-    diagram, n_power, p_power = reduced
-    if n_power or count != 1:
-        coefficient *= _factor(n_power, p_power, count)
-    return Term(diagram, coefficient)
+    if reduced.n_power or count != 1:
+        coefficient *= _factor(reduced.n_power, reduced.p_power, count)
+    return Term(reduced.diagram, coefficient)
 
 
 def normalised(
     sketches: Iterable[tuple[Sketch, Coefficient]], residuals: Collection[str] = ()
 ) -> Terms:
     """Bring each sketch to its normal form, and collect."""
-    pairs = ((normal_form(sketch, residuals), coefficient) for sketch, coefficient in sketches)
-    return collect(_term(reduced, coefficient) for reduced, coefficient in pairs if reduced)
+    terms = []
+    for sketch, coefficient in sketches:
+        if has_locals(sketch.marks):
+            if (found := settled(sketch, residuals)) is None:
+                continue
+            sketch, outside = found
+            coefficient *= outside
+        if reduced := normal_form(sketch, residuals):
+            terms.append(_term(reduced, coefficient))
+    return collect(terms)
+
+
+def _resettled(terms: Terms) -> Terms:
+    """After vertices have merged, a unit may have two blocks and a vertex two factors."""
+    if not any(is_local(term.diagram) for term in terms):
+        return terms
+    return normalised((Sketch.of(diagram), coefficient) for diagram, coefficient in terms)
 
 
 def plain_sums(terms: Iterable[Term], tag: str) -> Terms:
     """Undo the condition that the vertices with this tag are distinct, by Möbius inversion."""
-    return collect(
+    plain = collect(
         _term(reduced, coefficient, count)
         for diagram, coefficient in terms
         for reduced, count in to_plain_sums(diagram, tag)
     )
+    return _resettled(plain)
 
 
 def scaled(terms: Iterable[Term], factor: Coefficient) -> Terms:
     """Each term times a factor."""
+    if not factor:
+        return ()
     return tuple(Term(diagram, coefficient * factor) for diagram, coefficient in terms)
+
+
+def negated(terms: Iterable[Term]) -> Terms:
+    """Each term with the other sign."""
+    return tuple(Term(diagram, -coefficient) for diagram, coefficient in terms)
+
+
+def written_out(terms: Iterable[Term], given_unit: bool) -> Terms:
+    """Each term with psi written out, so that it can be multiplied freely."""
+    return collect((diagram, c.simplified(given_unit)) for diagram, c in terms)
 
 
 def multiplied(left: Sequence[Term], right: Sequence[Term]) -> Terms:
     """The product of two combinations, with the sums of each kept apart."""
     check_products(left, right)
-    return collect((a.times(b), x * y) for a, x in left for b, y in right)
+    product = collect((a.times(b), x * y) for a, x in left for b, y in right)
+    at_the_root = all(any(term.diagram.varies for term in side) for side in (left, right))
+    return _resettled(product) if at_the_root else product
 
 
 def check_products(left: Sequence[Term], right: Sequence[Term]) -> None:

@@ -5,8 +5,9 @@ are seen, divided by the chance of that. So split every sum by which of its outc
 estimate, and return to plain sums.
 
 If adding a constant to an outcome does not change the formula, it should not change the estimate.
-So there each product of outcomes is first replaced by a polynomial in their differences, as Sen,
-Yates and Grundy do for a variance.
+So there the outcomes are first replaced by their differences, as Sen, Yates and Grundy do for a
+variance. A term that is linear in the outcome has no second unit, and takes its differences from
+all the others.
 """
 
 from collections.abc import Collection, Iterator, Mapping
@@ -14,15 +15,15 @@ from math import factorial
 from typing import Any
 
 import flint
-from more_itertools import flatten, set_partitions
 
-from ..combinatorics.marks import Marks, arms_of, index, indicator, united
-from ..combinatorics.sketches import Sketch
-from .centring import can_centre, centre
-from .coefficients import Coefficient, Term
+from ..combinatorics.marks import Marks, index, names_of, united
+from ..combinatorics.sketches import Sketch, all_partitions
+from .centring import centre
+from .coefficients import Coefficient
 from .combinations import Terms, normalised, plain_sums
-from .rings import monomials
-from .sampling import Sampling
+from .merging import in_basis, merged
+from .rings import monomials, n
+from .sampling import Sampling, Weighed
 
 MAX_OUTCOMES = 8
 MAX_INVARIANT_DEGREE = 6
@@ -37,57 +38,127 @@ def estimator(
     terms: Terms, observed: Mapping[str, int], sampling: Sampling, residuals: Collection[str]
 ) -> Terms:
     """The estimator of a formula with psi written out, given the arm of each outcome."""
-
-    def arms(marks: Marks) -> set[int]:
-        return {observed[mark] for mark in marks if mark in observed}
-
-    def splits(sketch: Sketch) -> Iterator[Sketch]:
-        bearing = [v for v, marks in enumerate(sketch.marks) if arms(marks)]
-        tagged = sketch.remarked(lambda v, marks: (*marks, *[_DISTINCT] * (v in bearing)))
-        return map(tagged.merged, set_partitions(bearing) if bearing else [[]])
-
-    def estimate(term: Term) -> list[tuple[Sketch, Coefficient]]:
-        sketch = Sketch.of(term.diagram)
-        if any(len(arms(marks)) > 1 for marks in sketch.marks):
-            raise UnobservableError(*normalised([(sketch.without(_DISTINCT), term.coefficient)]))
-        seen = sketch.remarked(lambda _, marks: (*marks, *map(indicator, arms(marks))))
-        chance = sampling.chance([arm for marks in seen.marks for arm in arms_of(marks)])
-        parts = [(seen, term.coefficient * chance**-1)]
-        for name in invariant:
-            parts = [
-                (new, c * factor) for old, c in parts for new, factor in _differences(old, name)
-            ]
-        return parts
-
-    most = max((sum(map(bool, map(arms, d.vertex_marks))) for d, _ in terms), default=0)
+    most = max((len(_bearing(Sketch.of(term.diagram), observed)) for term in terms), default=0)
     if most > MAX_OUTCOMES:
         raise ValueError(f"a term has outcomes of {most} units, and the limit is {MAX_OUTCOMES}")
-    distinct = normalised((each, c) for diagram, c in terms for each in splits(Sketch.of(diagram)))
-    centred = centre(terms, dict.fromkeys(observed), sampling) if can_centre(terms) else None
-    means = {x.label for _, c in centred or () for x in c.variables if x.kind == "mean"}
-    invariant = [] if centred is None else sorted({*observed} - means - {*residuals})
-    plain = plain_sums(normalised(flatten(map(estimate, distinct))), _DISTINCT)
+    invariant = [x for x in sorted(observed) if x not in residuals and _ignores_constants(terms, x)]
+    distinct = normalised(
+        (split, coefficient)
+        for diagram, coefficient in terms
+        for split in _splits(Sketch.of(diagram), observed)
+    )
+    hidden = tuple(x for x in distinct if _is_hidden(Sketch.of(x.diagram), observed))
+    if in_basis(hidden):
+        diagram, coefficient = merged(hidden)[0]
+        raise UnobservableError(*normalised([(Sketch.of(diagram).without(_DISTINCT), coefficient)]))
+    estimates = normalised(
+        (sketch, term.coefficient * factor)
+        for term in merged(tuple(term for term in distinct if term not in hidden))
+        for sketch, factor in _estimates(Sketch.of(term.diagram), observed, invariant, sampling)
+    )
+    plain = plain_sums(estimates, _DISTINCT)
     return centre(plain, {}, sampling)  # Which puts the size of an arm for a sum of indicators.
 
 
-def _differences(sketch: Sketch, name: str) -> Iterator[tuple[Sketch, Coefficient]]:
+def _arms(marks: Marks, observed: Mapping[str, int]) -> set[int]:
+    return {observed[mark] for mark in marks if mark in observed}
+
+
+def _bearing(sketch: Sketch, observed: Mapping[str, int]) -> list[int]:
+    """The vertices that have an outcome."""
+    return [vertex for vertex, marks in enumerate(sketch.marks) if _arms(marks, observed)]
+
+
+def _is_hidden(sketch: Sketch, observed: Mapping[str, int]) -> bool:
+    return any(len(_arms(marks, observed)) > 1 for marks in sketch.marks)
+
+
+def _splits(sketch: Sketch, observed: Mapping[str, int]) -> Iterator[Sketch]:
+    """The sums over distinct units that make up a plain sum."""
+    bearing = _bearing(sketch, observed)
+    return map(sketch.tagged(bearing, _DISTINCT).merged, all_partitions(bearing))
+
+
+def _ignores_constants(terms: Terms, name: str) -> bool:
+    """Whether the derivative by a constant that is added to a vector is zero."""
+    derivative = []
+    for diagram, coefficient in terms:
+        sketch = Sketch.of(diagram)
+        for vertex in sketch.marked(name):
+            power = Coefficient.of(sketch.marks[vertex].count(name))
+            derivative.append((_moved(sketch, name, vertex, None), coefficient * power))
+    return not in_basis(normalised(derivative))
+
+
+def _moved(sketch: Sketch, name: str, source: int, target: int | None) -> Sketch:
+    """Take one factor of a vector from a vertex, and give it to another if there is one."""
+    marks = list(map(list, sketch.marks))
+    marks[source].remove(name)
+    if target is not None:
+        marks[target].append(name)
+    return sketch._replace(marks=list(map(united, marks)))
+
+
+def _estimates(
+    sketch: Sketch, observed: Mapping[str, int], invariant: list[str], sampling: Sampling
+) -> Weighed:
+    """The estimator of one sum over distinct units."""
+    outcomes = [name for marks in sketch.marks for name in names_of(marks)]
+    linear = [name for name in invariant if outcomes.count(name) == 1]
+    # Differences in two arms would each have to avoid the other's units, which brings a bias.
+    linear = [name for name in linear if observed[name] == observed[linear[0]]]
+    seen = sketch.remarked(lambda _, marks: (*marks, *map(sampling.mark, _arms(marks, observed))))
+    parts = [(seen, Coefficient.of(1))]
+    for name in linear:
+        parts = [
+            (new, c * x)
+            for old, c in parts
+            for new, x in _less_others(old, name, observed, sampling)
+        ]
+    parts = [(new, c * x) for old, c in parts for new, x in sampling.over_chance(old)]
+    for name in invariant:
+        parts = [(new, c * x) for old, c in parts for new, x in _differences(old, name)]
+    return iter(parts)
+
+
+def _less_others(
+    sketch: Sketch, name: str, observed: Mapping[str, int], sampling: Sampling
+) -> Weighed:
+    """Put the mean over k of y_j - y_k for y_j, where k is any unit that no other arm needs.
+
+    What this takes away is zero in a formula that no constant changes, since the mean of y_k does
+    not depend on j. The unit k is one that the sum has already, or else a new one.
+    """
+    own_arm = sampling.mark(observed[name])
+    (source,) = sketch.marked(name)
+    elsewhere = len(sketch.marked(_DISTINCT)) - len(sketch.marked(own_arm))
+    share = Coefficient.of(1, n - elsewhere)
+    wider = sketch._replace(marks=[*sketch.marks, united([own_arm, _DISTINCT])])
+    for target in wider.marked(own_arm):
+        if target != source:
+            own = sketch if target < len(sketch.marks) else wider
+            yield own, share
+            yield _moved(own, name, source, target), -share
+
+
+def _differences(sketch: Sketch, name: str) -> Weighed:
     """Put a multiple of sum_s (y_s - their mean)^R for a product of R outcomes y_s.
 
     That multiple is the product itself, plus monomials that each lack some y_s. In a formula that
     no constant changes, those add up to zero.
     """
-    powers = {v: marks.count(name) for v, marks in enumerate(sketch.marks) if name in marks}
-    if not 2 <= (degree := sum(powers.values())) <= MAX_INVARIANT_DEGREE:
+    powers = {vertex: sketch.marks[vertex].count(name) for vertex in sketch.marked(name)}
+    degree = sum(powers.values())
+    if not 2 <= degree <= MAX_INVARIANT_DEGREE:
         yield sketch, Coefficient.of(1)
         return
     ring: Any = flint.fmpz_mpoly_ctx.get(("y", len(powers)), "lex")
     outcomes = list(zip(powers.values(), ring.gens(), strict=True))
     whole = sum(k * y for k, y in outcomes)
+    deviations = sum(k * (degree * y - whole) ** degree for k, y in outcomes)
     scale = -((-1) ** degree) * factorial(degree) * (degree - 1) * degree
-    for new, number in monomials(
-        sum(k * (degree * y - whole) ** degree for k, y in outcomes)
-    ).items():
-        marks = [[x for x in own if x != name] for own in sketch.marks]
-        for v, k in zip(powers, new, strict=True):
-            marks[v] += [name] * k
+    for exponents, number in monomials(deviations).items():
+        marks = [[mark for mark in own if mark != name] for own in sketch.marks]
+        for vertex, exponent in zip(powers, exponents, strict=True):
+            marks[vertex] += [name] * exponent
         yield sketch._replace(marks=list(map(united, marks))), Coefficient.of(number, scale)

@@ -1,16 +1,22 @@
 """The general derivation: one sum over the partitions of a position graph.
 
-A position is a vertex that carries an arm's indicator. A partition of the positions contributes
-its quotient, weighted by a cumulant for each block. Listing partitions is hopeless beyond ten
-positions, so they are placed one at a time, and isomorphic partial quotients are merged, within
-a graph and between graphs that have the same work left.
+A *position* is a vertex that carries an indicator T. If units are sampled independently, the mean
+of a product of indicators is a sum over the partitions of the positions. Each partition puts all
+the positions of a *part* on one unit, and weighs the part by the cumulant of its size. Different
+parts may still fall on one unit, so what is left is a plain sum: the diagram of the quotient.
+
+For example, with t the chance of a unit,
+
+    E sum_jk T_j T_k G_jk = k_1^2 sum_jk G_jk + k_2 sum_j G_jj = 0 + t (1 - t) n p.
+
+The design then turns this into its own mean. Drawing m units reads t^k as (m)_k/(n)_k.
 """
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator
-from functools import cache
+from collections.abc import Collection, Iterator
+from functools import cache, partial
 from itertools import count
 from math import prod
 from typing import Any
@@ -18,20 +24,26 @@ from typing import Any
 import networkx as nx
 
 from ..combinatorics.diagrams import Diagram
-from ..combinatorics.marks import arms_of, indicator, names_of
-from ..combinatorics.quotients import Block, Blocks, Position, Quotient, Quotients, Stub
-from ..combinatorics.sketches import Sketch
+from ..combinatorics.marks import COUNT, MEMBER, SAME_UNIT, Matrix, arms_of, fixed, indicator
+from ..combinatorics.quotients import MANY_ENDS, Arms, Part, Position, Quotient, Quotients, Stub
+from ..combinatorics.sketches import Sketch, normal_form
 from ..combinatorics.words import ROOT, Word, words
 from ..support.progress import track
 from .coefficients import Coefficient, Term, collect
-from .combinations import Terms
+from .combinations import Terms, normalised
 from .rings import Polynomial, common_multiple, m, together
-from .sampling import Sampling, joint_cumulant
+from .sampling import Complete, Sampling, Uniform, joint_cumulant
+
+Script = tuple[Position, ...]
+"""Vertices in the order in which they are placed."""
+
+Totals = dict[Quotient, Polynomial]
+"""What multiplies each quotient, over a denominator that all share."""
 
 
 def derive_terms(degree: int) -> Terms:
     """The terms of xi^[degree], from its words."""
-    return expectation(collect(map(word_term, words(degree))), Sampling(given_unit=True))
+    return expectation(collect(map(word_term, words(degree))), Complete(given_unit=True))
 
 
 def word_term(word: Word) -> Term:
@@ -43,77 +55,138 @@ def word_term(word: Word) -> Term:
 
 def expectation(statistic: Terms, sampling: Sampling, residuals: Collection[str] = ()) -> Terms:
     """The expectation of a statistic, over the indicators at its vertices."""
-    denominator, _ = together(
-        common_multiple([coefficient.denominator for _, coefficient in statistic]),
-        joint_cumulant((1,), sampling.arms),
-    )
-    ring = denominator.context()
-    t, _, n, _, p = ring.gens()[:5]
-    quotients = Quotients(sampling.arms, residuals)
+    # Adding polynomials is far quicker than adding fractions, so all go over one denominator.
+    denominators = [coefficient.denominator for _, coefficient in statistic]
+    denominator, _ = together(common_multiple(denominators), joint_cumulant((1,), sampling.arms))
+    ring_members = [denominator, *(coefficient.numerator for _, coefficient in statistic)]
+    denominator = together(*ring_members)[0]
 
-    pending: dict[tuple[Position, ...], dict[Quotient, Polynomial]] = defaultdict(dict)
+    quotients = Quotients(sampling.arms, partial(sampling.vanishes, residuals=residuals))
+    totals = _sum_over_partitions(statistic, denominator, quotients, sampling.given_unit)
+    if isinstance(sampling, Uniform):
+        return _weigh_parts(totals, denominator, quotients, sampling, residuals)
+    weighed = []
+    for quotient, total in track(totals.items(), "quotients", len(totals)):
+        coefficient = Coefficient.of(total, denominator)
+        for sketch, weight in sampling.weighed(*quotients.sketch(quotient)) if total else ():
+            weighed.append((sketch, coefficient * weight))
+    return normalised(weighed, residuals)
+
+
+def _sum_over_partitions(
+    statistic: Terms, denominator: Polynomial, quotients: Quotients, given_unit: bool
+) -> Totals:
+    """Place one position after another. Terms that have the same script left go on together."""
+    pending: dict[Script, Totals] = defaultdict(dict)
     for diagram, coefficient in statistic:
         root, *others = _script(diagram)
         _, top, bottom = together(denominator, coefficient.numerator, coefficient.denominator)
-        start = quotients.start(root, sampling.given_unit)
-        _add(pending[tuple(others)], [(start, top * (denominator / bottom))])
-    suffixes = {todo[k:] for todo in pending for k in range(len(todo))}
-    for todo in track(sorted(suffixes, key=len, reverse=True), "partitions"):
-        remaining = sum(bool(position.block.arms) for position in todo[1:])
-        placed = (
-            (after, total if ways == 1 else ways * total)
-            for before, total in pending.pop(todo).items()
-            for after, ways in quotients.place(before, todo[0], remaining)
+        _add(
+            pending[tuple(others)], quotients.start(root, given_unit), top * (denominator / bottom)
         )
-        _add(pending[todo[1:]], placed)
+
+    scripts = {script[k:] for script in pending for k in range(len(script))}
+    for script in track(sorted(scripts, key=len, reverse=True), "partitions"):
+        position, later = script[0], script[1:]
+        remaining = sum(1 for each in later if each.part.arms)
+        after = pending[later]
+        for before, total in pending.pop(script).items():
+            for quotient, ways in quotients.place(before, position, remaining):
+                _add(after, quotient, total if ways == 1 else ways * total)
+    return pending[()]
+
+
+def _weigh_parts(
+    totals: Totals,
+    denominator: Polynomial,
+    quotients: Quotients,
+    sampling: Uniform,
+    residuals: Collection[str],
+) -> Terms:
+    """Give each part its cumulant, reduce each quotient to a diagram, and read t by the design."""
+    ring = denominator.context()
+    t, _, n, _, p = ring.gens()[:5]
 
     @cache
-    def weight(blocks: Blocks) -> Polynomial:
-        cumulants = (
-            joint_cumulant(arms, sampling.arms).project_to_context(ring) for arms in blocks
-        )
+    def weight(parts: tuple[Arms, ...]) -> Polynomial:
+        cumulants = (sampling.cumulant(arms).project_to_context(ring) for arms in parts)
         return prod(cumulants, start=t**0) / t**sampling.given_unit
 
-    graphs: dict[Quotient, Polynomial] = {}
-    split = ((*quotients.split(quotient), total) for quotient, total in pending[()].items())
-    _add(graphs, ((bare, total * weight(blocks)) for bare, blocks, total in split))
-    totals: dict[Diagram, Polynomial] = {}
-    reduced = ((quotients.reduced(bare), total) for bare, total in graphs.items() if total)
-    _add(totals, ((x[0], total * n ** x[1] * p ** x[2]) for x, total in reduced if x))
+    by_graph: Totals = {}
+    for quotient, total in totals.items():
+        bare, parts = quotients.split(quotient)
+        _add(by_graph, bare, total * weight(parts))
+
+    by_diagram: dict[Diagram, Polynomial] = {}
+    for bare, total in by_graph.items():
+        sketch, _ = quotients.sketch(bare)
+        if total and (reduced := normal_form(_identified(sketch), residuals)):
+            _add(by_diagram, reduced.diagram, total * n**reduced.n_power * p**reduced.p_power)
     return collect(
         (diagram, sampling.read(Coefficient.of(total, denominator)))
-        for diagram, total in totals.items()
+        for diagram, total in by_diagram.items()
     )
 
 
-def _add(totals: dict[Any, Polynomial], items: Iterable[tuple[object, Polynomial]]) -> None:
-    for key, value in items:
-        totals[key] = totals[key] + value if key in totals else value
+def _add(totals: dict[Any, Polynomial], key: object, value: Polynomial) -> None:
+    totals[key] = totals[key] + value if key in totals else value
+
+
+def _one_position_each(sketch: Sketch) -> Sketch:
+    """A power of a count is several positions, which `SAME_UNIT` holds on one unit."""
+    marks, links = list(sketch.marks), list(sketch.links)
+    for vertex, own in enumerate(sketch.marks):
+        for _ in range(own.count(COUNT) - 1):
+            marks[vertex] = (COUNT, *fixed(own))
+            links.append((vertex, len(marks), SAME_UNIT))
+            marks.append((COUNT,))
+    return Sketch(sketch.edges, marks, links)
+
+
+def _identified(sketch: Sketch) -> Sketch:
+    """Make one vertex again of those that `SAME_UNIT` ties."""
+    same = [(u, v) for u, v, matrix in sketch.links if matrix == SAME_UNIT]
+    others = [link for link in sketch.links if link[2] != SAME_UNIT]
+    return sketch._replace(links=others).merged(same) if same else sketch
 
 
 def _script(diagram: Diagram) -> Iterator[Position]:
-    """Order the vertices: the root, then component by component, the small common ones last."""
-    edges, marks, links = Sketch.of(diagram)
-    ties = [*((u, v, None) for u, v in edges), *links]
-    graph = nx.MultiGraph(tie[:2] for tie in ties)
-    graph.add_nodes_from(range(len(marks)))
-    components = sorted(
-        nx.connected_components(graph),
-        key=lambda nodes: (ROOT not in nodes, -len(nodes), sorted(marks[v] for v in nodes)),
-    )
-    stubs: dict[int, int] = {}  # For each tie that is half placed, its number.
-    for nodes in components:
-        first = min(nodes, key=lambda v: (v != ROOT, graph.degree(v), marks[v]))
-        for v in nx.dfs_preorder_nodes(graph, first):
-            own = [k for k, (a, b, _) in enumerate(ties) if v in (a, b) and a != b]
-            new = [k for k in own if k not in stubs]
-            closes = [Stub(stubs.pop(k), ties[k][2], ties[k][0] == v) for k in own if k not in new]
-            for k in new:
-                numbers = count() if ties[k][2] is None else count(-1, -1)
-                stubs[k] = next(number for number in numbers if number not in stubs.values())
-            opens = tuple(sorted(stubs[k] for k in new))
-            yield Position(
-                Block(tuple(arms_of(marks[v])), names_of(marks[v]), opens),
-                tuple(matrix for a, b, matrix in ties if a == b == v),
-                tuple(sorted(stub._replace(row=stub.row and stub.number < 0) for stub in closes)),
-            )
+    """The vertices as positions. The first end of a tie opens a stub, and the second closes it."""
+    sketch = _one_position_each(Sketch.of(diagram))
+    ties: list[tuple[int, int, Matrix | None]] = [(u, v, None) for u, v in sketch.edges]
+    ties += sketch.links
+    open_stubs: dict[int, int] = {}  # For each tie that is half placed, the number of its stub.
+    for vertex in _placing_order(sketch):
+        loops, opens, closes, ends = [], [], [], 0
+        own = [(k, tie) for k, tie in enumerate(ties) if vertex in tie[:2]]
+        for k, (row, column, matrix) in sorted(own, key=lambda item: item[0] not in open_stubs):
+            if matrix != MEMBER:  # G sums to zero in each block too.
+                ends += 1 if matrix is None and row != column else MANY_ENDS
+            if row == column:
+                loops.append(matrix)
+            elif k in open_stubs:
+                closes.append(Stub(open_stubs.pop(k), matrix, matrix is not None and row == vertex))
+            else:
+                numbers = count() if matrix is None else count(-1, -1)  # So that like meets like.
+                open_stubs[k] = next(x for x in numbers if x not in open_stubs.values())
+                opens.append(open_stubs[k])
+        marks = sketch.marks[vertex]
+        stubs = tuple(sorted(opens))
+        part = Part(tuple(arms_of(marks)), fixed(marks), stubs, ends=min(ends, MANY_ENDS))
+        yield Position(part, tuple(loops), tuple(sorted(closes, key=lambda stub: stub.number)))
+
+
+def _placing_order(sketch: Sketch) -> Iterator[int]:
+    """The root, and then one component after another, each along its edges.
+
+    That keeps few stubs open. Small components come last, where many terms share their script.
+    """
+    graph = nx.MultiGraph([*sketch.edges, *((u, v) for u, v, _ in sketch.links)])
+    graph.add_nodes_from(range(len(sketch.marks)))
+
+    def priority(component: set[int]) -> tuple[Any, ...]:
+        return ROOT not in component, -len(component), sorted(sketch.marks[v] for v in component)
+
+    for component in sorted(nx.connected_components(graph), key=priority):
+        first = min(component, key=lambda v: (v != ROOT, graph.degree(v), sketch.marks[v]))
+        yield from nx.dfs_preorder_nodes(graph, first)

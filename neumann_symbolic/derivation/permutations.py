@@ -8,13 +8,10 @@ vertex can be both a row and a column, so merging rows may merge columns too.
 """
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from typing import Any
-
-from more_itertools import set_partitions
+from collections.abc import Iterator
 
 from ..combinatorics.marks import PERMUTATION, index
-from ..combinatorics.sketches import Sketch, mobius_weight
+from ..combinatorics.sketches import Sketch, all_partitions, mobius_weight
 from .coefficients import Coefficient
 from .combinations import Terms, normalised, plain_sums
 from .rings import Variable, falling, n
@@ -46,7 +43,7 @@ def _patterns(sketch: Sketch) -> Iterator[tuple[Sketch, int]]:
     bare = sketch._replace(links=[link for link in sketch.links if link[2] != PERMUTATION])
     tagged = bare.tagged({row for row, _, _ in entries}, _ROW)
     tagged = tagged.tagged({column for _, column, _ in entries}, _COLUMN)
-    for blocks in _partitions(entries):
+    for blocks in all_partitions(entries):
         rows = [[row for row, _, _ in block] for block in blocks]
         columns = [[column for _, column, _ in block] for block in blocks]
         merged = tagged.merged(rows + columns)
@@ -62,17 +59,12 @@ def _inverted_together(sketch: Sketch) -> Iterator[tuple[Sketch, int]]:
     """The plain sums, with their counts, that make up a sum over distinct rows and columns."""
     bare = sketch.without(_ROW, _COLUMN)
     counts: Counter[Sketch] = Counter()
-    for rows in _partitions(sketch.marked(_ROW)):
-        for columns in _partitions(sketch.marked(_COLUMN)):
+    for rows in all_partitions(sketch.marked(_ROW)):
+        for columns in all_partitions(sketch.marked(_COLUMN)):
             edges, marks, links = bare.merged(rows + columns)
             key = Sketch(tuple(edges), tuple(marks), tuple(links))
             counts[key] += mobius_weight(rows) * mobius_weight(columns)
     return iter(counts.items())
-
-
-def _partitions(items: Sequence[Any]) -> Iterator[list[list[Any]]]:
-    """The empty set has one partition too."""
-    return set_partitions(items) if items else iter([[]])
 
 
 def _inverse(count: int) -> Coefficient:

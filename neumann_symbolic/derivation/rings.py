@@ -10,14 +10,15 @@ Polynomial: TypeAlias = Any  # A flint.fmpz_mpoly, whose operators are only part
 Monomials = dict[tuple[int, ...], int]
 
 BASE = ("t", "s", "n", "m", "p")
-Kind = Literal["symbol", "size", "mean", "chance", "inverse", "ratio"]
+Kind = Literal["symbol", "size", "mean", "chance", "inverse", "ratio", "value", "moment"]
 
 
 class Variable(NamedTuple):
     """A variable beyond the usual five. FLINT knows it by `code`, which is plain ASCII.
 
     It is a user's symbol, the size of an arm from 2 on, the mean of a vector, the chance of an arm
-    (as t is of arm 1), the inverse 1/(n)_k of a falling factorial, or the ratio rho or alpha.
+    (as t is of arm 1) or of a unit, the inverse 1/(n)_k of a falling factorial, a population
+    value, or for display the ratio rho or alpha, or a named central moment.
     """
 
     kind: Kind
@@ -32,6 +33,7 @@ class Variable(NamedTuple):
         return ring([self.code]).gens()[-1]
 
 
+@cache
 def variable_of(code: str) -> Variable:
     """The inverse of `Variable.code`."""
     kind: Any
@@ -56,6 +58,14 @@ def together(*polynomials: Polynomial) -> Sequence[Polynomial]:
         return polynomials
     wider = ring(code for each in polynomials for code in each.context().names())
     return [each.project_to_context(wider) for each in polynomials]
+
+
+def narrowed(*polynomials: Polynomial) -> Sequence[Polynomial]:
+    """Polynomials of one ring, in the least ring that holds them."""
+    if polynomials[0].context() is RING:
+        return polynomials
+    least = ring(used(*polynomials))
+    return [each.project_to_context(least) for each in polynomials]
 
 
 def used(*polynomials: Polynomial) -> set[str]:
@@ -93,7 +103,8 @@ def _halves(polynomial: Polynomial, variable: Polynomial, count: int) -> list[tu
     """What multiplies each of `count` powers. Halving meets each monomial only a few times."""
     if count <= 1 or polynomial.is_zero():
         return [] if polynomial.is_zero() else [(0, polynomial)]
-    high, low = divmod(polynomial, variable ** (half := count // 2))
+    half = count // 2
+    high, low = divmod(polynomial, variable**half)
     above = [(half + power, part) for power, part in _halves(high, variable, count - half)]
     return _halves(low, variable, half) + above
 

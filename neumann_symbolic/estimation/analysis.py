@@ -9,7 +9,8 @@ import numpy as np
 
 from ..expressions.definitions import MAX_DEGREE
 from ..runtime.inputs import Array, whole_number
-from ..runtime.whitening import Whitened, issue, whiten
+from ..runtime.notes import issue
+from ..runtime.whitening import Whitened, whiten
 from ..tables.arrays import to_table
 from ..tables.table import Reading
 from ..tables.trials import Roles, Trial, to_trial

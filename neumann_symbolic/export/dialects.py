@@ -3,7 +3,7 @@
 import html
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 TAKEN = frozenset("gGhHnmpT")
@@ -14,6 +14,8 @@ _GREEK = {
     for letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
     for name in [unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda")]
 }
+_BRACED = r"\{((?:[^{}]|\{(?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*\})*)\}"  # Nested up to four deep.
+_FRACTION = re.compile(rf"\\frac{_BRACED}{_BRACED}")
 
 
 class Dialect(NamedTuple):
@@ -44,6 +46,31 @@ class Dialect(NamedTuple):
             index = f"{below},{index}"
         return (self.indexed if power == 1 else self.both).format(base, index, power)
 
+    def subscripted(self, base: str, index: str, power: int = 1) -> str:
+        """The same for a base that has none. In text, braces keep a long subscript together."""
+        if self.times and not index.isalnum():
+            index = f"{{{index}}}"
+        return (self.indexed if power == 1 else self.both).format(base, index, power)
+
+    def word(self, word: str) -> str:
+        """A word as this dialect sets it."""
+        return self.words.get(word, word)
+
+    def over(self, above: Sequence[str], below: Sequence[str]) -> str:
+        """A fraction of two products. After a slash, a product needs its brackets."""
+        bottom = " ".join(below)
+        if self.times and len(below) > 1:
+            bottom = f"({bottom})"
+        return self.fraction.format(" ".join(above) or "1", bottom)
+
+    def applied(self, function: str | int, inside: str) -> str:
+        """A named function, or the root of some order."""
+        if function == "acos" and inside == self.minus + "1":
+            return self.name("pi")
+        if isinstance(function, str):
+            return self.words["call"].format(function, inside)
+        return self.words["sqrt" if function == 2 else "root"].format(inside, function)
+
 
 def plain_name(name: str) -> str:
     """A user's name, in quotes if it could be mistaken for something else."""
@@ -56,37 +83,51 @@ def _as_symbol(name: str) -> tuple[str, str] | None:
     if plain_name(name) != name or not (match := re.fullmatch(r"(\D+?)(\d*|_[a-zA-Z0-9]+)", name)):
         return None
     base = next((word for word, letter in _GREEK.items() if letter == match[1]), match[1])
-    return (
-        (base, match[2].lstrip("_")) if base in _GREEK or re.fullmatch("[a-zA-Z]", base) else None
-    )
+    is_letter = base in _GREEK or re.fullmatch("[a-zA-Z]", base)
+    return (base, match[2].lstrip("_")) if is_letter else None
 
 
 def _html_name(name: str) -> str:
     base, below = _as_symbol(name) or (html.escape(plain_name(name)), "")
-    return f"<i>{_GREEK.get(base, base)}</i>" + f"<sub>{below}</sub>" * bool(below)
+    text = f"<i>{_GREEK.get(base, base)}</i>"
+    return f"{text}<sub>{below}</sub>" if below else text
 
 
 def _latex_name(name: str) -> str:
-    def spell(letter: str) -> str:
-        if letter in "#$%&_{} ":
-            return "\\" + letter
-        if letter.isascii():
-            special = {"\\": r"\backslash ", "^": r"\wedge ", "~": r"\sim ", "'": r"\text{'}"}
-            return special.get(letter, letter if letter.isalnum() else f"{{{letter}}}")
-        # Without extra packages pdfLaTeX has these accents, and stops at most other letters.
-        if letter.lower() in "àáâãäåæçèéêëìíîïñòóôõöøùúûüýÿß":
-            return rf"\text{{{letter}}}"
-        return f"[U{{+}}{ord(letter):04X}]"
-
-    if (symbol := _as_symbol(name)) is None:
-        return rf"\mathrm{{{''.join(map(spell, plain_name(name)))}}}"
+    symbol = _as_symbol(name)
+    if symbol is None:
+        return _upright(plain_name(name))
     base, below = symbol
-    below = rf"\mathrm{{{below}}}" if below[1:] and not below.isdigit() else below
-    return "\\" * (base in _GREEK) + base + f"_{{{below}}}" * bool(below)
+    if len(below) > 1 and not below.isdigit():
+        below = rf"\mathrm{{{below}}}"
+    if base in _GREEK:
+        base = "\\" + base
+    return f"{base}_{{{below}}}" if below else base
+
+
+def latex_label(name: str) -> str:
+    """A user's name for a whole formula, which needs no quotes."""
+    return _upright(name) if _as_symbol(name) is None else _latex_name(name)
+
+
+def _upright(text: str) -> str:
+    return rf"\mathrm{{{''.join(map(_latex_letter, text))}}}"
+
+
+def _latex_letter(letter: str) -> str:
+    if letter in "#$%&_{} ":
+        return "\\" + letter
+    if letter.isascii():
+        special = {"\\": r"\backslash ", "^": r"\wedge ", "~": r"\sim ", "'": r"\text{'}"}
+        return special.get(letter, letter if letter.isalnum() else f"{{{letter}}}")
+    # Without extra packages pdfLaTeX has these accents, and stops at most other letters.
+    if letter.lower() in "àáâãäåæçèéêëìíîïñòóôõöøùúûüýÿß":
+        return rf"\text{{{letter}}}"
+    return f"[U{{+}}{ord(letter):04X}]"
 
 
 def _latex_width(text: str) -> float:
-    text = re.sub(r"\\frac\{(.*)\}\{(.*)\}", lambda part: max(part.groups(), key=len), text)
+    text = _FRACTION.sub(lambda part: max(part.groups(), key=len), text)
     text = re.sub(
         r"\\(bigl|bigr|mathrm|text|operatorname\*?|overline|bar)", "", text.replace(r"\sum", "sum")
     )
@@ -113,6 +154,14 @@ TEXT = Dialect(
         "average": "avg_{}",
         "differ": "!=",
         "estimate": "unbiased({})",
+        "within": "sum_{{{} in {}}}",
+        "call": "{}({})",
+        "sqrt": "sqrt({})",
+        "root": "root{1}({0})",
+        "at": "({} at {} = {})",
+        "dot": "*",
+        "mu": "mu",
+        "muhat": "muhat",
     },
     name=plain_name,
     width=len,
@@ -137,6 +186,14 @@ LATEX = Dialect(
         "average": r"\operatorname*{{avg}}_{{{}}}",
         "differ": r"\ne ",
         "estimate": r"\operatorname{{unbiased}}({})",
+        "within": r"\sum_{{{} \in {}}}",
+        "call": r"\operatorname{{{}}}({})",
+        "sqrt": r"\sqrt{{{}}}",
+        "root": r"\sqrt[{1}]{{{0}}}",
+        "at": r"{}\big|_{{{} = {}}}",
+        "dot": r"\cdot",
+        "mu": r"\mu",
+        "muhat": r"\hat\mu",
         "perm": r"\pi",
         "kappa": r"\kappa",
         "xbar": r"\bar{x}",
@@ -167,6 +224,14 @@ HTML = Dialect(
         "average": "avg<sub>{}</sub>",
         "differ": "≠",
         "estimate": "unbiased({})",
+        "within": "<big>Σ</big><sub>{} ∈ {}</sub>",
+        "call": "{}({})",
+        "sqrt": "√({})",
+        "root": "<sup>{1}</sup>√({0})",
+        "at": "{}|<sub>{} = {}</sub>",
+        "dot": "·",
+        "mu": "μ",
+        "muhat": "μ̂",
         "perm": "π",
         "kappa": "κ",
         "xbar": "<i>x̄</i>",

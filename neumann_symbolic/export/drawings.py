@@ -22,12 +22,14 @@ class _Node(NamedTuple):
     root: bool
     labels: tuple[str, ...]
     label_at: complex
+    is_block: bool
 
 
 class _Picture(NamedTuple):
     nodes: list[_Node]
     curves: list[Curve]
     names: dict[int, tuple[str, bool]]  # For a curve that is a matrix: its name, and if it points.
+    ties: set[int]  # The curves that tie a unit to its block.
 
     def extent(self) -> tuple[complex, complex]:
         """Two opposite corners."""
@@ -47,9 +49,10 @@ def _along(curve: Curve, t: float) -> complex:
 def _decorations(picture: _Picture) -> Iterator[tuple[complex, str, list[complex]]]:
     """For each entry of a matrix: where its name goes, the name, and any arrow to its column."""
     for k, (name, points) in picture.names.items():
-        tip, back = _along(picture.curves[k], 0.82), _along(picture.curves[k], 0.7)
+        tip = _along(picture.curves[k], 0.82)
+        back = _along(picture.curves[k], 0.7)
         arrow = [tip + (back - tip) * (1 + side) for side in (0.5j, -1, -0.5j)]
-        yield _along(picture.curves[k], 0.45), name, arrow * points
+        yield _along(picture.curves[k], 0.45), name, arrow if points else []
 
 
 def _places(simple: nx.Graph) -> Iterator[tuple[Any, complex, complex]]:
@@ -73,9 +76,12 @@ def _places(simple: nx.Graph) -> Iterator[tuple[Any, complex, complex]]:
 def _picture(graph: nx.MultiGraph) -> _Picture:
     simple = nx.Graph(graph)
     simple.remove_edges_from(list(nx.selfloop_edges(simple)))
-    picture, place = _Picture([], [], {}), {}
+    picture = _Picture([], [], {}, set())
+    place = {}
     for v, at, outward in _places(simple):
-        place[v], data, loops = at, graph.nodes[v], graph.number_of_edges(v, v)
+        place[v] = at
+        data = graph.nodes[v]
+        loops = graph.number_of_edges(v, v)
         for k, edge in enumerate(graph.get_edge_data(v, v, default={}).values()):
             if "matrix" in edge:
                 picture.names[len(picture.curves)] = edge["matrix"], False
@@ -84,8 +90,10 @@ def _picture(graph: nx.MultiGraph) -> _Picture:
             picture.curves.append((at, first, second, at))
         labels = tuple(map(str, data.get("marks", data.get("block", (v,)))))
         labels = (f"T_{data['arm']}", *labels) if "arm" in data else labels
-        aside = -0.33j if outward == 1j else outward * (0.72 if loops else 0.33)
-        picture.nodes.append(_Node(at, data.get("root", False), labels, at + aside))
+        distance = 0.72 if loops else 0.33
+        aside = -0.33j if outward == 1j else outward * distance
+        is_block = data.get("is_block", False)
+        picture.nodes.append(_Node(at, data.get("root", False), labels, at + aside, is_block))
     for (u, v), count in Counter(edge for edge in graph.edges() if edge[0] != edge[1]).items():
         a, step = place[u], place[v] - place[u]
         named = any("matrix" in edge for edge in graph[u][v].values())
@@ -95,6 +103,8 @@ def _picture(graph: nx.MultiGraph) -> _Picture:
             curve: Any = a, a + step / 4 + bend, a + 3 * step / 4 + bend, a + step
             if "matrix" in edge:
                 picture.names[len(picture.curves)] = edge["matrix"], "column" in edge
+            if edge.get("tie"):
+                picture.ties.add(len(picture.curves))
             picture.curves.append(curve[::-1] if edge.get("column") == u else curve)
     return picture
 
@@ -109,26 +119,33 @@ def to_svg(graph: nx.MultiGraph) -> str:
     >>> to_svg(nx.MultiGraph([(1, 2), (1, 2)])).count("<path")
     2
     """
-    picture, scale = _picture(graph), 44
+    picture = _picture(graph)
+    scale = 44  # Pixels to an edge.
     low, high = picture.extent()
 
     def xy(z: complex, template: str = "{:.1f} {:.1f}") -> str:
         return template.format(scale * (z.real - low.real), scale * (high.imag - z.imag))
 
     width, height = (round(scale * side) for side in ((high - low).real, (high - low).imag))
-    parts = [
-        f'<path d="M {xy(start)} C {" ".join(map(xy, rest))}" fill="none"/>'
-        for start, *rest in picture.curves
-    ]
+    parts = []
+    for k, (start, *rest) in enumerate(picture.curves):
+        dots = ' stroke-dasharray="2 3"' if k in picture.ties else ""
+        parts.append(f'<path d="M {xy(start)} C {" ".join(map(xy, rest))}" fill="none"{dots}/>')
     for at, name, arrow in _decorations(picture):
-        parts += [f'<polyline points="{" ".join(map(xy, arrow))}" fill="none"/>'] * bool(arrow)
+        if arrow:
+            parts.append(f'<polyline points="{" ".join(map(xy, arrow))}" fill="none"/>')
         halo = 'stroke="white" stroke-width="5" paint-order="stroke" font-style="italic"'
         parts.append(
             xy(at - 0.08j, '<text x="{:.1f}" y="{:.1f}" ') + f"{halo}>{html.escape(name)}</text>"
         )
     for node in picture.nodes:
         circle = xy(node.at, '<circle cx="{:.1f}" cy="{:.1f}" ')
-        parts.append(circle + ('r="5.5" fill="white"/>' if node.root else 'r="3.5"/>'))
+        if node.is_block:
+            parts.append(
+                xy(node.at - 0.1 + 0.1j, '<rect x="{:.1f}" y="{:.1f}" width="9" height="9"/>')
+            )
+        else:
+            parts.append(circle + ('r="5.5" fill="white"/>' if node.root else 'r="3.5"/>'))
         if node.labels:
             text = xy(node.label_at - 0.08j, '<text x="{:.1f}" y="{:.1f}" stroke="none">')
             parts.append(f"{text}{html.escape(' '.join(node.labels))}</text>")
@@ -149,15 +166,20 @@ def to_tikz(graph: nx.MultiGraph, width: float) -> str:
 
     lines = [rf"\begin{{tikzpicture}}[scale={min(1, width / (high - low).real):.2f}]"]
     lines.append(rf"\useasboundingbox {xy(low)} rectangle {xy(high)};")
-    for a, b, c, d in picture.curves:
-        lines.append(rf"\draw {xy(a)} .. controls {xy(b)} and {xy(c)} .. {xy(d)};")
+    for k, (a, b, c, d) in enumerate(picture.curves):
+        draw = r"\draw[dotted]" if k in picture.ties else r"\draw"
+        lines.append(rf"{draw} {xy(a)} .. controls {xy(b)} and {xy(c)} .. {xy(d)};")
     for at, name, arrow in _decorations(picture):
-        lines += [rf"\draw {' -- '.join(map(xy, arrow))};"] * bool(arrow)
+        if arrow:
+            lines.append(rf"\draw {' -- '.join(map(xy, arrow))};")
         label = rf"{{$\scriptstyle {LATEX.name(name)}$}}"
         lines.append(rf"\node[fill=white,inner sep=1pt] at {xy(at)} {label};")
     for node in picture.nodes:
         style, radius = ("white", 0.12) if node.root else ("black", 0.07)
-        lines.append(rf"\draw[fill={style}] {xy(node.at)} circle ({radius});")
+        if node.is_block:
+            lines.append(rf"\fill {xy(node.at - 0.1 - 0.1j)} rectangle {xy(node.at + 0.1 + 0.1j)};")
+        else:
+            lines.append(rf"\draw[fill={style}] {xy(node.at)} circle ({radius});")
         if node.labels:
             label = r"\,".join(map(LATEX.name, node.labels))
             lines.append(rf"\node at {xy(node.label_at)} {{$\scriptstyle {label}$}};")

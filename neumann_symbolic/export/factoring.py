@@ -12,21 +12,23 @@ from math import prod
 from typing import Any, NamedTuple
 
 from ..derivation.coefficients import Coefficient
-from ..derivation.rings import Polynomial, Variable, monomials, together
+from ..derivation.populations import value_of
+from ..derivation.rings import Polynomial, Variable, monomials, narrowed, together
 
 RHO, ALPHA = Variable("ratio", "rho"), Variable("ratio", "alpha")
 SHORT = 4  # A polynomial with more monomials is collected by powers of p.
 _LONG = 40
+_LAST = SHORT + 1  # Moments and means stand after the short factors, which sort by length.
 
 
 class Factor:
     """A polynomial that can be a key, with FLINT's spelling of it on demand."""
 
     def __init__(self, polynomial: Polynomial) -> None:
-        self.polynomial, self.length = polynomial, len(polynomial)
-        degrees = polynomial.degrees()  # Unused variables must not count, since rings differ.
-        own = (*degrees[:5], *(k for k in degrees[5:] if k > 0))
-        self._hash = hash((*own, polynomial.leading_coefficient(), self.length))
+        (self.polynomial,) = narrowed(polynomial)  # Or a cache would pass on another's variables.
+        self.length = len(polynomial)
+        degrees = self.polynomial.degrees()
+        self._hash = hash((*degrees, polynomial.leading_coefficient(), self.length))
         if self.length <= _LONG:
             self._hash = hash((self._hash, *polynomial.coeffs()))
 
@@ -42,7 +44,11 @@ class Factor:
     @cached_property
     def text(self) -> str:
         text = str(self.polynomial)
-        return re.sub(r"^-(symbol_\w*) \+ 1$", r"1 - \1", text) if self.length == 2 else text
+        return (
+            re.sub(r"^-((?:symbol|chance)_\w*) \+ 1$", r"1 - \1", text)
+            if self.length == 2
+            else text
+        )
 
     @cached_property
     def shift(self) -> tuple[str, int]:
@@ -55,7 +61,10 @@ class Factor:
     def simplicity(self) -> tuple[int, int, str, int]:
         """Its place among factors: n, m and p, and then by length."""
         base, shift = self.shift
-        return self.length, "nmp".find(base) % 4 if self.length == 1 else len(base), base, shift
+        if self.length > 1:
+            return self.length, len(base), base, shift
+        place = _LAST if base.startswith(("moment", "mean", "value")) else 1
+        return (1, "nmp".index(base), base, 0) if base in ("n", "m", "p") else (place, 3, base, 0)
 
 
 class Factored(NamedTuple):
@@ -89,11 +98,14 @@ def _factor(polynomial: Polynomial) -> Factored:
     """Factor fully. Of a long polynomial, take out only the usual linear factors: far quicker."""
     if len(polynomial) <= _LONG:
         return factor_fully(polynomial)
-    short, (n, m) = polynomial.term_content(), polynomial.context().gens()[2:4]
+    n, m = polynomial.context().gens()[2:4]
+    short = polynomial.term_content()
     rest = polynomial / short
     for linear in (m - 1, m - 2, m - 3, n - m, n - m - 1, n - m - 2, n - 2 * m):
-        while (division := divmod(rest, linear))[1].is_zero():
-            rest, short = division[0], short * linear
+        quotient, remainder = divmod(rest, linear)
+        while remainder.is_zero():
+            rest, short = quotient, short * linear
+            quotient, remainder = divmod(rest, linear)
     if _is_negative(rest):
         rest, short = -rest, -short
     number, powers = factor_fully(short)
@@ -120,7 +132,7 @@ def _is_negative(polynomial: Polynomial) -> bool:
     if len(polynomial) > SHORT:
         p = polynomial.context().gen(4)
         polynomial = polynomial // p ** polynomial.degrees()[4]
-    elif re.fullmatch(r"symbol_\w* - 1", str(polynomial)):
+    elif re.fullmatch(r"(symbol|chance)_\w* - 1", str(polynomial)):
         return True
     return polynomial.leading_coefficient() < 0
 
@@ -130,17 +142,27 @@ def _factored(number: Fraction, powers: Iterable[tuple[Factor, int]]) -> Factore
     return Factored(number, tuple(sorted(kept, key=lambda power: power[0].simplicity)))
 
 
-def leading_order(coefficient: Coefficient, with_p: bool = False) -> tuple[Coefficient, int]:
+def leading_order(coefficient: Coefficient, with_p: bool = False) -> tuple[Coefficient, Any]:
     """The part of highest degree in n and the sizes of arms, and in p if asked; and that degree."""
-    growing = [2, 3, *[4] * with_p]
-    growing += [k for k, variable in enumerate(coefficient.variables, 5) if variable.kind == "size"]
+    growths = [0, 0, 1, 1, int(with_p), *map(_growth, coefficient.variables)]
     tops, degrees = [], []
     for part in (coefficient.numerator, coefficient.denominator):
         terms = monomials(part)
-        degree = {powers: sum(powers[k] for k in growing) for powers in terms}
-        degrees.append(top := max(degree.values()))
+        degree = {powers: sum(map(operator.mul, growths, powers)) for powers in terms}
+        top = max(degree.values())
+        degrees.append(top)
         tops.append(part.context().from_dict({x: terms[x] for x in terms if degree[x] == top}))
     return Coefficient.of(*tops), degrees[0] - degrees[1]
+
+
+def _growth(variable: Variable) -> Any:
+    """The power of n as which a variable grows: 1 for a size, and a half for the root of one."""
+    if variable.kind != "value":
+        return int(variable.kind == "size")
+    function, argument = value_of(variable)
+    if isinstance(function, int) and argument:
+        return Fraction(leading_order(argument[0].coefficient)[1], function)
+    return 0
 
 
 def proportional_limit(coefficient: Coefficient) -> tuple[Coefficient, int]:

@@ -7,10 +7,12 @@ import networkx as nx
 
 from .dialects import HTML, LATEX, Dialect
 from .drawings import to_svg, to_tikz
-from .equations import latex_chunks, summands
-from .notation import product, statistic
+from .equations import latex_chunks, order_of_n, summands
+from .legends import legend, prose
+from .notation import product, symbol
+from .statistics import statistic
 from .subjects import subject
-from .views import View, no_limit, prose
+from .views import View, no_limit
 
 MAX_DEGREE = 6  # Degree 7 would fill thousands of pages.
 
@@ -93,8 +95,9 @@ def _flowing(chunks: list[str], dialect: Dialect) -> str:
     """Mathematics that can break between its chunks, as a paragraph does between words."""
     if dialect is HTML:
         return " ".join(f'<span class="chunk">{chunk}</span>' for chunk in chunks)
-    parts = enumerate(latex_chunks(chunks))
-    return "\n".join(rf"$\displaystyle {'{}' * bool(k)}{chunk}$" for k, chunk in parts)
+    first, *others = latex_chunks(chunks)
+    parts = [first, *("{}" + chunk for chunk in others)]  # The braces keep a sign binary.
+    return "\n".join(rf"$\displaystyle {part}$" for part in parts)
 
 
 def _paragraphs(view: View, status: str, dialect: Dialect, rows: list[str]) -> Iterator[str]:
@@ -106,18 +109,31 @@ def _paragraphs(view: View, status: str, dialect: Dialect, rows: list[str]) -> I
         yield prose("When $p$ grows in proportion to $n$, it tends to", dialect)
         indented = rf"{{\raggedright\leftskip=1cm\lineskip=5pt {shown}\par}}"
         yield indented if dialect is LATEX else shown
-        yield limit.legend(dialect, falling=False)
-    root = "the hollow vertex is unit $i$, " * view.definition.given_unit
-    yield prose(
-        f"{'Exactly' if view.exact else 'For large $n$'}, it is the sum of the {len(rows)} terms "
-        f"below, each a statistic times a coefficient. In a drawing, {root}a filled vertex is "
-        "summed over, and an edge is an entry of a matrix."
-        + " Evaluation has none of the poles that these factors have at tiny $n$."
-        * view.exact,
-        dialect,
-    )
+        yield legend(limit, dialect, falling=False)
+    yield prose(_key_to_drawings(view, len(rows)), dialect)
+    if view.remainder is not None:
+        yield f"The remainder is {dialect.math.format(order_of_n(view.remainder, dialect))}."
+    for variable in view.values:
+        chunks = [x for each in summands(view.of_value(variable), dialect) for x in each]
+        yield _flowing([symbol(variable.code, view.style(dialect)), "=", *chunks], dialect)
     falling = any(re.search(r"\)(_\{|<sub>)\d", row) for row in rows)
-    yield from (view.legend(dialect, falling), status)
+    yield from (legend(view, dialect, falling), status)
+
+
+def _key_to_drawings(view: View, terms: int) -> str:
+    exact = view.exact and view.remainder is None
+    parts = ["a filled vertex is summed over"]
+    if view.definition.given_unit:
+        parts.insert(0, "the hollow vertex is unit $i$")
+    if view.definition.blocked:
+        parts.append("a square is a block, to which dotted lines tie its units")
+    text = (
+        f"{'Exactly' if exact else 'For large $n$'}, it is the sum of the {terms} terms below, "
+        f"each a statistic times a coefficient. In a drawing, {', '.join(parts)}, and an edge "
+        "is an entry of a matrix."
+    )
+    poles = " Evaluation has none of the poles that these factors have at tiny $n$."
+    return text + poles if exact else text
 
 
 def _rows(view: View, dialect: Dialect) -> Iterator[tuple[int, nx.MultiGraph, str, list[str]]]:
@@ -126,6 +142,7 @@ def _rows(view: View, dialect: Dialect) -> Iterator[tuple[int, nx.MultiGraph, st
         graph = diagram.to_networkx()
         if not view.definition.given_unit and len(graph) > 1:
             graph.remove_node(0)
-        first, *others = product(coefficient, [], style)
-        chunks = [dialect.minus * (coefficient.number < 0) + first, *others]
+        chunks = product(coefficient, [], style)
+        if coefficient.number < 0:
+            chunks[0] = dialect.minus + chunks[0]
         yield number, graph, statistic(diagram, style) or "1", chunks

@@ -1,30 +1,38 @@
-"""A formula as it is to be shown: its rows of factored coefficients, and its legend."""
+"""A formula as it is to be shown: its rows of factored coefficients, and its remainder."""
 
 from __future__ import annotations
 
 import copy
-import re
 from collections.abc import Iterator
+from fractions import Fraction
+from functools import partial
 
 from more_itertools import chunked
 
 from ..combinatorics.diagrams import Diagram
-from ..combinatorics.marks import arms_of
+from ..combinatorics.marks import arms_of, means_of
 from ..derivation.centring import MAX_TERMS, can_centre, centre
 from ..derivation.coefficients import Coefficient, Term
-from ..derivation.rings import n, used
-from ..expressions.definitions import Equation
+from ..derivation.combinations import Terms, written_out
+from ..derivation.populations import SUM, value_of, values_in
+from ..derivation.rings import Variable, n, used, variable_of
+from ..expressions.definitions import Definition, Equation
 from ..expressions.expansion import sampling_of
+from ..expressions.series import remainder
 from .dialects import Dialect
 from .factoring import Factored, factor, leading_order, proportional_limit
-from .notation import Style
-from .subjects import expression
+from .notation import Style, averaged_names
+from .statistics import local_factor, local_sign
+from .textbook import by_moments, first_terms, in_moments, in_roots, throughout
 
 Row = tuple[Factored, Diagram]
 
 
 class View:
-    """A formula with the options of `Formula.to_text`."""
+    """A formula with the options of `Formula.to_text`.
+
+    `seen` collects the kinds of symbol that the legend has to explain, as the rows go by.
+    """
 
     def __init__(
         self,
@@ -33,47 +41,105 @@ class View:
         leverage: bool = False,
         proportional: bool = False,
         centred: bool = False,
+        moments: bool = False,
         jobs: int = -1,
     ) -> None:
-        self.equation, self.definition, self.terms = equation, equation.definition, equation.terms
-        self.leading, self.proportional = leading, proportional
-        self.jobs = jobs  # The processes that write a huge formula.
-        self.leverage = leverage or proportional
         if leading and proportional:
             raise ValueError("leading holds p fixed and proportional lets it grow: choose one")
-        if proportional and (reason := no_limit(equation)):
-            raise ValueError(f"there is no proportional form for a formula {reason}")
-        self.centred = equation.centrable if centred else {}
-        if self.centred:
-            if not can_centre(self.terms):
-                raise ValueError(f"centring would expand to more than {MAX_TERMS:,} terms")
-            self.terms = centre(self.terms, self.centred, sampling_of(self.definition))
-        # The kinds of symbol that the legend has to explain.
+        if proportional and no_limit(equation):
+            raise ValueError(f"there is no proportional form for a formula {no_limit(equation)}")
+        self.equation = equation
+        self.definition = equation.definition
+        self.leading = leading
+        self.proportional = proportional
+        self.leverage = leverage or proportional
+        self.moments = moments
+        self.centred = equation.centrable if centred or moments else {}
+        self.jobs = jobs  # The processes that write a huge formula.
         self.seen = {node[0] for node in self.definition.parts if equation.degree is None}
+        self.terms = self._rewritten(equation.terms)
+        self.remainder: Fraction | None = None  # The power of n in the error of a series.
+        if self.definition.series is not None:
+            self._truncate()
+        if moments:
+            self.terms = by_moments(in_roots(self.terms))
+        self.values = [] if equation.degree is not None else self._abbreviated()
+
+    def _rewritten(self, terms: Terms) -> Terms:
+        sampling = sampling_of(self.definition)
+        if self.centred:
+            if not can_centre(terms):
+                raise ValueError(f"centring would expand to more than {MAX_TERMS:,} terms")
+            terms = throughout(terms, partial(centre, vectors=self.centred, sampling=sampling))
+        if self.moments:
+            zero_sums = self.centred | dict.fromkeys(self.definition.residuals)
+            terms = written_out(terms, self.definition.given_unit)
+            terms = throughout(terms, partial(in_moments, centred=zero_sums, sampling=sampling))
+        return terms
+
+    def _truncate(self) -> None:
+        definition = self.definition
+        self.remainder = remainder(definition)
+        if self.leading:
+            is_mean = len(definition.statistics) == 1
+            plain_order = self.remainder + (definition.series or 0) + 1 if is_mean else None
+            self.terms, order = first_terms(written_out(self.terms, False), plain_order)
+            if order is not None:
+                self.remainder = max(self.remainder, order - 1)
+
+    def _abbreviated(self) -> list[Variable]:
+        """The population values that are too long to write in place, as a plain mean is."""
+        sums = (x for x in values_in(self.terms) if value_of(x).function == SUM)
+        return [variable for variable in sums if self.centred or not averaged_names(variable)]
 
     @property
     def exact(self) -> bool:
-        """Whether it is an equality."""
-        return not (self.leading or self.proportional)
+        """Whether it is an equality, if need be with its remainder."""
+        if self.remainder is not None:
+            return True
+        return not (self.leading or self.proportional or self.definition.is_approximate)
 
     def style(self, dialect: Dialect) -> Style:
         """How to write its parts."""
-        return Style(dialect, self.leverage, self.proportional, self.centred, self.definition.arms)
+        definition = self.definition
+        return Style(
+            dialect,
+            leverage=self.leverage,
+            averaged=self.proportional,
+            centred=self.centred,
+            arms=definition.arms,
+            blocked=definition.blocked,
+            given_unit=definition.given_unit,
+            chances=definition.chance_vector or "",
+            textbook=self.moments,
+            one_vector=len(definition.vectors) == 1,
+            value_letter=value_letter(definition),
+            values=self.values,
+        )
 
     def parts(self, size: int) -> Iterator[View]:
         """Views of consecutive terms, light enough to send to another process."""
         for terms in chunked(self.terms, size):
             part = copy.copy(self)
-            part.equation, part.terms = Equation((), self.definition), tuple(terms)
+            part.equation = Equation((), self.definition)
+            part.terms = tuple(terms)
             yield part
 
+    def of_value(self, variable: Variable) -> View:
+        """The view of one of its `values`, which is always exact."""
+        part = copy.copy(self)
+        part.terms = value_of(variable).argument
+        part.leading = False
+        return part
+
     def rows(self) -> Iterator[Row]:
-        """Each term that is not zero. The legend speaks of those that have gone by."""
-        terms = self._limits() if self.proportional else self.terms
-        for diagram, coefficient in terms:
+        """Each term that is not zero."""
+        for diagram, coefficient in self._limits() if self.proportional else self.terms:
             shown = self._factored(coefficient)
             if self.leverage and not self.proportional:
                 shown = shown.over(factor(Coefficient.of(1, n**diagram.size)))
+            if self.definition.blocked or self.definition.chance_vector:
+                shown = shown._replace(number=shown.number * local_sign(diagram))
             if shown.number:
                 self._note(shown, diagram)
                 yield shown, diagram
@@ -93,78 +159,52 @@ class View:
         return [Term(diagram, limit) for diagram, limit, degree in limits if degree >= least]
 
     def _note(self, coefficient: Factored, diagram: Diagram) -> None:
-        if not {"n", "m", "p"} <= self.seen or self.definition.arms > 2:
-            codes = used(*(part.polynomial for part, _ in coefficient.powers))
-            self.seen |= {code.split("_")[0] for code in codes}
-        seen, edges = self.seen, diagram.edges if not {"loop", "edge"} <= self.seen else ()
-        seen |= {"loop" if u == v else "edge" for u, v in edges}
-        seen |= {"sum"} if diagram.pieces else set()
-        seen |= {"scalar" for piece in diagram.pieces if not piece.varies}
-        seen |= (
-            {"T"} if self.definition.random and any(map(arms_of, diagram.vertex_marks)) else set()
-        )
+        seen = self.seen
+        if self.equation.degree is None or not {"n", "m", "p"} <= seen:
+            self._note_variables(coefficient)
+        if not {"loop", "edge"} <= seen:
+            seen.update("loop" if u == v else "edge" for u, v in diagram.edges)
+        for piece in diagram.pieces:
+            seen.update(["sum"] if piece.varies else ["sum", "scalar"])
+        if self.definition.random and any(map(arms_of, diagram.vertex_marks)):
+            seen.add("T")
+        if any(mark in self.centred for marks in diagram.vertex_marks for mark in marks):
+            seen.add("bar")
+        for marks in diagram.vertex_marks if self.definition.blocked else ():
+            local = local_factor(marks)
+            if local and (self.moments or means_of(marks)):
+                self._note_variables(local, only=("moment", "mean"))
 
-    def legend(self, dialect: Dialect, falling: bool) -> str:
-        """What the symbols mean. `falling` says whether a falling factorial was written."""
-        seen, definition, notes = self.seen, self.definition, []
-        sizes = ["$n$ is the number of units"] * bool({"n", "sum"} & seen and not self.proportional)
-        if definition.arms > 2 and {"m", "size"} & seen:
-            sizes.append("$m_a$ is the size of arm $a$")
-        elif "m" in seen:
-            sizes.append("$m$ is the size of the sample")
-        sizes += ["$p$ is the rank of $X$"] * ("p" in seen)
-        notes += [", ".join(sizes) + "."] * bool(sizes)
-        if self.proportional:
-            notes.append("The limit at fixed $rho = (n - m)/m$ and $alpha = p/n$.")
-        if "H" in seen or (self.leverage and {"loop", "edge"} & seen):
-            leverages = ", and $h$ is its diagonal" * (self.leverage and "loop" in seen)
-            notes.append(f"$H$ is the hat matrix of the centred $X${leverages}.")
-        if "G" in seen or (not self.leverage and {"loop", "edge"} & seen):
-            letters = {"loop": "$g$ is the diagonal of $G = XX'$", "edge": "$G = XX'$"}
-            shown = letters["loop" if "loop" in seen and not self.leverage else "edge"]
-            notes.append(f"{shown}, for centred $X$ with $X'X = nI$.")
-        sentences = {
-            "Sums run over all units.": "sum" in seen and not self.proportional,
-            "An avg is a sum divided by $n$.": "scalar" in seen and self.proportional,
-            "$T_j$ says that unit $j$ is sampled.": "T" in seen and definition.arms == 2,
-            "$T_ja$ says that unit $j$ is in arm $a$.": "T" in seen and definition.arms > 2,
-            "The permutation is uniform.": "perm" in seen,
-            "$(a)_k$ is the falling factorial $a (a - 1) ... (a - k + 1)$.": falling,
-            "The subscript 0 marks the complement of the sample.": definition.arms == 2
-            and any(node[:2] in _OF_ARM_0 for node in definition.parts),
-            "A bar marks the mean over all units.": None in self.centred.values(),
-            "For an outcome, a bar marks the mean over its arm.": {*self.centred.values()} - {None},
-            "Each coefficient is to leading order in $n$, at fixed $m/n$ and $p$.": self.leading,
-        }
-        text = prose(" ".join(notes + [x for x, wanted in sentences.items() if wanted]), dialect)
-
-        def listed(label: str, parts: list[str]) -> str:
-            maths = ", ".join(map(dialect.math.format, parts))
-            return f" {prose(label, dialect)} {maths}." if parts else ""
-
-        chance = [expression(tree, dialect) for tree in filter(None, [definition.probability])]
-        text += listed("Units are sampled independently, with probability", chance)
-        text += listed("Orthogonal to 1 and $X$:", [*map(dialect.name, definition.residuals)])
-        for label, k in (("Symmetric:", 1), ("Zero on the diagonal:", 2)):
-            text += listed(label, [dialect.name(a.name) for a in definition.matrices if a[k]])
-        return text.strip()
+    def _note_variables(self, coefficient: Factored, only: tuple[str, ...] = ()) -> None:
+        for code in used(*(part.polynomial for part, _ in coefficient.powers)):
+            kind = code.split("_")[0]
+            if kind in only or not only:
+                self.seen.add("bar" if kind == "mean" else kind)
+            if kind == "moment":
+                self.seen.add(code)
+            if kind == "value":
+                inner = [variable_of(code), *values_in(value_of(variable_of(code)).argument)]
+                self.seen.update("bar" for x in inner if averaged_names(x))
+                for _, coefficient in value_of(variable_of(code)).argument:
+                    self._note_variables(factor(coefficient))
 
 
-_OF_ARM_0 = [(kind, 0) for kind in ("T", "size", "xbar", "Sigma", "Delta", "u", "mean")]
+def value_letter(definition: Definition) -> str:
+    """The letter of a formula's population values, which starts none of the user's names."""
+    names = [*definition.vectors, *definition.symbols, *(x.name for x in definition.matrices)]
+    return next((x for x in "VWQZ" if not any(name.startswith(x) for name in names)), "V")
 
 
 def no_limit(equation: Equation) -> str:
     """Why a formula has no proportional form, or "" if it has one."""
     definition = equation.definition
-    if definition.matrices:
-        return "with matrices of your own, whose growth with n is not known"
-    if {"rho", "alpha"} & {*definition.symbols, *definition.vectors}:
-        return "that has its own rho or alpha"
-    return "with more than two arms" if definition.arms > 2 else ""
-
-
-def prose(text: str, dialect: Dialect) -> str:
-    """Set our own sentences, whose mathematics stands between dollars. Not for users' text."""
-    text = re.sub(r"_(\w+)", lambda index: dialect.indexed.format("", ",".join(index[1])), text)
-    text = re.sub("rho|alpha", lambda name: dialect.name(name[0]), text)
-    return re.sub(r"\$(.*?)\$", lambda inside: dialect.math.format(inside[1]), text)
+    reasons = {
+        "with matrices of your own, whose growth with n is not known": definition.matrices,
+        "that has its own rho or alpha": {"rho", "alpha"}
+        & {*definition.symbols, *definition.vectors},
+        "with more than two arms": definition.arms > 2,
+        "with blocks, which can grow in number or in size": definition.blocked,
+        "from a series, in which p is fixed": definition.is_approximate,
+        "that has population values in its coefficients": equation.all_terms != equation.terms,
+    }
+    return next((reason for reason in reasons if reasons[reason]), "")

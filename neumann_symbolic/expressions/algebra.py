@@ -1,19 +1,29 @@
 """Formulas made from other formulas: by arithmetic, or as their unbiased estimators."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
+from ..derivation.combinations import Terms
 from ..derivation.estimability import estimator
+from ..derivation.merging import in_basis, merged
+from ..derivation.populations import value_of as population_value
+from ..derivation.populations import values_in, without_values
 from .cumulants import checked
-from .definitions import UNIT, Definition, Equation, is_per_unit
+from .definitions import UNIT, Definition, Equation, has_blocks, is_per_unit
 from .expansion import expand, sampling_of
-from .trees import Tree, is_random, nodes, outline
+from .trees import Tree, is_random, nodes, outline, replaced
 
 
 def is_value(tree: Tree, given_unit: bool = False) -> bool:
     """Whether an expression is a number once the data are given."""
     shape = outline(tree)
     free = shape.free - {UNIT} if given_unit else shape.free
-    return shape.is_scalar and not (is_random(tree) or free)
+    return shape.is_scalar and not (is_random(tree) or free or shape.smooth)
+
+
+def is_zero(terms: Terms) -> bool:
+    """Whether terms, with psi written out, are zero whatever the data."""
+    return not in_basis(without_values(terms))
 
 
 def residuals_within(trees: Sequence[Tree]) -> set[str]:
@@ -25,34 +35,56 @@ def residuals_within(trees: Sequence[Tree]) -> set[str]:
 def value_of(tree: Tree, operands: Sequence[Equation]) -> Equation:
     """The formula that an expression in these formulas comes to."""
     inner = [operand.definition for operand in operands]
-    chances = {each.probability for each in inner if each.random}
-    if len(chances) > 1:
-        raise ValueError("these estimators are for different designs, and cannot be combined")
-    if not chances and len({each.probability for each in inner}) == 1:
-        chances = {inner[0].probability}
-    settings = (
-        any(map(is_per_unit, nodes(tree))) or all(each.given_unit for each in inner),
-        tuple(sorted(residuals_within([tree]))),
-        max(each.arms for each in inner),
-        next(iter(chances), None),
+    # An estimator, or a formula in unequal chances, means nothing under another design.
+    binding = [each for each in inner if each.random or each.chance_vector]
+    designs = {(each.probability, each.replace) for each in binding or inner}
+    if binding and len(designs) > 1:
+        raise ValueError("these formulas are for different designs, and cannot be combined")
+    probability, with_replacement = designs.pop() if len(designs) == 1 else (None, False)
+    definition = Definition(
+        (tree,),
+        given_unit=any(map(is_per_unit, nodes(tree))) or all(each.given_unit for each in inner),
+        residuals=tuple(sorted(residuals_within([tree]))),
+        arms=max(each.arms for each in inner),
+        probability=probability,
+        operator="value",
+        blocked=has_blocks([tree]),
+        replace=with_replacement,
     )
-    terms = expand(tree, Definition((tree,), *settings, "value"))
-    return Equation(checked(terms), Definition((_inlined(tree),), *settings, "value"))
+    terms = checked(merged(expand(tree, definition)))
+    return Equation(terms, replace(definition, statistics=(_inlined(tree),)))
 
 
 def _inlined(tree: Tree) -> Tree:
     """Open up earlier arithmetic, so that a long sum of formulas is not nested deeply."""
-
-    def operands(kind: str, parts: Sequence[Tree]) -> Iterator[Tree]:
-        for part in map(_inlined, parts):
-            yield from part[1:] if part[0] == kind else [part]
-
     match tree:
         case ("formula", equation) if equation.definition.operator == "value":
             return equation.definition.statistics[0]
         case ("add" | "mul" as kind, *parts):
-            return kind, *operands(kind, parts)
+            operands = []
+            for part in map(_inlined, parts):
+                operands += part[1:] if part[0] == kind else [part]
+            return kind, *operands
     return tree
+
+
+def substituted(equation: Equation, target: Tree, value: Tree) -> Equation:
+    """A formula with a value for one of its symbols, or for the size of an arm."""
+    definition = equation.definition
+    if definition.random:
+        raise ValueError("substitute in what is estimated, and then call unbiased")
+    if target[0] == "symbol" and target[1] not in definition.symbols:
+        raise ValueError(f"the formula has no symbol {target[1]!r}")
+    if target == ("size", 0) or target[0] not in ("symbol", "m", "size"):
+        raise ValueError("only a symbol, m, or the size of an arm from 2 on can be substituted")
+    if target[0] != "symbol" and definition.blocked:
+        raise ValueError("the sizes of the blocks cannot be substituted")
+    if outline(value).has_data:
+        raise ValueError("the value must be a number, or be in n, p, the sizes and symbols")
+    tree = "at", ("formula", Equation(equation.terms, definition, equation.degree)), target, value
+    result = value_of(tree, [equation])
+    chance = definition.probability and replaced(definition.probability, target, value)
+    return Equation(result.terms, replace(result.definition, probability=chance))
 
 
 def estimator_of(equation: Equation, observed: Mapping[str, int]) -> Equation:
@@ -63,8 +95,17 @@ def estimator_of(equation: Equation, observed: Mapping[str, int]) -> Equation:
             "unbiased needs a fixed quantity under a sampling design: not a value for each unit, "
             "an estimator, or a moment over permutations"
         )
+    for variable in values_in(equation.terms):
+        inner = (term.diagram.vertex_marks for term in population_value(variable).argument)
+        if hidden := {x for each in inner for marks in each for x in marks} & set(observed):
+            raise ValueError(
+                f"the outcome {min(hidden)!r} stands in a denominator, a root or a function, "
+                "and only a polynomial in the outcomes has an unbiased estimator"
+            )
     tree = "formula", Equation(equation.terms, target, equation.degree)
-    design = target.residuals, target.arms, target.probability
-    definition = Definition((tree,), False, *design, "unbiased", tuple(sorted(observed.items())))
+    seen = tuple(sorted(observed.items()))
+    definition = replace(
+        target, statistics=(tree,), operator="unbiased", observed=seen, series=None
+    )
     terms = estimator(expand(tree, definition), observed, sampling_of(definition), target.residuals)
     return Equation(terms, definition)

@@ -1,60 +1,93 @@
 """From a definition to its terms: moments by expansion and expectation, then cumulants."""
 
-from functools import reduce
+from functools import partial
 from itertools import accumulate
 from math import comb
 
 from ..combinatorics.marks import PERMUTATION, arms_of
 from ..combinatorics.sketches import Sketch
 from ..derivation import partition_route, permutations
-from ..derivation.coefficients import Coefficient, Term, collect
-from ..derivation.combinations import Terms, multiplied, normalised, scaled
+from ..derivation.coefficients import Coefficient, collect
+from ..derivation.combinations import Terms, multiplied, normalised, scaled, written_out
+from ..derivation.merging import merged, nonzero
 from .definitions import Definition
-from .expansion import expand, sampling_of, times
+from .expansion import expand, expander_of, sampling_of
+from .series import Series, SeriesExpander, added, product
 
 MAX_POSITIONS = 14
 MAX_PERMUTED = 7
+MAX_LOCAL_POSITIONS = 8  # With blocks or unequal chances, where no two partitions share a weight.
 MAX_PARTITIONS = 2_000_000
 MAX_INDICES = 14  # In one connected sum.
 
 
 def cumulant_terms(definition: Definition) -> Terms:
     """The joint cumulant of a definition's statistics, or a refusal if it is too much work."""
-    order, given_unit = len(definition.statistics), definition.given_unit
-    limit = MAX_PERMUTED if definition.permuted else MAX_POSITIONS
-    if definition.positions > limit:
-        what = "permuted indices" if definition.permuted else "sums over sampled units"
-        raise ValueError(
-            f"the expression is too large: it multiplies {definition.positions} {what}, and the "
-            f"limit is {limit}" + " (Sigma, Delta and u count as two each)" * (limit > MAX_PERMUTED)
-        )
-    expanded = {tree: expand(tree, definition) for tree in set(definition.statistics)}
+    _check_positions(definition)
+    order = len(definition.statistics)
+    expanded = _expanded(definition)
     factors = [expanded[tree] for tree in definition.statistics]
-    products = list(accumulate(factors, times))
-    _check_work(products[-1])
+    products = list(accumulate(factors, product))
+    _check_work(products[-1][-1])
+    # A coefficient can hold a product of two psi, and no more.
+    keeps_psi = order <= 2 and not definition.formulas and definition.series is None
 
-    def mean(statistic: Terms) -> Terms:
-        if definition.permuted:
-            sketches = ((Sketch.of(d), c) for d, c in permutations.expectation(statistic))
-            return normalised(sketches, definition.residuals)
-        terms = partition_route.expectation(
-            statistic, sampling_of(definition), definition.residuals
-        )
-        if order <= 2 and not definition.formulas:
-            return terms
-        return tuple(Term(diagram, c.simplified(given_unit)) for diagram, c in terms)
+    def mean(series: Series) -> Series:
+        return [mean_of(part, definition, keeps_psi) for part in series]
 
-    moments = [mean(product) for product in products]
-    last = moments[0] if len(expanded) == 1 else mean(factors[-1])
-    cumulants = [last] if order > 1 else moments
+    moments = list(map(mean, products))
+    cumulants = [moments[0] if len(expanded) == 1 else mean(factors[-1])]
     for r in range(1, order):  # A moment less the ways in which the last factor has fewer partners.
-        parts = (
-            scaled(multiplied(moments[r - k - 1], cumulants[k]), Coefficient.of(-comb(r, k)))
-            for k in range(r)
+        parts = [moments[r]]
+        for k in range(r):
+            split = product(moments[r - k - 1], cumulants[k], multiplied)
+            parts.append([scaled(part, Coefficient.of(-comb(r, k))) for part in split])
+        cumulants.append(added(*parts))
+    total = collect(term for part in cumulants[-1] for term in part)
+    return checked(merged(nonzero(total, definition.given_unit)))
+
+
+def mean_of(statistic: Terms, definition: Definition, keeps_psi: bool = False) -> Terms:
+    """The expectation of some terms, under the design of a definition."""
+    if not statistic:
+        return ()
+    if definition.permuted:
+        sketches = ((Sketch.of(d), c) for d, c in permutations.expectation(statistic))
+        return normalised(sketches, definition.residuals)
+    terms = partition_route.expectation(statistic, sampling_of(definition), definition.residuals)
+    return terms if keeps_psi else written_out(terms, definition.given_unit)
+
+
+def _expanded(definition: Definition) -> dict[object, Series]:
+    """Each distinct statistic as a series."""
+    trees = set(definition.statistics)
+    if definition.series is None:
+        return {tree: [expand(tree, definition)] for tree in trees}
+    expander = expander_of(definition)
+    order = len(definition.statistics)
+    # A constant changes no cumulant past the first, so each other factor has a degree of 1 or more.
+    needed = max(2 * definition.series - (order - 1), 0)
+    expansions = SeriesExpander(expander, partial(mean_of, definition=definition), needed)
+    found: dict[object, Series] = {}
+    for tree in trees:
+        first, *others = map(expander.rooted, expansions.series(tree))
+        found[tree] = [first if order == 1 else (), *others]
+        found[tree] += [()] * (2 * definition.series - needed)
+    return found
+
+
+def _check_positions(definition: Definition) -> None:
+    what, limit = "sums over sampled units", MAX_POSITIONS
+    if definition.permuted:
+        what, limit = "permuted indices", MAX_PERMUTED
+    elif definition.blocked or definition.chance_vector:
+        limit = MAX_LOCAL_POSITIONS
+    if definition.assignment_degree > limit:
+        hint = "" if definition.permuted else " (Sigma, Delta and u count as two each)"
+        raise ValueError(
+            f"the expression is too large: it multiplies {definition.assignment_degree} {what}, "
+            f"and the limit is {limit}{hint}"
         )
-        cumulants.append(collect([*moments[r], *(term for part in parts for term in part)]))
-    # The psi obey relations, so a coefficient can be zero without looking it.
-    return checked(tuple(x for x in cumulants[-1] if x.coefficient.simplified(given_unit)))
 
 
 def checked(terms: Terms) -> Terms:
@@ -67,7 +100,9 @@ def checked(terms: Terms) -> Terms:
 
 def _check_work(statistic: Terms) -> None:
     """Estimate the partitions that differ. Many keep some symmetries, so those count for less."""
-    bell = reduce(_next_bell, range(MAX_POSITIONS), [1])
+    bell = [1]
+    for count in range(MAX_POSITIONS):
+        bell.append(sum(comb(count, k) * known for k, known in enumerate(bell)))
     work = 0
     for diagram, _ in statistic:
         positions = sum(len(arms_of(marks)) for marks in diagram.vertex_marks)
@@ -78,7 +113,3 @@ def _check_work(statistic: Terms) -> None:
             f"the expression is too large: it has about {work:.0e} distinct partitions, "
             f"and the limit is {MAX_PARTITIONS:.1e}"
         )
-
-
-def _next_bell(known: list[int], count: int) -> list[int]:
-    return [*known, sum(comb(count, k) * bell for k, bell in enumerate(known))]

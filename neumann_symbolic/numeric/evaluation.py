@@ -10,13 +10,18 @@ from typing import Any
 import flint
 import numpy as np
 
+from ..combinatorics.marks import MEMBER
 from ..derivation.coefficients import Term, values
 from ..runtime.inputs import Array
-from ..runtime.whitening import Whitened, cancellation, whitening_entries
+from ..runtime.planner.running import PlanInputs, combine
+from ..runtime.planner.schedule import Plan, make_plan
+from ..runtime.planner.trees import Shape
+from ..runtime.rounding import PoleError
+from ..runtime.totals import cancellation
+from ..runtime.whitening import Whitened, whitening_entries
 from ..support.memory import memory_budget
 from ..support.progress import meter
 from .graphs import factors
-from .planner import Data, Plan, Shape, combine, make_plan
 
 Point = Mapping[str, Any]
 """Where coefficients are evaluated: m, and the value of each variable by its code."""
@@ -46,7 +51,8 @@ class Evaluator:
         """Plan the work at so many points, or refuse it."""
         sparse = tuple(name for name, value in (named or {}).items() if hasattr(value, "tocsr"))
         symmetric = tuple(matrix.name for matrix in self._matrices if matrix.symmetric)
-        shape = Shape(n, max(1, min(p, n - 1)), exact, sparse, symmetric)
+        membership = MEMBER.name if MEMBER in self._matrices else None
+        shape = Shape(n, max(1, min(p, n - 1)), exact, sparse, symmetric, membership=membership)
         held = points * len(self._formulas) + 2 * len(self._names)
         budget = memory_budget(memory_limit)
         return make_plan(self._graphs, shape, held, budget, whitening_entries(n, p))
@@ -59,16 +65,21 @@ class Evaluator:
         memory_limit: int | None = None,
     ) -> tuple[Array, list[Warning]]:
         """The values, indexed by point, formula and unit; and notes of any cancellation."""
-        n, exact = design.columns.shape[1], design.columns.dtype == object
+        n = design.columns.shape[1]
+        exact = design.columns.dtype == object
         plan = self.plan(n, design.rank, len(points), exact, memory_limit, named)
         scale = design.scale if exact else None
         at = [tuple({"n": n, "p": design.rank, **point}.items()) for point in points]
         rows = [row for each in at for row in self._products(each, scale)]
         # FLINT's rationals are several times faster than Fractions.
-        arrays = {k: _each(_rational, x) if exact else x for k, x in (named or {}).items()}
+        arrays = dict(named or {})
+        if exact:
+            arrays |= {k: _each(_rational, x) for k, x in arrays.items() if k != MEMBER.name}
         effort = sum(sweep.cost.effort for sweep in plan.sweeps)
         with meter(effort, "evaluating") as advance, np.errstate(over="ignore", invalid="ignore"):
-            totals, magnitudes = combine(rows, plan, Data(*design[:2], arrays), advance)
+            totals, magnitudes = combine(
+                rows, plan, PlanInputs(design.columns, design.metric, arrays), advance
+            )
         notes = []
         if exact:
             totals = _each(lambda x: Fraction(int(x.numerator), int(x.denominator)), totals)
@@ -78,7 +89,8 @@ class Evaluator:
 
     def _numbers(self, point: tuple[tuple[str, Any], ...], scale: int | None) -> list[list[Any]]:
         """The terms at one point: in floats, or exactly for a G that is `scale` times too large."""
-        rows, at = [], dict(point)
+        rows = []
+        at = dict(point)
         for terms, graphs in zip(self._formulas, self._factors, strict=True):
             try:
                 numbers = values([term.coefficient for term in terms], at, self._given_unit)
@@ -90,17 +102,10 @@ class Evaluator:
                     ]
                 )
             except ZeroDivisionError:
-                raise PoleError(
-                    f"the formula divides by zero at n={at['n']}, m={at['m']}, p={at['p']}: an arm "
-                    "is too small for it, or a symbol makes a denominator vanish"
-                ) from None
+                raise PoleError(f"at n={at['n']}, m={at['m']}, p={at['p']}") from None
             except OverflowError:
                 raise ValueError("a coefficient overflows floating point: rescale") from None
         return rows
-
-
-class PoleError(ValueError):
-    """A coefficient has no value at these sizes."""
 
 
 def _rational(value: Fraction) -> flint.fmpq:

@@ -5,14 +5,17 @@ from math import gcd, lcm
 
 import numpy as np
 
+from ..runtime.groups import Groups
 from ..runtime.inputs import Array
 from ..runtime.whitening import Whitened, dropped_columns
 
 
-def orthogonalise(matrix: Array, names: list[str]) -> Whitened:
+def orthogonalise(matrix: Array, names: list[str], blocks: Groups | None = None) -> Whitened:
     """Turn columns of Fractions into orthogonal integer ones, with a metric that whitens them."""
     n = len(matrix)
-    basis, kept = [np.ones(n, object)], []
+    matrix = matrix if blocks is None else blocks.centred(matrix)
+    basis = [np.ones(n, object)]
+    kept = []
     for j, column in enumerate(matrix.T):
         denominator = lcm(*(value.denominator for value in column))
         residual = np.array([int(value * denominator) for value in column], object)

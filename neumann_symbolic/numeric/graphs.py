@@ -3,7 +3,14 @@
 from functools import lru_cache
 
 from ..combinatorics.diagrams import Diagram, Piece
-from .planner import Graph
+from ..combinatorics.marks import BLOCK
+from ..derivation.combinations import Terms
+from ..runtime.planner.trees import Graph
+
+
+def graphs_of(terms: Terms) -> tuple[Graph, ...]:
+    """The connected statistics of some terms."""
+    return tuple({graph for term in terms for graph in factors(term.diagram)})
 
 
 def factors(diagram: Diagram) -> tuple[Graph, ...]:
@@ -18,9 +25,16 @@ def _scalar(piece: Piece) -> Graph:
 
 
 def _graph(diagram: Diagram, first: int) -> Graph:
+    """Vertex `first` becomes vertex 0. A block keeps its tag only if it has no other mark."""
+    marks = [
+        (v - first, name)
+        for v, names in enumerate(diagram.vertex_marks)
+        for name in names
+        if name != BLOCK or len(names) == 1
+    ]
     return Graph(
-        tuple((u - first, v - first) for u, v in diagram.edges),
-        tuple((v - first, name) for v, names in enumerate(diagram.vertex_marks) for name in names),
-        bool(first),
-        tuple((u - first, v - first, matrix.name) for u, v, matrix in diagram.links),
+        edges=tuple((u - first, v - first) for u, v in diagram.edges),
+        marks=tuple(marks),
+        summed=bool(first),
+        links=tuple((u - first, v - first, matrix.name) for u, v, matrix in diagram.links),
     )

@@ -4,15 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from ..runtime import whitening
 from ..runtime.inputs import Array, covariates
-from ..runtime.whitening import issue, whiten
 
 
 def whitened(X: Any) -> Array:
     """Raw covariates as an n by p array with X'1 = 0 and X'X = nI."""
-    design = whiten(*covariates(X))
-    issue(design.notes)
-    return np.ascontiguousarray(design.columns[: design.rank].T)
+    return np.ascontiguousarray(whitening.whitened(*covariates(X)))
 
 
 def residual(X: Array, y: Array) -> Array:

@@ -44,7 +44,7 @@ def finite_array(values: Any, name: str, exact: bool = False) -> Array:
         raise TypeError(f"{name} must hold real numbers, but has {what}")
     if exact and array.size:
         try:  # Convert afresh, since NumPy rounds large integers that stand beside floats.
-            return np.vectorize(_fraction, otypes=[object])(np.array(values, dtype=object))
+            return np.vectorize(as_fraction, otypes=[object])(np.array(values, dtype=object))
         except (ValueError, OverflowError):
             pass  # NaN or infinity, which the next lines locate.
     try:
@@ -58,7 +58,7 @@ def finite_array(values: Any, name: str, exact: bool = False) -> Array:
     return array
 
 
-def _fraction(value: Any) -> Fraction:
+def as_fraction(value: Any) -> Fraction:
     return Fraction(value.item() if isinstance(value, np.generic) else value)
 
 
@@ -89,10 +89,9 @@ def named_vector(
 
 def named_matrix(values: Any, name: str, n: int, exact: bool, symmetric: bool, hollow: bool) -> Any:
     """Return an n by n matrix that is as it was declared. A sparse one stays so, unless `exact`."""
-    if (sparse := hasattr(values, "tocsr")) and not exact:
-        from scipy.sparse import csr_array
-
-        matrix = csr_array(values)
+    sparse = hasattr(values, "tocsr")
+    if sparse and not exact:
+        matrix = values.tocsr()
         finite_array(matrix.data, name)
     else:
         matrix = finite_array(values.toarray() if sparse else values, name, exact)
@@ -109,6 +108,7 @@ def named_matrix(values: Any, name: str, n: int, exact: bool, symmetric: bool, h
 
 def named_number(value: Any, name: str) -> Fraction:
     """Return the exact value of a symbol."""
-    if (number := finite_array(value, name, exact=True)).ndim:
+    number = finite_array(value, name, exact=True)
+    if number.ndim:
         raise ValueError(f"{name} is a symbol, so it must be one number")
     return number.item()

@@ -1,5 +1,6 @@
 """The sizes of the arms, from the ways in which a user can give `m`."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,20 +9,34 @@ from .groups import Groups
 from .inputs import Array, whole_number
 
 
-def arm_sizes(m: Any, n: int, arms: int | None = None, where: str = "") -> list[int]:
-    """The size of each arm from 0 on. `m` is the size of arm 1 out of two, or all the sizes."""
+def arm_sizes(
+    m: Any, n: int, arms: int | None = None, where: str = "", filled: Sequence[int] = ()
+) -> list[int]:
+    """The size of each arm from 0 on. `m` is the size of arm 1 out of two, or all the sizes.
+
+    The `filled` arms cannot be empty.
+    """
     if isinstance(m, str) or not np.ndim(m):
         if arms not in (None, 2):
             raise ValueError(f"m{where} must be the sizes of the arms 0 to {arms - 1}, not {m!r}")
-        sampled = whole_number(m, f"m{where}", 0, n)
+        sampled = whole_number(m, f"m{where}", int(1 in filled), n - (0 in filled))
         return [n - sampled, sampled]
-    sizes = [whole_number(size, f"the size of arm {arm}{where}", 0) for arm, size in enumerate(m)]
+    sizes = [
+        whole_number(size, f"the size of arm {arm}{where}", int(arm in filled))
+        for arm, size in enumerate(m)
+    ]
     if len(sizes) < 2 or len(sizes) != (arms or len(sizes)):
         last = "two or more arms" if arms is None else f"the arms 0 to {arms - 1}"
         raise ValueError(f"m{where} must be the sizes of {last}, not {m!r:.60}")
     if sum(sizes) != n:
         raise ValueError(f"the arms{where} have {sum(sizes)} units in all, but there are {n}")
     return sizes
+
+
+def check_units(stated: Any, found: int) -> None:
+    """Refuse an n that is given, and is not that of the data."""
+    if stated is not None and whole_number(stated, "n", 2) != found:
+        raise ValueError(f"n is given as {stated}, but the data have {found} units")
 
 
 def block_sizes(m: Any, blocks: Groups, arms: int | None = None) -> Array:

@@ -1,18 +1,16 @@
 """Centre and whiten raw covariates, whatever their scales and offsets."""
 
-import sys
-import warnings
-from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .inputs import Array
+from .notes import issue
+from .totals import EPSILON, TRUSTED_ERROR, digits_left
 
-EPSILON = float(np.finfo(float).eps)
-TRUSTED_ERROR = 1e-6  # A larger relative error draws a warning.
 RANK_TOLERANCE = 1e-12  # A column this close to the span of earlier ones adds nothing.
 WELL_CONDITIONED = 1e4  # Up to this, whitening can work from X'X and needs no QR.
+POLISHED = 10  # Past this, a second pass mends what the first one rounded.
 WHITENING_ROWS = 4096
 
 
@@ -26,36 +24,45 @@ class Whitened(NamedTuple):
     notes: tuple[Warning, ...] = ()  # What the user should be told.
 
 
-def whiten(matrix: Array, names: list[str]) -> Whitened:
-    """Make X'1 = 0 and X'X = nI, without the columns that add nothing to the span."""
+def whitened(matrix: Array, names: list[str], blocks: Any = None) -> Array:
+    """The same as an n by p array, with its notes issued as warnings."""
+    design = whiten(matrix, names, blocks)
+    issue(design.notes)
+    return design.columns[: design.rank].T
+
+
+def whiten(matrix: Array, names: list[str], blocks: Any = None) -> Whitened:
+    """Make X'1 = 0 and X'X = nI, without the columns that add nothing to the span.
+
+    With `blocks`, which are Groups, X is centred in each.
+    """
     n, p = matrix.shape
-    blocks = [slice(start, start + WHITENING_ROWS) for start in range(0, n, WHITENING_ROWS)]
+    tiles = [slice(start, start + WHITENING_ROWS) for start in range(0, n, WHITENING_ROWS)]
     columns = np.empty((p, n))
-    for rows in blocks:
+    for rows in tiles:
         columns[:, rows] = matrix[rows].T
     # Scaling by a power of two is exact, and the second centring removes the first one's error.
     _, exponents = np.frexp(np.maximum(columns.max(axis=1), -columns.min(axis=1)))
     columns *= np.ldexp(1.0, -exponents.clip(-1000, 1000))[:, None]
-    offsets = columns.mean(axis=1)
-    columns -= offsets[:, None]
-    columns -= columns.mean(axis=1, keepdims=True)
+    offsets = remove_means(columns, blocks)
+    remove_means(columns, blocks)
 
-    offsets = np.abs(offsets) * np.sqrt(n)
-    transform, amplification = _cholesky(columns, offsets) if p < n else (columns, np.inf)
+    transform, amplification = by_cholesky(columns, offsets) if p < n else (columns, np.inf)
     kept = list(range(p))
     notes: list[Warning] = []
     if not amplification < WELL_CONDITIONED:
         triangle: Any = columns.T if p >= n else np.empty((0, p))
-        for rows in blocks if p < n else ():
+        for rows in tiles if p < n else ():
             triangle = np.linalg.qr(np.vstack([triangle, columns[:, rows].T]), mode="r")
-        transform, kept = _orthonormalise(triangle, offsets, names, n - 1, notes)
+        most = n - (1 if blocks is None else len(blocks))
+        transform, kept = by_gram_schmidt(triangle, offsets, names, most, notes)
     white = columns[: len(kept)]
-    for rows in blocks:
+    for rows in tiles:
         white[:, rows] = transform * np.sqrt(n) @ columns[kept if p > len(kept) else ..., rows]
-    if not amplification < 10:  # The transform is only as good as X is well conditioned.
-        white -= white.mean(axis=1, keepdims=True)
-        polish = _cholesky(white, np.zeros(len(kept)))[0] * np.sqrt(n)
-        for rows in blocks:
+    if not amplification < POLISHED:
+        remove_means(white, blocks)
+        polish = by_cholesky(white, np.zeros(len(kept)))[0] * np.sqrt(n)
+        for rows in tiles:
             white[:, rows] = polish @ white[:, rows]
     notes += dropped_columns(names, kept)
     if not kept:  # Then G is zero, and one row of zeros spares the plans an empty axis.
@@ -64,12 +71,26 @@ def whiten(matrix: Array, names: list[str]) -> Whitened:
     return Whitened(white, np.ones(len(white)), len(kept), 1, tuple(notes))
 
 
+def remove_means(columns: Array, blocks: Any) -> Array:
+    """Centre each row in place, and return the length of what was taken from it."""
+    if blocks is None:
+        means = columns.mean(axis=1)
+        columns -= means[:, None]
+        return np.abs(means) * np.sqrt(columns.shape[1])
+    lengths = []
+    for column in columns:
+        means = blocks.means(column)
+        column -= means[blocks.codes]
+        lengths.append(np.sqrt(means**2 @ blocks.counts))
+    return np.array(lengths)
+
+
 def whitening_entries(n: int, p: int) -> int:
     """An upper bound on the numbers that `whiten` holds at once."""
     return n * p + 4 * min(n, p) * (min(n, WHITENING_ROWS) + 2 * min(n, p)) + 32 * p
 
 
-def _cholesky(columns: Array, offsets: Array) -> tuple[Array, float]:
+def by_cholesky(columns: Array, offsets: Array) -> tuple[Array, float]:
     """The quick way to orthonormal combinations, and how much they amplify the data's rounding."""
     products = columns @ columns.T
     try:
@@ -80,19 +101,21 @@ def _cholesky(columns: Array, offsets: Array) -> tuple[Array, float]:
     return transform, (np.abs(transform) @ sizes).max(initial=0)
 
 
-def _orthonormalise(
+def by_gram_schmidt(
     triangle: Array, offsets: Array, names: list[str], most: int, notes: list[Warning]
 ) -> tuple[Array, list[int]]:
     """Gram-Schmidt, in the given order. Returns combinations of the columns kept, and those."""
     norms = np.sqrt(np.einsum("ij,ij->j", triangle, triangle))
     noise = RANK_TOLERANCE * norms + 2 * EPSILON * offsets  # An offset has cost the data digits.
     most = min(most, len(names))
-    basis, transform = np.zeros((most, len(triangle))), np.zeros((most, most))
+    basis = np.zeros((most, len(triangle)))
+    transform = np.zeros((most, most))
     kept: list[int] = []
     for j, name in enumerate(names):
         if (k := len(kept)) == most:
             break
-        residual, combination = triangle[:, j], np.eye(1, k + 1, k)[0]
+        residual = triangle[:, j]
+        combination = np.eye(1, k + 1, k)[0]
         for _ in range(2):
             overlap = basis[:k] @ residual
             residual = residual - overlap @ basis[:k]
@@ -108,45 +131,21 @@ def _orthonormalise(
     return transform[: len(kept), : len(kept)], kept
 
 
-def digits_left(error: float) -> str:
-    """Put a relative error into words."""
-    return f"cancellation leaves about {max(0, int(-np.log10(error)))} correct digits"
-
-
 def dropped_columns(names: list[str], kept: list[int]) -> tuple[Warning, ...]:
     """A note that names the columns that were not kept, if there are any."""
     dropped = [repr(names[j]) for j in sorted(set(range(len(names))) - set(kept))]
-    listed = ", ".join(dropped[:30]) + f" and {len(dropped) - 30} more" * (len(dropped) > 30)
+    listed = ", ".join(dropped[:30])
+    if len(dropped) > 30:
+        listed += f" and {len(dropped) - 30} more"
     return (UserWarning(f"dropped constant or collinear columns: {listed}"),) if dropped else ()
 
 
-def issue(notes: Iterable[Warning]) -> None:
-    """Turn notes into Python warnings, at the line that called the library."""
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("neumann_symbolic"):
-        frame, level = frame.f_back, level + 1
-    for note in notes:
-        warnings.warn(note, stacklevel=level)
-
-
-def check_residual(name: str, vector: Array, design: Whitened) -> None:
-    """Refuse a vector that was declared orthogonal to 1 and X but is not."""
-    overlap = np.append(design.columns @ vector, vector.sum())
+def check_residual(name: str, vector: Array, X: Array, blocks: Any = None) -> None:
+    """Refuse a vector that was declared orthogonal to 1, or to each block, and to X but is not."""
+    overlap = np.append(vector @ X, vector.sum() if blocks is None else blocks.totals(vector))
     if vector.dtype == object:
         orthogonal = not overlap.any()
     else:
         orthogonal = np.linalg.norm(overlap) <= 1e-8 * len(vector) ** 0.5 * np.linalg.norm(vector)
     if not orthogonal:
         raise ValueError(f"{name} was declared a residual, but is not orthogonal to 1 and X")
-
-
-def cancellation(total: Array, magnitude: float) -> list[Warning]:
-    """A note if a sum is far smaller than its terms, whose sizes add up to `magnitude`."""
-    size, error = max(total.max(), -total.min()), 10 * EPSILON * magnitude
-    if not np.isfinite(size):
-        raise ValueError("the result overflows floating point; rescale the named vectors")
-    plainly_zero = size / 10 <= error < 1e-12  # As for one balanced binary covariate.
-    if error <= TRUSTED_ERROR * size or plainly_zero:
-        return []
-    message = f"{digits_left(error / max(size, error))} (the error may reach {error:.0e})"
-    return [RuntimeWarning(f"{message}; exact arithmetic has none")]

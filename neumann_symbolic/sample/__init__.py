@@ -11,7 +11,7 @@ Examples
 """
 
 from .averages import Delta, Sigma, m, mean, n, other_arm, p, size, u, x_i, xbar
-from .sums import G, H, T, matrix, perm, total, vector
+from .sums import G, H, T, matrix, over_blocks, perm, same_block, total, vector
 
 __all__ = [
     "Delta",
@@ -24,8 +24,10 @@ __all__ = [
     "mean",
     "n",
     "other_arm",
+    "over_blocks",
     "p",
     "perm",
+    "same_block",
     "size",
     "total",
     "u",

@@ -7,10 +7,10 @@ from typing import Any
 import sympy as sp
 from sympy.core.symbol import Str
 
-from ..expressions.trees import Tree, check_name
-from .matrices import SampleMatrix, typeset
+from ..expressions.trees import Tree
+from .matrices import SampleMatrix, typeset, with_exponent
 from .reading import Part, to_sympy
-from .sums import Constant, Entry, arm_number
+from .sums import Constant, Entry, arm_number, name_of
 
 n, m, p = sp.symbols("n m p")
 
@@ -22,13 +22,17 @@ class _OfArm(Part):
 
     def tree(self, index: Any) -> Tree:
         kind, arm, *names = self.args
-        return (kind.name, int(arm), *(x.name for x in names))[: 1 if kind.name == "x_i" else None]
+        if kind.name == "x_i":
+            return ("x_i",)
+        return kind.name, int(arm), *(x.name for x in names)
 
     def _sympystr(self, printer: Any) -> str:
         kind, arm, *names = self.args
         if kind.name == "size":
             return f"size({arm})"
-        parts = [repr(name.name) for name in names] + [f"arm={arm}"] * bool(arm > 1)
+        parts = [repr(name.name) for name in names]
+        if arm > 1:
+            parts.append(f"arm={arm}")
         text = kind.name + (f"({', '.join(parts)})" if parts else "")
         return text if arm else f"other_arm({text})"
 
@@ -40,7 +44,7 @@ class Average(_OfArm, sp.Expr):
     is_number = False
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:
-        return typeset(self) + (f"^{{{exp}}}" if exp else "")
+        return with_exponent(typeset(self), exp)
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
         return sp.S.Zero
@@ -59,8 +63,8 @@ class Moment(_OfArm, SampleMatrix):
         return self
 
 
-def _arguments(kind: str, names: tuple[str, ...], arm: int) -> tuple[Any, ...]:
-    return Str(kind), arm_number(arm), *(Str(name) for name in sorted(map(check_name, names)))
+def _arguments(kind: str, names: tuple[Any, ...], arm: int) -> tuple[Any, ...]:
+    return Str(kind), arm_number(arm), *(Str(name) for name in sorted(map(name_of, names)))
 
 
 xbar, Sigma, Delta, x_i = (
@@ -79,7 +83,7 @@ def size(arm: int = 1) -> sp.Expr:
     return m if arm_number(arm) == 1 else Average(*_arguments("size", (), arm))
 
 
-def mean(name: str, *others: str, arm: int = 1) -> sp.Expr:
+def mean(name: Any, *others: Any, arm: int = 1) -> sp.Expr:
     """The mean over an arm of a named vector, or of the product of several.
 
     Examples
@@ -90,7 +94,7 @@ def mean(name: str, *others: str, arm: int = 1) -> sp.Expr:
     return Average(*_arguments("mean", (name, *others), arm))
 
 
-def u(name: str, *others: str, arm: int = 1) -> SampleMatrix:
+def u(name: Any, *others: Any, arm: int = 1) -> SampleMatrix:
     """The mean over an arm of (x_j - xbar) r_j, for a named vector r or a product of several.
 
     Examples

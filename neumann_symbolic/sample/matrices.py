@@ -20,6 +20,11 @@ def typeset(part: sp.Expr) -> str:
     return expression(to_tree(part), LATEX, enclose=("add",))
 
 
+def with_exponent(latex: str, exponent: str | None) -> str:
+    """What SymPy's printer asks of `_latex`."""
+    return f"{{{latex}}}^{{{exponent}}}" if exponent else latex
+
+
 class SampleMatrix(Part, sp.MatrixExpr):
     """A wrapper that outranks SymPy's operators, and inserts the trace or identity they need.
 
@@ -28,6 +33,7 @@ class SampleMatrix(Part, sp.MatrixExpr):
     """
 
     _op_priority = 12.0
+    __array_ufunc__ = None  # So that a NumPy number leaves a product to our methods.
 
     @property
     def shape(self) -> tuple[Any, Any]:
@@ -46,16 +52,23 @@ class SampleMatrix(Part, sp.MatrixExpr):
     def _eval_transpose(self) -> SampleMatrix:
         return SampleMatrix(sp.Transpose(self))
 
+    def expand(self, *arguments: Any, **hints: Any) -> SampleMatrix:
+        """Expand the scalar coefficients. SymPy's own would rewrap the products for ever."""
+        scalars = (x for x in self.atoms(sp.Mul, sp.Pow) if not x.has(sp.MatrixExpr))
+        return self.xreplace({x: x.expand(*arguments, **hints) for x in scalars})
+
     def _eval_trace(self) -> sp.Expr:
         return sp.Trace(self)
 
     def _eval_subs(self, old: sp.Basic, new: sp.Basic) -> sp.Basic | None:
         """Find a run of factors or of summands, wherever the brackets fell."""
         for kind, join in ((sp.MatMul, operator.mul), (sp.MatAdd, operator.add)):
-            ours, sought = _chain(self, kind), _chain(old, kind)
+            ours = _chain(self, kind)
+            sought = _chain(old, kind)
             for k in range(len(ours) if len(sought) > 1 else 0):
                 if ours[k : k + len(sought)] == sought:
-                    after = [reduce(join, rest)] if (rest := ours[k + len(sought) :]) else []
+                    rest = ours[k + len(sought) :]
+                    after = [reduce(join, rest)] if rest else []
                     parts = [x if x is new else x.subs(old, new) for x in (*ours[:k], new, *after)]
                     return reduce(join, parts)
         if self.args[0].func in (sp.MatMul, sp.MatAdd):  # A scalar may replace a 1 x 1 matrix.
@@ -162,7 +175,8 @@ def _sum(*parts: sp.Expr) -> SampleMatrix:
 
 
 def _product(*parts: sp.Expr) -> SampleMatrix:
-    factors, shapes = list(parts), [getattr(part, "shape", None) for part in parts]
+    factors = list(parts)
+    shapes = [getattr(part, "shape", None) for part in parts]
     if (1, 1) in shapes and all(shapes) and parts[0].cols != parts[1].rows:
         factors[shapes.index((1, 1))] = sp.Trace(parts[shapes.index((1, 1))])
     return SampleMatrix(sp.MatMul(*factors))

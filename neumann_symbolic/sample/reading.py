@@ -1,12 +1,15 @@
 """Read a SymPy expression into a tree."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, cast
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 from sympy.matrices.expressions.matexpr import MatrixElement
 
-from ..expressions.trees import MAX_DEPTH, MAX_NODES, Tree
+from ..expressions.definitions import Equation
+from ..expressions.functions import FUNCTIONS
+from ..expressions.trees import MAX_DEPTH, MAX_EXPONENT, MAX_NODES, Tree, nodes
 
 Scope = dict[sp.Basic, str]
 """The indices of the sums around a part, each with a name that no other has."""
@@ -21,38 +24,75 @@ class Part:
 
 
 def to_tree(expression: Any) -> Tree:
-    """Copy an expression part by part, and refuse any part that is not polynomial."""
-    budget = MAX_NODES
+    """Copy an expression part by part, and refuse any part that we do not know."""
+    (tree,) = to_trees([expression])
+    return tree
 
-    def read(part: Any, scope: Scope, depth: int) -> Tree:
-        nonlocal budget
-        budget -= 1
-        if budget < 0 or depth > MAX_DEPTH:
+
+def to_trees(expressions: Sequence[Any]) -> list[Tree]:
+    """The same for the expressions of one formula, in which a name must mean one thing."""
+    parts = list(map(to_sympy, expressions))
+    trees = [_Reader().read(part, {}, 0) for part in parts]
+    names = {node[1] for tree in trees for node in nodes(tree) if node[0] == "symbol"}
+    dummies = {x for part in parts for x in part.atoms(sp.Dummy) if not isinstance(x, Part)}
+    symbols = {x for part in parts for x in part.atoms(sp.Symbol)}
+    for dummy in dummies:
+        if dummy.name in names and sum(x.name == dummy.name for x in symbols) > 1:
+            raise ValueError(f"two different symbols are named {dummy.name}: rename one")
+    return trees
+
+
+class _Reader:
+    def __init__(self) -> None:
+        self._budget = MAX_NODES
+
+    def read(self, part: Any, scope: Scope, depth: int) -> Tree:
+        self._budget -= 1
+        if self._budget < 0 or depth > MAX_DEPTH:
             limits = f"{MAX_NODES} parts and {MAX_DEPTH} levels"
             raise ValueError(f"the expression is too large: the limits are {limits}")
+
+        def below(operand: Any) -> Tree:
+            return self.read(operand, scope, depth + 1)
+
         match part:
             case Part():
                 own = part.tree(lambda at: _index(at, scope))
-                return own if isinstance(own, tuple) else read(own, scope, depth)
+                if not isinstance(own, tuple):
+                    return self.read(own, scope, depth)
+                return tuple(below(x) if isinstance(x, sp.Basic) else x for x in own)
             case sp.Add() | sp.Mul():
-                kind = "add" if isinstance(part, sp.Add) else "mul"
-                return kind, *(read(operand, scope, depth + 1) for operand in part.args)
-            case sp.Pow() | sp.MatPow() if part.exp.is_Integer:
-                return "pow", read(part.base, scope, depth + 1), int(part.exp)
+                return "add" if isinstance(part, sp.Add) else "mul", *map(below, part.args)
+            case sp.Pow() | sp.MatPow():
+                return _power(below(part.base), part.exp, below)
+            case sp.Function() if part.func.__name__ in FUNCTIONS and not isinstance(
+                part, AppliedUndef
+            ):
+                return "call", part.func.__name__, *map(below, part.args)
             case sp.Transpose() | sp.Trace():
-                return type(part).__name__.lower(), read(part.arg, scope, depth + 1)
+                return type(part).__name__.lower(), below(part.arg)
             case MatrixElement() if part.parent.shape == (1, 1):
-                return read(part.parent, scope, depth + 1)
+                return below(part.parent)
             case sp.Sum():
                 inner, names = _bound(part, scope)
-                return "sum", read(part.function, inner, depth + 1), *names
+                return "sum", self.read(part.function, inner, depth + 1), *names
         return _leaf(part, scope)
 
-    return read(to_sympy(expression), {}, 0)
+
+def _power(base: Tree, exponent: sp.Expr, read: Callable[[Any], Tree]) -> Tree:
+    if exponent.is_Float:
+        exponent = sp.Rational(repr(float(exponent)))
+    if exponent.is_Integer:
+        return "pow", base, int(exponent)
+    if exponent.is_Rational and max(abs(exponent.p), exponent.q) <= MAX_EXPONENT:
+        return "root", base, int(exponent.p), int(exponent.q)
+    return "call", "exp", ("mul", read(exponent), ("call", "log", base))
 
 
 def to_sympy(expression: Any) -> sp.Basic:
     """A number or a formula as a SymPy object. Text is never parsed."""
+    if isinstance(expression, Equation):
+        return cast(Any, expression)._constant
     try:
         return sp.sympify(expression, strict=True)
     except sp.SympifyError:
@@ -100,9 +140,29 @@ def _leaf(part: sp.Basic, scope: Scope) -> Tree:
             return "number", 1, 1
         case sp.Identity() if str(part.rows) == "p":
             return ("identity",)
-        case sp.Pow() | sp.MatPow():
-            raise ValueError(f"a power must be a whole number, not {part.exp}")
+        case sp.Indexed():
+            return _indexed(str(part.base.label), [_index(at, scope) for at in part.indices])
+    if part in _CONSTANTS:
+        return _CONSTANTS[part]
     raise ValueError(
-        f"{part!s:.60} is not a polynomial statistic: use the objects of "
-        "neumann_symbolic.sample, with coefficients that are ratios of polynomials"
+        f"{part!s:.60} is not a statistic that we can expand: use the objects of "
+        f"neumann_symbolic.sample, with powers and the functions {', '.join(FUNCTIONS)}"
     )
+
+
+_CONSTANTS = {
+    sp.pi: ("call", "acos", ("number", -1, 1)),
+    sp.E: ("call", "exp", ("number", 1, 1)),
+}
+
+
+def _indexed(name: str, indices: list[Any]) -> Tree:
+    """An entry as `Formula.to_sympy` writes it, with SymPy's own IndexedBase."""
+    match name, indices:
+        case "G" | "H", [row, column]:
+            return name, row, column
+        case "g" | "h", [at]:
+            return name.upper(), at, at
+        case _, [at] if name != "T":
+            return "vector", name, at
+    raise ValueError(f"write {name} with the objects of neumann_symbolic.sample")

@@ -8,10 +8,12 @@ from typing import Any
 import sympy as sp
 from sympy.core.symbol import Str
 
+from ..export.dialects import TEXT
+from ..export.subjects import expression
 from ..expressions.definitions import Equation
 from ..expressions.trees import MAX_ARMS, Tree, check_name
 from ..runtime.inputs import whole_number
-from .matrices import typeset
+from .matrices import SampleMatrix, typeset, with_exponent
 from .reading import Part, to_sympy
 
 
@@ -21,13 +23,57 @@ class Constant(Part, sp.Dummy):
     equation: Equation
 
     @classmethod
-    def of(cls, equation: Equation) -> Constant:
-        constant = cls("formula")
+    def of(cls, equation: Equation, dummy_index: int | None = None) -> Constant:
+        constant = cls("formula", dummy_index)
         constant.equation = Equation(equation.terms, equation.definition, equation.degree)
         return constant
 
     def tree(self, index: Any) -> Tree:
         return "formula", self.equation
+
+    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:  # SymPy's own drops the equation.
+        return Constant.of, (self.equation, self.dummy_index)
+
+    def _sympystr(self, printer: Any) -> str:
+        return expression(("formula", self.equation), TEXT, enclose=("add",))
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        return with_exponent(typeset(self), exp)
+
+
+class OverBlocks(Part, sp.Expr):
+    """A scalar summed over the blocks."""
+
+    is_commutative = True
+    is_number = False
+
+    def tree(self, index: Any) -> Tree:
+        return "blocks", self.args[0]
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"over_blocks({printer._print(self.args[0])})"
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        return with_exponent(rf"\left({typeset(self)}\right)", exp)
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        return OverBlocks(self.args[0].diff(symbol))
+
+
+class MatrixOverBlocks(SampleMatrix):
+    """A vector or a matrix summed over the blocks."""
+
+    precedence = 1000
+    _sympystr = OverBlocks._sympystr
+
+    def tree(self, index: Any) -> Tree:
+        return "blocks", self.args[0]
+
+    def _eval_subs(self, old: sp.Basic, new: sp.Basic) -> None:
+        return None
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> Any:
+        return MatrixOverBlocks(self.args[0].diff(symbol))
 
 
 class Entry(Part, sp.Expr):
@@ -40,7 +86,7 @@ class Entry(Part, sp.Expr):
         def read(part: sp.Basic) -> Any:
             if isinstance(part, Constant):
                 return part.equation
-            return part.name if isinstance(part, Str) else int(part) if part.is_Integer else None
+            return part.name if isinstance(part, Str) else int(part)
 
         kind = self.args[0].name
         details = {"T": 2, "vector": 2, "formula": 2, "matrix": 4}.get(kind, 1)
@@ -55,7 +101,7 @@ class Entry(Part, sp.Expr):
         return f"{kind}[{', '.join(rest)}]"
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:
-        return f"{{{typeset(self)}}}" + (f"^{{{exp}}}" if exp else "")
+        return with_exponent(typeset(self), exp)
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
         return sp.S.Zero
@@ -72,18 +118,19 @@ class Indexable:
     __iter__ = None
 
     def __getitem__(self, indices: Any) -> Entry:
-        indices, head = indices if isinstance(indices, tuple) else (indices,), self.head
+        indices = indices if isinstance(indices, tuple) else (indices,)
+        head = self.head
         if head[0] == "T" and len(indices) == 2:
-            indices, head = indices[:1], ("T", arm_number(indices[1]))
+            head = "T", arm_number(indices[1])
+            indices = indices[:1]
         if len(indices) != self.dimensions:
             count = "one index" if self.dimensions == 1 else "two indices"
             raise ValueError(f"{self.label} takes {count}, not {len(indices)}")
+        takes_images = head[0] not in ("T", "perm")
         for at in indices:
-            permuted = isinstance(at, Entry) and at.args[0].name == "perm"
-            if not isinstance(at, sp.Symbol | sp.Idx) and (
-                not permuted or head[0] in ("T", "perm")
-            ):
-                allowed = "a SymPy symbol j" + " or perm[j]" * (head[0] not in ("T", "perm"))
+            is_image = isinstance(at, Entry) and at.args[0].name == "perm"
+            if not (isinstance(at, sp.Symbol | sp.Idx) or (is_image and takes_images)):
+                allowed = "a SymPy symbol j or perm[j]" if takes_images else "a SymPy symbol j"
                 raise ValueError(f"an index of {self.label} must be {allowed}, not {at!r:.60}")
         return Entry(*(Str(x) if isinstance(x, str) else to_sympy(x) for x in head), *indices)
 
@@ -102,6 +149,13 @@ T = Indexable("T", 1, ("T", 1))
 G = Indexable("G", 2, ("G",))
 H = Indexable("H", 2, ("H",))
 perm = Indexable("perm", 1, ("perm",))
+same_block = Indexable("same_block", 2, ("same_block",))
+
+
+def name_of(vector: Any) -> str:
+    """The name of a vector, which may be given as text or as `vector(name)`."""
+    is_vector = isinstance(vector, Indexable) and vector.head[0] == "vector"
+    return check_name(vector.label if is_vector else vector)
 
 
 def vector(name: str) -> Indexable:
@@ -148,3 +202,18 @@ def total(summand: Any, *indices: sp.Symbol, distinct: bool = False) -> sp.Expr:
     if distinct and indices[1:]:
         summand *= Entry(Str("distinct"), *indices)
     return sp.Sum(summand, *((at, 1, sp.Symbol("n")) for at in indices))
+
+
+def over_blocks(summand: Any) -> sp.Expr:
+    """The sum over the blocks of a design, which implies `blocks=True`.
+
+    Inside it, n, m, `size`, `total` and the averages are those of one block.
+
+    Examples
+    --------
+    >>> from neumann_symbolic.sample import mean, n
+    >>> over_blocks(n * mean("y")) / n
+    over_blocks(n*mean('y'))/n
+    """
+    summand = to_sympy(summand)
+    return MatrixOverBlocks(summand) if isinstance(summand, sp.MatrixExpr) else OverBlocks(summand)

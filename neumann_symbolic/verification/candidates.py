@@ -8,17 +8,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..export.code.python import collected_warnings
+from ..export.code.loading import collected_warnings
 from ..expressions.algebra import is_value
 from ..expressions.definitions import Definition, Equation
 from ..expressions.trees import Tree
 from ..formula import Formula
 from ..runtime.inputs import Array
-from ..runtime.whitening import TRUSTED_ERROR
+from ..runtime.totals import TRUSTED_ERROR
 from .cases import Sizes
 from .interpreter import Interpreter
 from .populations import fractions
-from .sums import Terms
+from .precision import is_irrational
+from .sums import Valuer
 
 _EVERY_ASSIGNMENT = 1000  # A degree at which no count is cut short.
 _ROUNDING = 1e-11  # The data are small integers, so less than this is zero.
@@ -33,18 +34,17 @@ class Mismatch(NamedTuple):
     culprit: str
 
 
-def mismatch(truth: Array, found: Array, culprit: str, tolerance: float = 0) -> Mismatch | None:
+def mismatch(truth: Array, found: Any, culprit: str, tolerance: float = 0) -> Mismatch | None:
     """Compare exactly, or within a `tolerance` of the largest true value."""
     slack = Fraction(tolerance) * max(abs(truth))
-    if isinstance(found[0], float):
-        slack += Fraction(_ROUNDING)
+    slack += Fraction(_ROUNDING) if isinstance(found[0], float) else Fraction(tolerance) ** 2
     for unit, (expected, value) in enumerate(zip(truth, found, strict=False)):
         if not (value == value and abs(value - expected) <= slack):
             return Mismatch(unit, expected, value, culprit)
     return None
 
 
-def terms_value(terms: Terms, equation: Equation, interpreter: Interpreter) -> Array:
+def terms_value(terms: Valuer, equation: Equation, interpreter: Interpreter) -> Array:
     """The value of a formula's terms. For an estimator, their mean over the assignments."""
     if not equation.definition.random:
         return fractions(terms.value(interpreter.sizes))
@@ -54,7 +54,7 @@ def terms_value(terms: Terms, equation: Equation, interpreter: Interpreter) -> A
 
 def program_mismatch(
     formula: Formula,
-    terms: Terms,
+    terms: Valuer,
     interpreter: Interpreter,
     source: Callable[..., Any] | None,
     evaluate: bool,
@@ -69,10 +69,15 @@ def program_mismatch(
         inputs["assignment"] = [cell.value for cell in cells]
         inputs["m"] = None if definition.replace else inputs["m"]
     truth = fractions(terms.value(sizes, cells))
-    X, m = inputs.pop("X"), inputs.pop("m")
+    X = inputs.pop("X")
+    m = inputs.pop("m")
+    exact = not is_irrational(definition)
     if evaluate:
-        exact = np.atleast_1d(formula.evaluate(X, m, exact=True, **inputs))
-        if wrong := mismatch(truth, exact, "formula's evaluate"):
+        (values,), doubts = formula._call.evaluate(X, m, exact, inputs, None)
+        wrong = mismatch(
+            truth, values.tolist(), "formula's evaluate", 0 if exact else TRUSTED_ERROR
+        )
+        if wrong and (exact or not doubts):
             return wrong
     if source is None:
         return None

@@ -26,6 +26,7 @@ _SLOW = 20_000_000  # For one that is needed, or that the user chose.
 _PER_ASSIGNMENT = 25  # What listing one assignment costs, in steps.
 _PER_ESTIMATE = 600
 _LISTED_UNITS = 200  # A larger population always has blank units.
+_DIVISIBLE = 277_200  # So that a substituted size such as n/2 is whole.
 _EVERY_M = 12  # Up to this n, each m is tried.
 
 Choice = int | Iterable[int] | None
@@ -78,7 +79,10 @@ def large_settings(equation: Equation, rng: np.random.Generator) -> tuple[list[S
     def setting(rows: int, p: int) -> Setting:
         rows = max(rows, 2 * blocks)
         core = tuple((rows + block) // blocks for block in range(blocks))
-        sizes = rng.integers(10**8, 10**9, (blocks, definition.arms)).tolist()
+        sizes = rng.integers(10**8, 10**9, (blocks, definition.arms))
+        if any(node[0] == "at" for node in definition.parts):
+            sizes -= sizes % _DIVISIBLE
+        sizes = sizes.tolist()
         return Setting(core, tuple(map(sum, sizes)), p, (tuple(map(tuple, sizes)),))
 
     def cheapest(rows: int, p: int, budget: float) -> Iterator[Setting]:
@@ -220,6 +224,7 @@ def work(setting: Setting, definition: Definition) -> float:
         return inner * rows ** (len(tree) - 2) if tree[0] == "sum" else inner
 
     each = sum(map(steps, set(definition.statistics))) * (rows / 2 if definition.given_unit else 1)
+    each *= 1 + (definition.series or 0) ** 2
     each += _PER_ASSIGNMENT + _PER_ESTIMATE * any(x.definition.random for x in definition.formulas)
     each += _PER_ESTIMATE * definition.random
     listed: float = len(setting.choices)

@@ -37,6 +37,7 @@ def verify(
     By default it takes every m at several tiny n, and then n and m near a billion at more values
     of p than the formula's degree in p. The arithmetic is exact, but the data are random, so this
     is not a proof. For an estimator, the mean over the assignments must be what it estimates.
+    A series must equal the moment of its Taylor parts, and its error must fall as it says.
 
     Parameters
     ----------
@@ -108,7 +109,9 @@ def verify(
     if failure := check.last_check(rng):
         return Report(tuple(cases), failure, check.ran_source, False)
     caveats = [f"The {check.name} has no value in {skipped} small cases."] if skipped else []
-    return Report(tuple(cases), None, check.ran_source, complete, check.finding, tuple(caveats))
+    return Report(
+        tuple(cases), None, check.ran_source, complete, check.finding, (*check.remarks, *caveats)
+    )
 
 
 def _outcomes(

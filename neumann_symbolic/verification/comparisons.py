@@ -1,6 +1,7 @@
 """The two things that `verify` can check on one case: a formula, or a claim about it."""
 
 import inspect
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from enum import Enum
@@ -10,9 +11,11 @@ import numpy as np
 import sympy as sp
 
 from ..export.dialects import TEXT
+from ..export.equations import order_of_n
 from ..export.subjects import subject
 from ..expressions.algebra import value_of
 from ..expressions.definitions import Equation
+from ..expressions.series import remainder
 from ..formula import Formula
 from ..runtime.inputs import Array
 from ..sample.reading import to_tree
@@ -27,11 +30,14 @@ from .candidates import (
 from .cases import Setting, Sizes
 from .data import Data, as_argument
 from .interpreter import Interpreter
+from .jets import Expanding
 from .modular import Residues
 from .populations import fractions
+from .precision import COMPARED_DIGITS, is_irrational
+from .rates import measured_rate
 from .report import Counterexample
 from .revealing import Revealer
-from .sums import Terms
+from .sums import Valuer
 
 _FEW_TERMS = 150  # A longer formula runs its programs on one case only.
 _EVALUATED_TERMS = 400  # Past this, planning would take most of the time.
@@ -59,6 +65,16 @@ class Comparison(ABC):
     def __init__(self, formula: Formula) -> None:
         self.formula = formula
         self.equation: Equation = formula  # Its degree in p decides how many cases there are.
+        self.is_irrational = is_irrational(formula.definition)
+        self.remarks: list[str] = []
+
+    @property
+    def _precision(self) -> float:
+        return 10.0**-COMPARED_DIGITS if self.is_irrational else 0
+
+    @property
+    def _how(self) -> str:
+        return f"to {COMPARED_DIGITS} digits" if self.is_irrational else "exactly"
 
     @property
     @abstractmethod
@@ -70,7 +86,7 @@ class Comparison(ABC):
 
     def compare(self, setting: Setting, data: Data, sizes: Sizes) -> Outcome:
         """None if the candidate is right on this case."""
-        interpreter = (Revealer if setting.has_blanks else Interpreter)(data, sizes)
+        interpreter = (Revealer if setting.has_blanks else Expanding)(data, sizes)
         try:
             truth = fractions(interpreter.value(self.formula.definition))
         except ZeroDivisionError:
@@ -131,7 +147,7 @@ class FormulaCheck(Comparison):
         self.is_plain_weight = formula.degree is not None and not formula.definition.scheme.blocked
         self._source = source
         self._ran_programs = False
-        self._terms: tuple[Data, Terms] | None = None  # Those of the latest population.
+        self._terms: tuple[Data, Valuer] | None = None  # Those of the latest population.
 
     @property
     def finding(self) -> str:
@@ -144,8 +160,30 @@ class FormulaCheck(Comparison):
                 f"The result is {verdict}; to compare two formulas, use claim=."
             )
         if definition.operator == "unbiased":
-            return f"Verified exactly: the mean of the estimator is what it estimates{source}."
-        return f"Verified exactly: {self._subject} equals enumeration{source}."
+            return f"Verified {self._how}: the mean of the estimator is what it estimates{source}."
+        if definition.series is not None:
+            return f"Verified {self._how}: the series equals its enumerated Taylor parts{source}."
+        return f"Verified {self._how}: {self._subject} equals enumeration{source}."
+
+    def last_check(self, rng: np.random.Generator) -> Counterexample | None:
+        """For a series, the rate at which its error falls."""
+        if self.formula.definition.series is None:
+            return None
+        rate = measured_rate(self.formula, rng)
+        promise = order_of_n(remainder(self.formula.definition), TEXT)
+        if rate is None:
+            self.remarks.append(f"The rate {promise} could not be measured for this statistic.")
+            return None
+        n = rate.data.population.n
+        measured = f"from n = {n // 2} to {n} the error went as n^{rate.power:.1f}"
+        if rate.power == -math.inf:
+            measured = f"at n = {n} there was no error"
+        if rate.is_fast_enough:
+            self.remarks.append(f"The remainder is {promise}: {measured}.")
+            return None
+        found = f"{float(rate.found):.9g}: {measured}, and not as {promise}"
+        wrong = Mismatch(0, f"{float(rate.truth):.9g}", found, "series")
+        return self.counterexample(rate.data, rate.sizes, wrong)
 
     def runs_programs(self, setting: Setting, sizes: Sizes) -> bool:
         terms = len(self.formula.terms)
@@ -157,7 +195,7 @@ class FormulaCheck(Comparison):
     def _compare(self, setting: Setting, interpreter: Interpreter, truth: Array) -> Outcome:
         formula = self.formula
         if self._terms is None or self._terms[0] is not interpreter.data:
-            self._terms = interpreter.data, Terms(formula, interpreter.data)
+            self._terms = interpreter.data, Valuer(formula, interpreter.data)
         terms = self._terms[1]
         try:
             found = terms_value(terms, formula, interpreter)
@@ -165,7 +203,7 @@ class FormulaCheck(Comparison):
             if formula.definition.random and not setting.has_blanks:  # An arm is too small for it.
                 return Undefined.DEFINITION
             return Mismatch(0, truth[0], "a division by zero", self.name)
-        if wrong := mismatch(truth, found, self.name):
+        if wrong := mismatch(truth, found, self.name, self._precision):
             return wrong
         if not self.runs_programs(setting, interpreter.sizes):
             return None
@@ -188,6 +226,7 @@ class ClaimCheck(Comparison):
         self._function = claim if callable(claim) and not isinstance(claim, sp.Basic) else None
         if self._function is None:
             self._claim = claimed_definition(to_tree(claim), formula.definition)
+            self.is_irrational = self.is_irrational or is_irrational(self._claim)
             written = value_of(self._claim.statistics[0], [formula])
             self.equation = Equation(formula.terms + written.terms, formula.definition)
             # Terms that were read from a file need not be what their definition says.
@@ -195,7 +234,7 @@ class ClaimCheck(Comparison):
 
     @property
     def finding(self) -> str:
-        how = f"to a relative {self._tolerance:g}" if self._rounded else "exactly"
+        how = f"to a relative {self._tolerance:g}" if self._rounded else self._how
         return f"Verified {how}: the claim equals the enumeration of {self._subject}."
 
     def within_reach(self, large: list[Setting], rng: np.random.Generator) -> list[Setting]:
@@ -225,7 +264,7 @@ class ClaimCheck(Comparison):
             return Undefined.CANDIDATE
         rounded = isinstance(found[0], float)
         self._rounded = self._rounded or rounded
-        return mismatch(truth, found, self.name, self._tolerance if rounded else 0)
+        return mismatch(truth, found, self.name, self._tolerance if rounded else self._precision)
 
     def _claimed(self, interpreter: Interpreter) -> Array:
         definition = self.formula.definition
@@ -236,5 +275,5 @@ class ClaimCheck(Comparison):
                 raise ValueError(f"the claim must return a value for each unit, not {len(values)}")
             return values[first_units] if definition.given_unit else values
         if (other := self._own_terms) is not None:
-            return terms_value(Terms(other, interpreter.data), other, interpreter)
+            return terms_value(Valuer(other, interpreter.data), other, interpreter)
         return fractions(interpreter.value(self._claim))

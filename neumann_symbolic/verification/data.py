@@ -10,6 +10,7 @@ from ..expressions.definitions import Definition
 from ..runtime.inputs import Array
 from .cases import Setting, Sizes
 from .populations import Population, fractions
+from .precision import is_irrational
 
 
 class Data(NamedTuple):
@@ -48,7 +49,10 @@ def draw(setting: Setting, definition: Definition, rng: np.random.Generator, spr
         copies += own
         blocks += [block] * len(own)
         in_core += [row < core for row in range(len(own))]
-    return draw_rows(copies, blocks, np.array(in_core), setting.p, definition, rng, spread)
+    positive = is_irrational(definition)  # So that roots and logarithms have values.
+    return draw_rows(
+        copies, blocks, np.array(in_core), setting.p, definition, rng, spread, positive
+    )
 
 
 def draw_rows(
@@ -59,6 +63,7 @@ def draw_rows(
     definition: Definition,
     rng: np.random.Generator,
     spread: int,
+    positive: bool,
 ) -> Data:
     """The same for any tied rows. Those that are not `in_core` are blank."""
 
@@ -80,6 +85,8 @@ def draw_rows(
         if population.p == p:
             break
     named: dict[str, Any] = {name: integers(len(copies)) for name in definition.vectors}
+    if positive:
+        named = {name: abs(vector) + spread * in_core.astype(int) for name, vector in named.items()}
     for name in definition.residuals:
         core = Population(
             X[in_core].tolist(),

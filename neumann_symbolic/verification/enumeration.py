@@ -9,7 +9,8 @@ import numpy as np
 from flint import fmpq, fmpq_mat
 
 from ..runtime.inputs import Array, covariates, whole_number
-from ..runtime.whitening import dropped_columns, issue
+from ..runtime.notes import issue
+from ..runtime.whitening import dropped_columns
 from ..support.progress import track
 from .populations import Population, fractions
 

@@ -20,7 +20,8 @@ from ..expressions.definitions import UNIT, Definition, Equation, is_per_unit
 from ..expressions.trees import Tree, nodes, outline
 from .cases import Sizes
 from .data import Data
-from .populations import rationals
+from .populations import fractions, rationals
+from .precision import taylor
 from .sums import estimate
 
 _CONSTANTS = ("number", "symbol", "p", "identity")
@@ -93,7 +94,8 @@ class Interpreter:
 
     def _value(self, definition: Definition) -> list[Any]:
         """One number, or one for each row. For an estimator, its mean over the assignments."""
-        outer, self._counted = self._counted, definition.replace
+        outer = self._counted
+        self._counted = definition.replace
         compiled = {tree: self._statistic(tree, definition) for tree in definition.statistics}
         self._counted = outer
         statistics = [compiled[tree] for tree in definition.statistics]
@@ -151,6 +153,12 @@ class Interpreter:
             case ("pow", base, exponent):
                 inner = self.compile(base)
                 return lambda scene: inner(scene) ** exponent
+            case ("root", base, top, bottom):
+                return self._applied(fmpq(top, bottom), self.compile(base))
+            case ("call", name, argument):
+                return self._applied(name, self.compile(argument))
+            case ("at", inner, target, value):
+                return self._with(target, self.compile(value)(self.scene())).compile(inner)
             case ("mul", only):
                 return self.compile(only)
             case ("mul", *_, last):
@@ -171,6 +179,21 @@ class Interpreter:
 
     def _linear(self, function: Callable[[Any], Any], argument: Statistic) -> Statistic:
         return lambda scene: function(argument(scene))
+
+    def _applied(self, function: str | fmpq, argument: Statistic) -> Statistic:
+        return lambda scene: taylor(function, argument(scene))[0]
+
+    def _with(self, target: Tree, value: fmpq) -> Interpreter:
+        """The same with another value for a symbol, or for the size of an arm."""
+        if target[0] == "symbol":
+            named = self.data.named | {target[1]: fractions(value).item()}
+            return type(self)(self.data._replace(named=named), self.sizes)
+        sizes = list(self.sizes[0])
+        sizes[1 if target == ("m",) else target[1]] = int(value.floor())
+        sizes[0] = 0 if self._counted else self.population.n - sum(sizes[1:])
+        if value.q != 1 or min(sizes) < 0:
+            raise ZeroDivisionError("no design has these sizes")
+        return type(self)(self.data, (tuple(sizes),))
 
     def _over_blocks(self, summand: Statistic) -> Statistic:
         def total(scene: Scene) -> Any:

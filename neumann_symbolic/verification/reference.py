@@ -17,7 +17,7 @@ from ..combinatorics.partitions import Partition, coarsenings, mobius, partition
 from ..combinatorics.words import Word, words
 from ..numeric.exact import orthogonalise
 from ..runtime.inputs import Array, covariates, whole_number
-from ..runtime.whitening import issue
+from ..runtime.notes import issue
 
 MAX_DEGREE = 3
 

@@ -14,7 +14,8 @@ from flint import fmpq
 from ..designs.ties import Cell
 from ..expressions.definitions import Definition
 from ..expressions.trees import Tree, is_random, outline
-from .interpreter import Interpreter, Unit, joint_cumulant
+from .interpreter import Unit, joint_cumulant
+from .jets import Expanding
 
 
 class _Known(NamedTuple):
@@ -27,12 +28,14 @@ class _Known(NamedTuple):
 _Branches = Iterator[tuple[Any, _Known]]
 
 
-class Revealer(Interpreter):
+class Revealer(Expanding):
     """An interpreter for a core followed by one blank row."""
 
     def _value(self, definition: Definition) -> list[Any]:
         if not definition.compares_images:
             return super()._value(definition)
+        if definition.series is not None:
+            raise ZeroDivisionError("a series in fixed points is checked on small cases only")
         self._core = len(self.population.rows) - 1
         self._compiled: dict[int, Any] = {}
 

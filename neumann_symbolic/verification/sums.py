@@ -12,13 +12,17 @@ import numpy as np
 from flint import fmpq, fmpq_poly
 
 from ..combinatorics.diagrams import Diagram, Piece
-from ..combinatorics.marks import Marks, indicator
+from ..combinatorics.marks import BLOCK, COUNT, MEMBER, Marks, indicator, locals_of
+from ..derivation.combinations import Terms
+from ..derivation.locals import factor_of
+from ..derivation.populations import SUM, value_of, values_in
 from ..designs.ties import Cell
 from ..expressions.definitions import Equation
 from ..runtime.inputs import Array
 from .cases import Sizes
 from .data import Data
 from .populations import rationals
+from .precision import taylor
 
 _ROOT = -1
 _ROOT_AXIS = 51  # The last that NumPy's einsum allows.
@@ -69,8 +73,11 @@ class Sums:
         factors = [_Factor((u, v), self._power(count)) for u, v, count in piece.bundles]
         factors += [_Factor((u, v), self._named[matrix.name]) for u, v, matrix in piece.links]
         for v, vertex in enumerate(piece.vertices):
-            own = self._at_vertex(vertex.loops, vertex.marks)
-            factors.append(_Factor((v,), self._times(own, self._copies)))
+            if BLOCK in vertex.marks:
+                own = reduce(self._times, (self._named[mark] for mark in vertex.marks))
+            else:
+                own = self._times(self._at_vertex(vertex.loops, vertex.marks), self._copies)
+            factors.append(_Factor((v,), own))
             if vertex.legs:
                 factors.append(_Factor((_ROOT, v), self._power(vertex.legs)))
         left = set(range(len(piece.vertices)))
@@ -98,7 +105,7 @@ def _diagonal(matrix: Array) -> Array:
     return np.einsum("ii...->i...", matrix)
 
 
-class Terms:
+class Valuer:
     """A formula on one population. Its diagrams serve every choice of sizes."""
 
     def __init__(self, equation: Equation, data: Data) -> None:
@@ -106,20 +113,22 @@ class Terms:
         self._data = data
         self._gram = np.array(data.population.gram, object)
         self._named = {name: rationals(value) for name, value in data.named.items()}
-        rows = [Cell(row, 0, copies) for row, copies in enumerate(data.population.copies)]
-        self._fixed = self._sums(rows)
-        self._coefficients = cache(self._numbers)
+        self._symbols = {name: x.item() for name, x in self._named.items() if not x.ndim}
+        self._rows = [Cell(row, 0, copies) for row, copies in enumerate(data.population.copies)]
+        self._fixed = cache(lambda sizes: self._sums(self._rows, sizes))
+        self._local_factors = cache(self._locals)
+        self._numbers = cache(self._coefficients)
+        self._values = [] if equation.degree is not None else values_in(equation.terms)
 
     def value(self, sizes: Sizes, cells: Sequence[Cell] | None = None) -> Array:
         """A number for each row. An estimator needs the `cells` of an assignment."""
-        sums = self._fixed if cells is None else self._sums(cells)
-        total = rationals([0] * len(self._gram if cells is None else cells))
-        for term, number in zip(self._equation.terms, self._coefficients(sizes), strict=True):
-            if number:
-                total += sums.of(term.diagram) * number
-        return total
+        key = sizes if self._equation.has_locals else ()
+        sums = self._fixed(key) if cells is None else self._sums(cells, key)
+        terms = self._equation.terms
+        numbers = self._coefficients(sizes, sums) if self._values else self._numbers(sizes)
+        return _total(terms, numbers, sums, len(cells or self._rows))
 
-    def _sums(self, cells: Sequence[Cell]) -> Sums:
+    def _sums(self, cells: Sequence[Cell], sizes: Sizes) -> Sums:
         definition = self._equation.definition
         rows = [cell.row for cell in cells]
         values = np.array([cell.value for cell in cells])
@@ -128,25 +137,66 @@ class Terms:
             for name, array in self._named.items()
             if array.ndim
         }
+        arms = np.minimum(values, 1) if definition.replace else values
         for arm in range(definition.arms) if definition.random else ():
-            named[indicator(arm)] = (values == arm).astype(int).astype(object)
+            named[indicator(arm)] = (arms == arm).astype(int).astype(object)
+        named[COUNT] = values.astype(object)
         for name, arm in definition.observed:  # Nonsense for what an estimator must not look at.
-            named[name] = np.where(values == arm, named[name], fmpq(1000))
+            named[name] = np.where(arms == arm, named[name], fmpq(1000))
+        for mark, factor in self._local_factors(sizes).items():
+            named[mark] = factor if definition.blocked else factor[rows]
+        if definition.blocked and sizes:
+            named[BLOCK] = rationals([1] * len(sizes))
+            blocks = np.array(self._data.population.blocks)[rows]
+            named[MEMBER.name] = np.eye(len(sizes), dtype=int)[blocks].astype(object)
         copies = np.array([fmpq(cell.copies) for cell in cells], object)
         return Sums(self._gram[np.ix_(rows, rows)], copies, named)
 
-    def _numbers(self, sizes: Sizes) -> list[Any]:
+    def _locals(self, sizes: Sizes) -> dict[str, Array]:
+        """Each local factor, for every block or for every row."""
+        if not self._equation.has_locals:
+            return {}
+        if chances := self._equation.definition.chance_vector:
+            points = [Point(2, (1, 1), 0, {"unit": chance}) for chance in self._named[chances]]
+        else:
+            points = [Point(sum(own), own, 0, {}) for own in sizes]
+        diagrams = (term.diagram for term in self._equation.all_terms)
+        marks = {mark for x in diagrams for own in x.vertex_marks for mark in locals_of(own)}
+        return {
+            mark: np.array([point.value(factor_of(mark), False) for point in points], object)
+            for mark in marks
+        }
+
+    def _coefficients(self, sizes: Sizes, sums: Sums | None = None) -> list[Any]:
+        """They need the `sums` only if they have population values."""
         population = self._data.population
-        totals = [sum(arm) for arm in zip(*sizes, strict=True)]
-        symbols = {name: array.item() for name, array in self._named.items() if not array.ndim}
-        point = Point(population.n, totals, population.p, symbols)
+        known = dict(self._symbols)
+        point = Point(population.n, [sum(x) for x in zip(*sizes, strict=True)], population.p, known)
+        for variable in self._values:
+            assert sums is not None
+            function, argument = value_of(variable)
+            numbers = [point.value(term.coefficient, False) for term in argument]
+            total = _total(argument, numbers, sums, 1)[0]
+            if function != SUM:
+                total = taylor(fmpq(1, function) if isinstance(function, int) else function, total)[
+                    0
+                ]
+            known[variable.label] = total
         given_unit = self._equation.definition.given_unit
         return [point.value(term.coefficient, given_unit) for term in self._equation.terms]
 
 
+def _total(terms: Terms, numbers: list[Any], sums: Sums, rows: int) -> Array:
+    total = rationals([0] * rows)
+    for term, number in zip(terms, numbers, strict=True):
+        if number:
+            total = total + sums.of(term.diagram) * number
+    return total
+
+
 def estimate(equation: Equation, data: Data, sizes: Sizes) -> Callable[[Any], Any]:
     """An estimator as a function of a scene."""
-    terms = Terms(equation, data)
+    terms = Valuer(equation, data)
     return lambda scene: terms.value(sizes, scene.cells)[0]
 
 

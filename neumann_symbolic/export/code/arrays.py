@@ -1,9 +1,10 @@
 """Expressions for arrays with labelled axes, in NumPy and in R."""
 
 from collections.abc import Sequence
+from string import ascii_lowercase
 from typing import NamedTuple
 
-from ...numeric.planner import Labels
+from ...runtime.planner.trees import Labels, order_of
 
 
 class Code(NamedTuple):
@@ -18,14 +19,19 @@ class Code(NamedTuple):
         return self.text if self.atom else f"({self.text})"
 
 
-class TooManyAxesError(ValueError):
-    """The language cannot say this contraction plainly."""
-
-
 class NumPy:
     """How NumPy spells each operation. R overrides them."""
 
-    ones, diagonal, power = "np.ones(n)", "(X * X).sum(axis=1)", "**"
+    ones = "np.ones(n)"
+    diagonal = "(X * X).sum(axis=1)"
+    power = "**"
+    shares_hadamard = True  # One call takes several arrays.
+
+    def within_blocks(self, of_units: Code) -> str:
+        return f"member.totals({of_units.text})"
+
+    def at_each_unit(self, of_blocks: Code) -> str:
+        return f"{of_blocks.closed}[member.codes]"
 
     def diagonal_of(self, matrix: str) -> str:
         return f"{matrix}.diagonal()"
@@ -34,14 +40,14 @@ class NumPy:
         return Code(f"{rows} @ {columns}.T", (), False)
 
     def transposed(self, a: Code) -> Code:
-        return Code(f"{a.closed}.T", a.labels[::-1])
+        return Code(f"{a.closed}.T", tuple(reversed(a.labels)))
 
     def summed(self, a: Code, label: int | None = None) -> Code:
-        whole = label is None or len(a.labels) == 1
-        axis = "" if label is None or whole else f"axis={a.labels.index(label)}"
-        return Code(
-            f"{a.closed}.sum({axis})", tuple(x for x in a.labels if not whole and x != label)
-        )
+        """The sum along one axis, or of everything."""
+        if label is None or len(a.labels) == 1:
+            return Code(f"{a.closed}.sum()", ())
+        left = tuple(x for x in a.labels if x != label)
+        return Code(f"{a.closed}.sum(axis={a.labels.index(label)})", left)
 
     def product(self, a: Code, b: Code, labels: Labels) -> Code:
         """The matrix product of two arrays that are turned the right way."""
@@ -55,13 +61,12 @@ class NumPy:
         return Code(f"np.outer({a.text}, {b.text})", a.labels + b.labels)
 
     def einsum(self, a: Code, b: Code, out: Labels) -> Code:
-        letters = {x: chr(97 + k) for k, x in enumerate(dict.fromkeys(a.labels + b.labels))}
+        letters = dict(zip(dict.fromkeys(a.labels + b.labels), ascii_lowercase, strict=False))
         first, second, result = (
-            "".join(map(letters.__getitem__, x)) for x in (a.labels, b.labels, out)
+            "".join(letters[x] for x in own) for own in (a.labels, b.labels, out)
         )
-        return Code(
-            f'np.einsum("{first},{second}->{result}", {a.text}, {b.text}, optimize=True)', out
-        )
+        subscripts = f"{first},{second}->{result}"
+        return Code(f'np.einsum("{subscripts}", {a.text}, {b.text}, optimize=True)', out)
 
     def turned(self, a: Code, labels: Sequence[int]) -> Code:
         """The same array with its axes in this order."""
@@ -69,7 +74,10 @@ class NumPy:
             return a
         if len(labels) == 2:
             return self.transposed(a)
-        return Code(f"{a.closed}.transpose{tuple(map(a.labels.index, labels))}", tuple(labels))
+        return Code(self.permuted(a, tuple(map(a.labels.index, labels))), tuple(labels))
+
+    def permuted(self, a: Code, axes: tuple[int, ...]) -> str:
+        return f"{a.closed}.transpose{axes}"
 
     def contract(self, a: Code, b: Code, out: Labels) -> Code:
         """Multiply two arrays, and sum over the axes that are not in `out`."""
@@ -78,11 +86,12 @@ class NumPy:
         if len(a.labels) > 2 or len(out) > 2:
             return self.einsum(a, b, out)
         if len(shared) == 1 and both - shared == {*out}:
-            if any(x % 32 == 0 for x in {*b.labels} - shared):  # The units go down the rows.
+            if any(order_of(x) == 0 for x in {*b.labels} - shared):  # The units go down the rows.
                 a, b = b, a
             left, right = ([x for x in each.labels if x not in shared] for each in (a, b))
-            turned = self.turned(a, [*left, *shared]), self.turned(b, [*shared, *right])
-            return self.product(*turned, (*left, *right))
+            a = self.turned(a, [*left, *shared])
+            b = self.turned(b, [*shared, *right])
+            return self.product(a, b, (*left, *right))
         if len(both) > 2:
             return self.einsum(a, b, out)
         if len(b.labels) == len(both):
@@ -97,7 +106,17 @@ class NumPy:
 class R(NumPy):
     """Base R, in which a vector has no axes of its own and a product drops to one by c()."""
 
-    ones, diagonal, power = "rep(1, n)", "rowSums(X * X)", "^"
+    ones = "rep(1, n)"
+    diagonal = "rowSums(X * X)"
+    power = "^"
+    shares_hadamard = False
+    calls_contract = False  # Whether any code so far has needed that helper.
+
+    def within_blocks(self, of_units: Code) -> str:
+        return f"c(rowsum({of_units.text}, member))"
+
+    def at_each_unit(self, of_blocks: Code) -> str:
+        return f"{of_blocks.closed}[member]"
 
     def diagonal_of(self, matrix: str) -> str:
         return f"diag({matrix})"
@@ -106,7 +125,7 @@ class R(NumPy):
         return Code("tcrossprod(X)", ())
 
     def transposed(self, a: Code) -> Code:
-        return Code(f"t({a.text})", a.labels[::-1])
+        return Code(f"t({a.text})", tuple(reversed(a.labels)))
 
     def summed(self, a: Code, label: int | None = None) -> Code:
         if label is None or len(a.labels) == 1:
@@ -115,8 +134,8 @@ class R(NumPy):
         return Code(f"{name}({a.text})", tuple(x for x in a.labels if x != label))
 
     def product(self, a: Code, b: Code, labels: Labels) -> Code:
-        text, crossed = f"{a.closed} %*% {b.closed}", a.atom and a.text.startswith("t(")
-        text = f"crossprod({a.text[2:-1]}, {b.text})" if crossed else text
+        crossed = a.atom and a.text.startswith("t(")
+        text = f"crossprod({a.text[2:-1]}, {b.text})" if crossed else f"{a.closed} %*% {b.closed}"
         return Code(text, labels, crossed) if labels[1:] else Code(f"c({text})", labels)
 
     def scaled(self, matrix: Code, vector: Code) -> Code:
@@ -128,4 +147,13 @@ class R(NumPy):
         return Code(f"outer({a.text}, {b.text})", a.labels + b.labels)
 
     def einsum(self, a: Code, b: Code, out: Labels) -> Code:
-        raise TooManyAxesError
+        self.calls_contract = True
+        first, second, result = (_vector(own) for own in (a.labels, b.labels, out))
+        return Code(f"contract({a.text}, {first}, {b.text}, {second}, {result})", out)
+
+    def permuted(self, a: Code, axes: tuple[int, ...]) -> str:
+        return f"aperm({a.text}, {_vector([axis + 1 for axis in axes])})"
+
+
+def _vector(numbers: Sequence[int]) -> str:
+    return f"c({', '.join(map(str, numbers))})"

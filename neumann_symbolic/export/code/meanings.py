@@ -1,91 +1,133 @@
-"""What each array of a plan is, as a formula to put beside its line of code."""
+"""What each array of a plan is, as a formula to put beside its line of code.
+
+A step is read back as a sum of one product, by expanding the steps that it uses. An index is a
+number: the array's own axes are -1, -2, ..., and the summed ones count from 1.
+"""
 
 from collections import Counter
 from collections.abc import Sequence
 from itertools import count
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 from ...combinatorics.diagrams import Diagram
-from ...combinatorics.marks import Matrix, arms_of, united
-from ...numeric.planner import Node, Step
+from ...combinatorics.marks import MEMBER, arms_of, names_of, united
+from ...runtime.planner.trees import UNIT_I, Node, Step
 from ..dialects import TEXT
-from ..notation import INDICES, Style, indicator, statistic
+from ..statistics import INDICES, indicator, statistic
+from .modules import Module
+
+
+class Entry(NamedTuple):
+    """One factor: of G, of a named vector or matrix, or of the monomials "x" of some degree."""
+
+    kind: Literal["G", "vector", "matrix", "x"]
+    what: Any
+    at: tuple[int, ...]
 
 
 class Meanings:
-    """Reads steps back as sums of products. A factor is a kind, a detail and its indices."""
+    """Reads the steps of one plan."""
 
-    def __init__(self, steps: Sequence[Step], matrices: Sequence[Matrix], style: Style) -> None:
-        self._steps, self._style, self._fresh = steps, style, count(1)
-        self._matrices = {matrix.name: matrix for matrix in matrices}
+    def __init__(self, steps: Sequence[Step], module: Module) -> None:
+        self._steps = steps
+        self._module = module
+        self._fresh = count(1)
+        self._matrices = {matrix.name: matrix for matrix in (*module.call.matrices, MEMBER)}
 
     def of(self, number: int, order: Sequence[int]) -> str:
         """The formula of a step, for an array that has its axes in this order."""
         step = self._steps[number]
-        free = [-1 - k for k in range(len(step.axes))]
-        factors = self._step(number, free)
-        for axis in {at[1] for kind, _, *at in factors if kind == "x"} - {*free}:
-            first, second = pair = [x for x in factors if x[0] == "x" and x[3] == axis]
-            factors = [x for x in factors if x not in pair] + [
-                ("G", 0, first[2], second[2])
-            ] * first[1]
+        free = [-1 - axis for axis in range(len(step.axes))]
+        entries = _with_gram(self._step(number, free))
         if step.axes in ((), (0,)):
-            return statistic(self._diagram(factors, free), self._style) or "1"
-        units, features = iter("i" + INDICES), iter("uvwxyz")
-        letters = {free[k]: next(features if step.axes[k] else units) for k in order}
-        summed = dict.fromkeys(x for _, _, *at in factors for x in at if x not in letters)
-        letters |= {x: next(units) for x in summed}
-        spelled = Counter(
-            self._spell(kind, what, [letters[x] for x in at]) for kind, what, *at in factors
-        )
-        total = [f"sum_{''.join(letters[x] for x in summed)}"] * bool(summed)
-        body = " ".join([*total, *(TEXT.raised(text, k) for text, k in sorted(spelled.items()))])
-        return f"[{', '.join(letters[free[k]] for k in order)}]: {body or 'multinomials'}"
+            return statistic(self._diagram(entries, free), self._module.style) or "1"
+        units = iter("i" + INDICES)
+        monomials = iter("uvwxyz")
+        letters = {free[axis]: next(monomials if step.axes[axis] else units) for axis in order}
+        axes = ", ".join(letters.values())
+        summed = dict.fromkeys(x for entry in entries for x in entry.at if x not in letters)
+        letters |= {index: next(units) for index in summed}
+        powers = Counter(self._spell(entry, [letters[x] for x in entry.at]) for entry in entries)
+        parts = [TEXT.raised(text, power) for text, power in sorted(powers.items())]
+        if summed:
+            parts.insert(0, f"sum_{''.join(letters[index] for index in summed)}")
+        return f"[{axes}]: {' '.join(parts) or 'multinomials'}"
 
-    def _step(self, number: int, at: Sequence[int]) -> list[tuple[Any, ...]]:
+    def _step(self, number: int, at: Sequence[int]) -> list[Entry]:
         """The factors of a step whose axes are these indices."""
         step = self._steps[number]
-        if step.node is not None:
-            if step.kind == "contract":
-                return self._node(step.node, dict(zip(step.node.labels, at, strict=True)))
-            inner, others = next(self._fresh), [x for x in step.node.labels if x]
-            source = self._node(step.node, {0: inner} | dict(zip(others, at, strict=False)))
-            return source + [("G", 0, inner, at[-1])] * step.what
-        if step.kind == "diagonal":
-            return [("G" if step.what is None else "matrix", step.what, *at, *at)]
-        if step.kind == "vector":
-            return [("vector", step.what, *at)]
-        at = [next(self._fresh)] if step.kind == "sum" else at
-        return [factor for k in step.inputs for factor in self._step(k, at)]
+        if step.node is not None and step.kind == "contract":
+            return self._node(step.node, dict(zip(step.node.labels, at, strict=True)))
+        if step.node is not None:  # Its node times a power of G.
+            inner = next(self._fresh)
+            others = [label for label in step.node.labels if label != UNIT_I]
+            source = self._node(step.node, {UNIT_I: inner} | dict(zip(others, at, strict=False)))
+            return source + [Entry("G", None, (inner, at[-1]))] * step.what
+        match step.kind:
+            case "diagonal":
+                return [Entry("G" if step.what is None else "matrix", step.what, (*at, *at))]
+            case "vector":
+                return [Entry("vector", step.what, tuple(at))]
+            case "blocked":
+                ends = at[0], next(self._fresh)
+                ((unit, block, name),) = step.what[0].links
+                tie = Entry("matrix", name, (ends[unit], ends[block]))
+                return [tie, *self._step(step.inputs[1], [ends[1]])]
+            case "sum":
+                at = [next(self._fresh)]
+        return [entry for number in step.inputs for entry in self._step(number, at)]
 
-    def _node(self, node: Node, index: dict[int, int]) -> list[tuple[Any, ...]]:
-        at = [index.setdefault(label, next(self._fresh)) for label in node.labels]
+    def _node(self, node: Node, indices: dict[int, int]) -> list[Entry]:
+        at = tuple(indices.setdefault(label, next(self._fresh)) for label in node.labels)
         match node.kind:
             case "stored":
-                return self._step(max(node.what, ~node.what), at)
+                return self._step(node.what, at)
             case "gram":
-                return [("G", 0, *at)] * node.what
+                return [Entry("G", None, at)] * node.what
             case "monomials":
-                return [("x", node.what, *at[::-1])]
+                axis, unit = at
+                return [Entry("x", node.what, (unit, axis))]
             case "matrix":
-                return [("matrix", node.what, *at)]
-        return [factor for part in node.parts for factor in self._node(part, index)]
+                return [Entry("matrix", node.what, at)]
+        return [entry for part in node.parts for entry in self._node(part, indices)]
 
-    def _diagram(self, factors: list[tuple[Any, ...]], free: list[int]) -> Diagram:
-        indices = [*(free or [0]), *dict.fromkeys(x for _, _, *at in factors for x in at if x > 0)]
-        numbered: list[Any] = [(kind, what, *map(indices.index, at)) for kind, what, *at in factors]
-        marks = [
-            united(x[1] for x in numbered if x[0] == "vector" and x[2] == v)
-            for v in range(len(indices))
-        ]
-        links: Any = [(*x[2:], self._matrices[x[1]]) for x in numbered if x[0] == "matrix"]
-        return Diagram.from_edges([x[2:] for x in numbered if x[0] == "G"], marks, links)
+    def _diagram(self, entries: list[Entry], free: list[int]) -> Diagram:
+        summed = dict.fromkeys(index for entry in entries for index in entry.at if index > 0)
+        indices = [*(free or [0]), *summed]
+        edges: list[Any] = []
+        links: list[Any] = []
+        marks: list[list[str]] = [[] for _ in indices]
+        for kind, what, at in entries:
+            vertices = tuple(map(indices.index, at))
+            if kind == "G":
+                edges.append(vertices)
+            elif kind == "matrix":
+                links.append((*vertices, self._matrices[what]))
+            else:
+                marks[vertices[0]].append(what)
+        return Diagram.from_edges(edges, list(map(united, marks)), links)
 
-    def _spell(self, kind: str, what: Any, at: list[str]) -> str:
+    def _spell(self, entry: Entry, at: list[str]) -> str:
+        kind, what, _ = entry
         if kind == "G":
             return f"g_{at[0]}" if at[0] == at[1] else f"G_{''.join(sorted(at))}"
         if kind == "x":
             return f"{'x' if what == 1 else f'x({what})'}_{''.join(at)}"
-        if kind == "vector" and (arms := arms_of((what,))):
-            return indicator(at[0], arms[0], TEXT, self._style.arms)
-        return TEXT.entry(TEXT.name(what), "".join(at))
+        if arms := arms_of((what,)):
+            return indicator(at[0], arms[0], TEXT, self._module.style.arms)
+        name = TEXT.name(what) if names_of((what,)) else self._module.variables[what]
+        return TEXT.entry(name, "".join(at))
+
+
+def _with_gram(entries: list[Entry]) -> list[Entry]:
+    """The monomials of degree c at two units, summed over their common axis, are G^c."""
+    others = []
+    pairs: dict[int, list[Entry]] = {}
+    for entry in entries:
+        if entry.kind == "x" and entry.at[1] > 0:
+            pairs.setdefault(entry.at[1], []).append(entry)
+        else:
+            others.append(entry)
+    for first, second in pairs.values():
+        others += [Entry("G", None, (first.at[0], second.at[0]))] * first.what
+    return others

@@ -1,0 +1,109 @@
+"""Population values in a coefficient, such as 1/mean(x)^2 or the root of a variance.
+
+A *value* is a variable that stands for a function of some terms with no indicator. Its label spells
+the function and the terms, so equal values are one variable in every formula and every process.
+A sum over units first becomes a value of its own, with the function "sum". Roots and named
+functions then apply to a coefficient in those.
+"""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import NamedTuple
+
+from ..combinatorics.diagrams import Diagram
+from ..combinatorics.marks import Matrix
+from .coefficients import Coefficient, Term, collect
+from .combinations import Terms, multiplied, scaled
+from .rings import Variable, by_powers, common_multiple, n
+
+SUM = "sum"
+_ONE = Coefficient.of(1)
+
+
+class Value(NamedTuple):
+    """`function` is SUM, the order of a root, or a name from `expressions.functions`."""
+
+    function: str | int
+    argument: Terms
+
+    @property
+    def variable(self) -> Variable:
+        rows = [(d.edges, d.vertex_marks, d.links, c.spelled()) for d, c in self.argument]
+        return Variable("value", json.dumps([self.function, rows], separators=(",", ":")))
+
+    @property
+    def coefficient(self) -> Coefficient:
+        return Coefficient.of(self.variable.polynomial)
+
+
+@lru_cache(maxsize=1 << 10)
+def value_of(variable: Variable) -> Value:
+    """The inverse of `Value.variable`."""
+    function, rows = json.loads(variable.label)
+    terms = []
+    for edges, marks, links, coefficient in rows:
+        ties = [(u, v, Matrix(*matrix)) for u, v, matrix in links]
+        diagram = Diagram.from_edges(list(map(tuple, edges)), list(map(tuple, marks)), ties)
+        terms.append(Term(diagram, Coefficient.from_spelling(coefficient)))
+    return Value(function, tuple(terms))
+
+
+def values_in(terms: Iterable[Term]) -> list[Variable]:
+    """The values in some terms, each after those that it needs."""
+    found: dict[Variable, None] = {}
+    distinct = {id(term.coefficient): term.coefficient for term in terms}.values()
+    own = {x for coefficient in distinct for x in coefficient.variables if x.kind == "value"}
+    for variable in sorted(own, key=lambda x: (len(x.label), x.label)):
+        found |= dict.fromkeys([*values_in(value_of(variable).argument), variable])
+    return list(found)
+
+
+def as_coefficient(terms: Terms) -> Coefficient:
+    """A population quantity as one number. Its multiples all use the same value.
+
+    That value is scaled so that its first term is a product of averages, as in mean(x).
+    """
+    if not any(term.diagram.pieces for term in terms):
+        return sum((term.coefficient for term in terms), Coefficient.of(0))
+    first = next(term for term in terms if term.diagram.pieces)
+    scale = first.coefficient * Coefficient.of(n ** len(first.diagram.pieces))
+    if any(variable.kind in ("symbol", "value") for variable in scale.variables):
+        scale = _ONE  # It could be zero where the quantity is not.
+    return scale * Value(SUM, scaled(terms, scale**-1)).coefficient
+
+
+def applied(function: str | int, argument: Terms) -> Coefficient:
+    """A root or a named function of a population quantity."""
+    return Value(function, collect([(Diagram(), as_coefficient(argument))])).coefficient
+
+
+def without_values(terms: Terms) -> Terms:
+    """A multiple of the terms in which sums are written out and powers of roots are reduced.
+
+    It is empty if the terms are zero by those rules. Named functions obey no rule here.
+    """
+    for variable in reversed(values_in(terms)):
+        value = value_of(variable)
+        if value.function == SUM:
+            terms = _substituted(terms, variable, 1, value.argument)
+        elif isinstance(value.function, int):
+            terms = _substituted(terms, variable, value.function, value.argument)
+    return terms
+
+
+def _substituted(terms: Terms, variable: Variable, power: int, argument: Terms) -> Terms:
+    """Clear the denominators, and put the argument for this power of the variable."""
+    denominator = Coefficient.of(common_multiple([c.denominator for _, c in terms]))
+    powers: list[Terms] = [(Term(Diagram(), _ONE),)]
+    parts = []
+    for diagram, coefficient in scaled(terms, denominator):
+        for (exponent,), polynomial in by_powers(coefficient.numerator, [variable.code]):
+            times, left = divmod(exponent, power)
+            while len(powers) <= times:
+                powers.append(multiplied(powers[-1], argument))
+            rest = Coefficient.of(polynomial) * Coefficient.of(variable.polynomial) ** left
+            parts += multiplied([Term(diagram, rest)], powers[times])
+    return collect(parts)

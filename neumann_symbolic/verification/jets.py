@@ -1,0 +1,130 @@
+"""The Taylor parts of a statistic on one assignment, found by numbers and with no diagrams.
+
+Each average A becomes A0 + e (A - A0), where A0 is its mean over the assignments. Arithmetic on
+such polynomials in e, cut off at the degree 2k, gives the parts that a series of order k keeps.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Sequence
+from functools import reduce
+from typing import Any
+
+from flint import fmpq, fmpq_mat
+
+from ..expressions.definitions import Definition
+from ..expressions.trees import Tree, outline
+from .interpreter import Interpreter, Sample, Scene, Statistic
+from .precision import taylor
+
+
+class Jet:
+    """A polynomial in e, whose `parts` are numbers or matrices. Products keep that many parts."""
+
+    def __init__(self, parts: Sequence[Any]) -> None:
+        self.parts = list(parts)
+
+    @classmethod
+    def linear(cls, constant: Any, slope: Any, degree: int) -> Jet:
+        return cls([constant, slope, *[constant * 0] * degree][: degree + 1])
+
+    def __add__(self, other: Jet) -> Jet:
+        return Jet(list(map(operator.add, self.parts, other.parts)))
+
+    def __sub__(self, other: Jet) -> Jet:
+        return Jet(list(map(operator.sub, self.parts, other.parts)))
+
+    def __mul__(self, other: Any) -> Jet:
+        if not isinstance(other, Jet):
+            return Jet([part * other for part in self.parts])
+        parts = []
+        for degree in range(len(self.parts)):
+            products = (self.parts[k] * other.parts[degree - k] for k in range(degree + 1))
+            parts.append(reduce(operator.add, products))
+        return Jet(parts)
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, number: Any) -> Jet:
+        return self * (1 / fmpq(number))
+
+    def __pow__(self, exponent: int) -> Jet:
+        if exponent > 0:
+            return reduce(operator.mul, [self] * exponent)
+        first = self.parts[0]
+        if not exponent:
+            return Jet.linear(first**0, first * 0, len(self.parts) - 1)
+        inverse = [first.inv() if isinstance(first, fmpq_mat) else 1 / first]
+        for degree in range(1, len(self.parts)):  # Each later part of the product is zero.
+            products = (self.parts[k] * inverse[degree - k] for k in range(1, degree + 1))
+            inverse.append(-inverse[0] * reduce(operator.add, products))
+        return Jet(inverse) ** -exponent
+
+    def composed(self, coefficients: Sequence[fmpq]) -> Jet:
+        """A function, from its Taylor coefficients at the constant part, by Horner's rule."""
+        deviation = Jet([fmpq(0), *self.parts[1:]])
+        result = deviation * 0
+        for coefficient in reversed(coefficients):
+            result *= deviation
+            result.parts[0] += coefficient
+        return result
+
+
+class Expanding(Interpreter):
+    """An interpreter that takes a definition with a series to mean its Taylor parts."""
+
+    _expanding: Definition | None = None
+
+    def _statistic(self, tree: Tree, definition: Definition) -> Statistic:
+        return self._compiled_for(None if definition.series is None else definition, tree)
+
+    def _compiled_for(self, definition: Definition | None, tree: Tree) -> Statistic:
+        outer = self._expanding
+        self._expanding = definition
+        try:
+            return self.compile(tree)
+        finally:
+            self._expanding = outer
+
+    def compile(self, tree: Tree) -> Statistic:
+        is_whole = tree[0] in ("sum", "blocks", "formula") or not outline(tree).draws
+        if self._expanding is None or not is_whole:
+            return super().compile(tree)
+        return self._deviating(self._compiled_for(None, tree), is_fixed=not outline(tree).draws)
+
+    def _mean(self, total: Callable[[list[Any]], Any], arm: int, names: Sequence[str]) -> Statistic:
+        mean = super()._mean(total, arm, names)
+        return mean if self._expanding is None else self._deviating(mean, is_fixed=False)
+
+    def _deviating(self, average: Statistic, is_fixed: bool) -> Statistic:
+        assert self._expanding is not None
+        degree = 2 * (self._expanding.series or 0)
+        if is_fixed:
+            centre = average(self.scene())
+        else:
+            tallies = self.tallies(self._expanding, outline(self._expanding.statistics[0]).draws)
+            centre = reduce(operator.add, (average(self.scene(x)) * w for x, w in tallies))
+        return lambda scene: Jet.linear(centre, average(scene) - centre, degree)
+
+    def _linear(self, function: Callable[[Any], Any], argument: Statistic) -> Statistic:
+        if self._expanding is None:
+            return super()._linear(function, argument)
+        return lambda scene: Jet(list(map(function, argument(scene).parts)))
+
+    def _applied(self, function: str | fmpq, argument: Statistic) -> Statistic:
+        if self._expanding is None:
+            return super()._applied(function, argument)
+        coefficients: list[fmpq] = []  # The constant part is the same in every scene.
+
+        def applied(scene: Scene) -> Jet:
+            jet = argument(scene)
+            if not coefficients:
+                coefficients.extend(taylor(function, jet.parts[0], len(jet.parts) - 1))
+            return jet.composed(coefficients)
+
+        return applied
+
+    def _cumulant(self, sample: Sample) -> Any:
+        cumulant = super()._cumulant(sample)
+        return sum(cumulant.parts) if isinstance(cumulant, Jet) else cumulant
