@@ -126,7 +126,9 @@ def weights(
             "approximate weights are in floating point, and for a design with no blocks"
         )
     if blocks is not None:
-        return _in_blocks(X, m, degree, exact, memory_limit, blocks)
+        values, notes = blocked_weights(X, m, degree, blocks, exact, memory_limit)
+        issue(notes)
+        return values
     matrix, names = covariates(X, exact)
     n, p = matrix.shape
     m = whole_number(m, "m", 1, n)
@@ -165,11 +167,12 @@ def _approximately(matrix: Array, names: list[str], m: int, degree: int, limit: 
     return values
 
 
-def _in_blocks(X: Any, m: Any, degree: int, exact: bool, limit: int | None, blocks: Any) -> Array:
+def blocked_weights(
+    X: Any, m: Any, degree: int, blocks: Any, exact: bool = False, memory_limit: int | None = None
+) -> tuple[Array, list[Warning]]:
+    """The weights in blocks, and what the user should be told."""
     degree = whole_number(degree, "with blocks, degree", 0, MAX_BLOCKED_DEGREE)
-    values, notes = _blocked_call(degree).evaluate(X, m, exact, {"blocks": blocks}, limit)
-    issue(notes)
-    return values
+    return _blocked_call(degree).evaluate(X, m, exact, {"blocks": blocks}, memory_limit)
 
 
 @cache

@@ -31,9 +31,7 @@ def test_a_wrong_file_exits_1_and_is_never_exported(cli, tmp_path):
 
 
 def test_chosen_cases(cli):
-    assert (
-        "2 cases (n = 7..8, p = 2, m = 5)" in cli("verify", 1, "--n", "7,8", "--p", 2, "--m", 5)[1]
-    )
+    assert "2 with n = 7..8 and p = 2" in cli("verify", 1, "--n", "7,8", "--p", 2, "--m", 5)[1]
 
 
 def test_export(cli, tmp_path, nsw):
@@ -91,7 +89,6 @@ def test_bad_input_harms_no_file(refusal, tmp_path, arguments, cause):
     ("arguments", "cause"),
     [
         ("", "required"),
-        ("verify 10 --n 80", "subsets"),
         ("verify 1 --n 5 --m 6", "m = 6"),
         ("explain 2 --word UX", "I, U and V"),
         ("explain 2 --word U", "2 letters"),

@@ -55,7 +55,7 @@ def test_every_m_at_tiny_n(n, p, seed):
 
 
 def test_degree_eight_verifies_exactly():
-    report = ns.verify(ns.derive(8), n=21, p=2, m=19)
+    report = ns.verify(ns.derive(8))
     assert (len(ns.derive(8).terms), report.ok, report.sees_every_coefficient) == (
         13625,
         True,

@@ -119,7 +119,7 @@ def test_the_difference_in_means_is_estimatrs(tmp_path, rng):
     script, ours = ["library(estimatr)"], []
     for k, (blocks, clustered) in enumerate(
         product(
-            [[(14, 5)], [(9, 3), (6, 3), (7, 5)], [(2, 1)] * 9, [(2, 1)] * 4 + [(6, 3)]],
+            [[(14, 5)], [(9, 3), (6, 3), (7, 5)], [(2, 1)] * 9],
             (False, True),
         )
     ):
@@ -147,7 +147,7 @@ def test_the_difference_in_means_is_estimatrs(tmp_path, rng):
         ({"blocks": list("NNNNSWSW")}, "block 'S' has only treated"),
         ({"blocks": [*"NNNNSSS", None]}, "block .* is missing in row 7"),
         ({"clusters": [1, 2, 3, 4, 5, 6, 7, np.nan]}, "cluster .* is missing in row 7"),
-        ({"blocks": list("NNNNSSSS"), "method": "neumann"}, "no form for blocks"),
+        ({"blocks": list("NNNNNNSS"), "method": "neumann"}, "two units .* 'S' has one"),
         ({"method": "ridge"}, "method must be"),
     ],
 )

@@ -66,7 +66,7 @@ def test_the_printed_equation_is_true(degree, rng):
 
 def test_latex_says_what_the_text_says():
     text = str(ns.derive(3)).split("\n\n")[0].split("=")[1]
-    latex = ns.derive(3).to_latex().split("=")[1].removesuffix(r"\end{align*}")
+    latex = ns.derive(3).to_latex(legend=False).split("=")[1].removesuffix(r"\end{align*}")
     latex = re.sub(r"\\(frac|qquad|bigl|bigr|displaybreak\[0\])|[\\&{}()\s]", "", latex)
     assert latex == re.sub(r"[*/()\s]", "", text)
 

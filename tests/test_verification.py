@@ -148,6 +148,7 @@ def test_enumeration_imports_no_derivation_and_no_plan():
     assert {name for name in ours if not name.startswith(("support.", "designs."))} <= {
         *("expressions.definitions", "expressions.trees", "runtime.inputs", "runtime.notes"),
         *("combinatorics.diagrams", "combinatorics.marks"),  # The types that a formula is made of.
+        *("derivation.combinations", "derivation.locals", "derivation.populations"),  # Likewise.
         "runtime.whitening",  # Only for the words of its warning about dropped columns.
     }
 

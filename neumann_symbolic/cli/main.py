@@ -22,12 +22,26 @@ _COMMANDS = {
 }
 
 
+class _Store(argparse.Action):
+    """Keep the last value of a flag, as argparse does, but never in silence."""
+
+    was_given = False
+
+    def __call__(self, parser: Any, options: Any, value: Any, flag: str | None = None) -> None:
+        earlier = getattr(options, self.dest, None)
+        if self.was_given and value != earlier:
+            tell(f"warning: {flag} takes one value, so {value} counts and {earlier} does not")
+        self.was_given = True
+        setattr(options, self.dest, value)
+
+
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         # An abbreviation would stop working when a later release adds a similar flag.
         super().__init__(
             allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **options
         )
+        self.register("action", None, _Store)
         self._negative_number_matcher = re.compile(r"-\.?\d")  # So that --na -99,-98 is a value.
 
     def error(self, message: str) -> NoReturn:

@@ -32,7 +32,9 @@ def can_centre(terms: Terms) -> bool:
 
 def centre(terms: Terms, vectors: Mapping[str, int | None], sampling: Sampling) -> Terms:
     """Centre each of these vectors: over the arm in which it is observed, or over all units."""
-    zeros = {(x,) if arm is None else (sampling.mark(arm), x) for x, arm in vectors.items()}
+    zeros: set[tuple[str, ...]] = {
+        (x,) if arm is None else (sampling.mark(arm), x) for x, arm in vectors.items()
+    }
     blocked = isinstance(sampling, Blocked)
     sketches = []
     for diagram, coefficient in terms:

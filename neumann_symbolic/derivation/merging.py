@@ -57,7 +57,8 @@ def _merged_once(terms: Terms) -> Terms:
             untouched -= members
             sketch = Sketch.of(hollowed)
             total = sum((factors[k] for k in members), Coefficient.of(0))
-            sums.append((with_local(sketch, *sketch.marked(_HOLE), total).without(_HOLE), rest))
+            (vertex,) = sketch.marked(_HOLE)
+            sums.append((with_local(sketch, vertex, total).without(_HOLE), rest))
     return collect([*(terms[k] for k in untouched), *normalised(sums)])
 
 
@@ -83,7 +84,7 @@ def in_basis(terms: Terms) -> Terms:
         return terms
     ordered = sorted(marks, key=lambda mark: (len(mark), mark))
     expansions = dict(zip(ordered, _expansions(list(map(factor_of, ordered))), strict=True))
-    sketches = []
+    sketches: list[tuple[Sketch, Coefficient]] = []
     for diagram, coefficient in terms:
         sketch = Sketch.of(diagram)
         places = [vertex for vertex, own in enumerate(sketch.marks) if locals_of(own)]

@@ -98,7 +98,7 @@ def _substituted(terms: Terms, variable: Variable, power: int, argument: Terms) 
     """Clear the denominators, and put the argument for this power of the variable."""
     denominator = Coefficient.of(common_multiple([c.denominator for _, c in terms]))
     powers: list[Terms] = [(Term(Diagram(), _ONE),)]
-    parts = []
+    parts: list[Term] = []
     for diagram, coefficient in scaled(terms, denominator):
         for (exponent,), polynomial in by_powers(coefficient.numerator, [variable.code]):
             times, left = divmod(exponent, power)

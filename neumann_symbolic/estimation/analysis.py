@@ -2,7 +2,7 @@
 
 import numbers
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,15 +12,17 @@ from ..runtime.inputs import Array, whole_number
 from ..runtime.notes import issue
 from ..runtime.whitening import Whitened, whiten
 from ..tables.arrays import to_table
+from ..tables.names import trim
 from ..tables.table import Reading
 from ..tables.trials import Roles, Trial, to_trial
 from .adaptive import adaptive
-from .corrected import corrected
+from .blocked import corrected_in_blocks
+from .corrected import Corrected, corrected
 from .designs import Units, describe, randomized_units
 from .difference import difference_in_means
 from .estimators import STANDARD_ERRORS
 from .result import Estimate
-from .variances import half_width
+from .variances import Effect, half_width, p_value
 
 METHODS = ("neumann", "adaptive")
 FEW_UNITS = 10  # In an arm. docs/estimators.md has the coverage behind these two thresholds.
@@ -37,7 +39,8 @@ class Choices:
     method: str | None
 
     def __post_init__(self) -> None:
-        degree, se, level = whole_number(self.degree, "degree", 0, MAX_DEGREE), self.se, self.level
+        degree = whole_number(self.degree, "degree", 0, MAX_DEGREE)
+        se, level = self.se, self.level
         if not isinstance(se, str) or se.upper() not in STANDARD_ERRORS:
             raise ValueError(f"se must be one of {', '.join(STANDARD_ERRORS)}, not {se!r}")
         if not isinstance(level, numbers.Real) or not 0 < float(level) < 1:
@@ -60,6 +63,8 @@ def estimate(
     blocks: Any = None,
     clusters: Any = None,
     contrast: tuple[Any, Any] | None = None,
+    event: Any = None,
+    case_sensitive: bool = False,
 ) -> Estimate:
     """Estimate the average treatment effect over the units of a randomized experiment.
 
@@ -87,8 +92,13 @@ def estimate(
         recommend. "neumann", the paper's estimator, is the default unless there are blocks.
     blocks, clusters
         A label for each unit. Blocks or pairs were randomized separately, and clusters as wholes.
+        Several columns, as a DataFrame or a list, are crossed.
     contrast
         The labels of the treated arm and of the control arm. Other arms are left out.
+    event
+        The level of a binary outcome that counts as 1.
+    case_sensitive
+        Keep labels apart that differ only in letter case.
 
     Returns
     -------
@@ -106,24 +116,32 @@ def estimate(
     choices = Choices(degree, se, level, method)
     if contrast is not None and (isinstance(contrast, str) or len(contrast) != 2):
         raise ValueError(f"contrast must be two labels, as ('Drug', 'Placebo'), not {contrast!r}")
-    table, names, covariates = to_table(X, y=y, treated=treated, blocks=blocks, clusters=clusters)
-    arms = (None, None) if contrast is None else map(str, contrast)
-    groups = names.get("blocks"), names.get("clusters")
-    roles = Roles(names["y"], names["treated"], covariates, None, *groups, *arms)
-    result = analyse(to_trial(table, roles, Reading(), missing), choices)
+    table, names = to_table(y=y, treated=treated, blocks=blocks, clusters=clusters, X=X)
+    roles = Roles(
+        outcome=names["y"][0],
+        treatment=names["treated"][0],
+        covariates=names["X"],
+        blocks=names["blocks"],
+        clusters=names["clusters"],
+        event=None if event is None else trim(event),
+    )
+    if contrast is not None:
+        treated_label, control_label = map(trim, contrast)
+        roles = roles._replace(treated=treated_label, control=control_label)
+    trial = to_trial(table, roles, Reading(case_sensitive=case_sensitive), missing)
+    result = analyse(trial, choices)
     issue(map(UserWarning, result.warnings))
     return result
 
 
 def analyse(trial: Trial, choices: Choices) -> Estimate:
     """Every estimate that the design allows. Notes go into the result, and nothing is issued."""
-    blocked = trial.blocks is not None
-    if blocked and choices.method == "neumann":
-        raise ValueError("the paper's estimator has no form for blocks: use the method 'adaptive'")
     design = whiten(trial.X, trial.names)
-    unit = float(np.ldexp(1.0, np.frexp(np.abs(trial.y).max())[1] - 1))  # So no square overflows.
-    y, X = trial.y / unit - (trial.y / unit).mean(), design.columns[: design.rank].T
-    units = randomized_units(y, trial.treated, X, trial.blocks, trial.clusters)
+    X = design.columns[: design.rank].T
+    _, exponent = np.frexp(np.abs(trial.y).max())
+    scale = float(np.ldexp(1.0, exponent - 1))  # So that no square overflows.
+    y = trial.y / scale
+    units = randomized_units(trial, y - y.mean(), X)
     _check_treatment(X, trial.treated)
     notes = [*trial.notes, *map(str, design.notes)]
     if lost := design.rank - units.X.shape[1]:
@@ -131,63 +149,79 @@ def analyse(trial: Trial, choices: Choices) -> Estimate:
     paper, doubts = _paper(trial, units, design, choices)
     if units.small.all() and len(units.small) == 1:
         raise ValueError("an arm has a single unit or cluster, so there is no standard error")
-    method = choices.method or ("neumann" if paper else "adaptive")
 
-    def scaled(estimate: float, se: float, df: float) -> tuple[float, float, tuple[float, float]]:
-        centre, half = unit * float(estimate), unit * half_width(se, df, choices.level).item()
-        return centre, unit * float(se), (centre - half, centre + half)
+    def reported(prefix: str, effect: Effect) -> dict[str, Any]:
+        return _reported(prefix, effect, scale, choices.level)
 
-    (ours, kept), plain = adaptive(units), difference_in_means(units, blocked)
-    h = np.einsum("ik,ik->i", units.X, units.X) / len(units.X)
-    centre, se, ci = chosen = scaled(ours.estimate, ours.variance**0.5, ours.df)
-    result = Estimate(
-        centre,
-        se,
-        ci,
+    blocked = trial.blocks is not None
+    ours, kept = adaptive(units)
+    leverage = np.einsum("ik,ik->i", units.X, units.X) / len(units.X)
+    cautions = list(_cautions(units, leverage, trial.incomplete))
+    fields = reported("adaptive", ours)
+    fields |= reported("difference_in_means", difference_in_means(units, blocked))
+    if paper is not None:
+        fields |= reported("ols", Effect(paper.ols, paper.se**2, paper.df))
+        fields |= _corrections(paper, scale)
+        fields["ols_se_type"] = choices.se
+    if paper is None or choices.method == "adaptive":
+        fields |= reported("", ours) | {"method": "adaptive", "se_type": "held-out"}
+        warnings, remarks = cautions, doubts
+    else:
+        fields |= reported("", Effect(paper.by_degree[-1], paper.se**2, paper.df))
+        fields |= {"method": "neumann", "se_type": choices.se}
+        warnings, remarks = [*doubts, *_divergence(paper, fields["adaptive"])], cautions
+    if fields["df"].is_integer():
+        fields["df"] = int(fields["df"])
+    return Estimate(
+        **fields,
         degree=choices.degree,
-        se_type="held-out",
         level=choices.level,
-        df=ours.df if ours.df % 1 else int(ours.df),
         n=len(y),
         n1=int(trial.treated.sum()),
         p=units.X.shape[1],
-        max_leverage=h.max().item(),
-        method=method,
+        max_leverage=leverage.max().item(),
         design=describe(units, blocked),
-        **_named("adaptive", *chosen, ours.df),
         shrinkage=1 - min(float(kept), 1),
-        **_named("difference_in_means", *scaled(plain[0], plain[1] ** 0.5, plain.df), plain.df),
         contrast=trial.contrast,
         covariates=trial.covariates,
         rows_dropped=trial.rows_dropped,
+        warnings=(*dict.fromkeys(notes), *warnings),
+        remarks=tuple(remarks),
     )
-    cautions = list(_cautions(units, h, trial.incomplete))
-    if paper:
-        by_degree = [paper[f"neumann_{d}"] for d in range(choices.degree + 1)]
-        result = replace(
-            result,
-            **_named("ols", *scaled(paper["ols"], paper["se"], paper["df"]), paper["df"]),
-            ols_se_type=choices.se,
-            by_degree=tuple(unit * value for value in by_degree),
-            lei_ding=unit * paper["lei_ding"],
-            leave_one_out=unit * paper["leave_one_out"],
-            delta_norm=paper["delta_norm"],
-        )
-    if method == "adaptive":
-        return replace(result, warnings=(*dict.fromkeys(notes), *cautions), remarks=tuple(doubts))
-    if (norm := max(paper["delta_norm"])) >= 1 - 1e-9:
-        doubts.append(
+
+
+def _reported(name: str, effect: Effect, scale: float, level: float) -> dict[str, Any]:
+    """The attributes of one estimator, in the units of y. The chosen one has no name."""
+    se = effect.variance**0.5
+    centre = scale * float(effect.estimate)
+    half = scale * half_width(se, effect.df, level).item()
+    prefix = f"{name}_" if name else ""
+    return {
+        name or "estimate": centre,
+        f"{prefix}se": scale * float(se),
+        f"{prefix}ci": (centre - half, centre + half),
+        f"{prefix}df": float(effect.df),
+        f"{prefix}p_value": p_value(effect.estimate, se, effect.df),
+    }
+
+
+def _corrections(paper: Corrected, scale: float) -> dict[str, Any]:
+    rivals = {"lei_ding": paper.lei_ding, "leave_one_out": paper.leave_one_out}
+    return {
+        "by_degree": tuple(scale * value for value in paper.by_degree),
+        "delta_norm": paper.delta_norm,
+        **{name: scale * value for name, value in rivals.items() if value is not None},
+    }
+
+
+def _divergence(paper: Corrected, adaptive_estimate: float) -> Iterator[str]:
+    norm = max(paper.delta_norm)
+    if norm >= 1 - 1e-9:
+        yield (
             f"the norm of Delta reaches {norm:.2f}, so the Neumann series need not converge and a "
-            f"higher degree can be worse; report the adaptive estimate, {result.adaptive:.6g} "
+            f"higher degree can be worse; report the adaptive estimate, {adaptive_estimate:.6g} "
             "(--method adaptive), which like leave-one-out is exactly unbiased"
         )
-    centre, se, ci = scaled(by_degree[-1], paper["se"], paper["df"])
-    result = replace(result, estimate=centre, se=se, ci=ci, se_type=choices.se, df=paper["df"])
-    return replace(result, warnings=(*dict.fromkeys(notes), *doubts), remarks=tuple(cautions))
-
-
-def _named(name: str, estimate: float, se: float, ci: Any, df: float) -> dict[str, Any]:
-    return {name: estimate, f"{name}_se": se, f"{name}_ci": ci, f"{name}_df": float(df)}
 
 
 def _check_treatment(X: Array, treated: Array) -> None:
@@ -198,24 +232,34 @@ def _check_treatment(X: Array, treated: Array) -> None:
 
 def _paper(
     trial: Trial, units: Units, design: Whitened, choices: Choices
-) -> tuple[dict[str, Any], list[str]]:
+) -> tuple[Corrected | None, list[str]]:
     """The paper's estimates and the doubts about them; or none, and the reason."""
     absent = "Lin's estimate and its corrections are left out"
-    if trial.blocks is not None:
-        return {}, [f"{absent}: the paper's estimator has no form for blocks"]
-    raw = trial.X, trial.names
-    if units.sizes is not None:
-        raw = np.column_stack([units.sizes, units.X]), [""] * (1 + units.X.shape[1])
-        design, raw = whiten(*raw), (raw[0][:, :0], [])
+    if trial.blocks is not None and choices.method != "neumann":
+        return None, [f"{absent}: with blocks, they need the method 'neumann'"]
     try:
-        return corrected(units.y, units.treated, design, raw, choices.degree, choices.se)
+        paper = _corrected(trial, units, design, choices)
     except ValueError as error:  # Too few units, or too much work.
         chosen = choices.method or ("neumann" if units.sizes is None else "adaptive")
         if chosen == "adaptive":
-            return {}, [f"{absent}: {error}"]
+            return None, [f"{absent}: {error}"]
         raise ValueError(
             f"{error}; the adaptive estimator (--method adaptive) has no such limit"
         ) from None
+    return paper, paper.doubts
+
+
+def _corrected(trial: Trial, units: Units, design: Whitened, choices: Choices) -> Corrected:
+    raw = trial.X, trial.names
+    X = units.X
+    if units.sizes is not None:  # A cluster's size is one more covariate.
+        X = np.column_stack([units.blocks.centred(units.sizes), X])
+        design = whiten(X, [""] * X.shape[1])
+        X = design.columns[: design.rank].T
+        raw = X[:, :0], []
+    if trial.blocks is not None:
+        return corrected_in_blocks(units, X, choices.degree, choices.se)
+    return corrected(units.y, units.treated, design, raw, choices.degree, choices.se)
 
 
 def _cautions(units: Units, h: Array, incomplete: bool) -> Iterator[str]:

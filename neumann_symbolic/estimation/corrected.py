@@ -1,7 +1,7 @@
 """The paper's estimator and its least-squares rivals, for one completely randomized experiment."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,27 +12,49 @@ from .arms import ArmFit
 from .estimators import analyse_arm, check_arm_sizes, effects, standard_error
 
 
+class Corrected(NamedTuple):
+    """Lin's estimate, its corrections, and the standard error that serves them all."""
+
+    ols: float
+    by_degree: list[float]
+    se: float
+    df: int
+    delta_norm: tuple[float, float]
+    doubts: list[str]
+    lei_ding: float | None = None
+    leave_one_out: float | None = None
+
+
 def corrected(
     y: Array, treated: Array, design: Whitened, raw: tuple[Array, list[str]], degree: int, kind: str
-) -> tuple[dict[str, Any], list[str]]:
-    """Each estimate with Lin's standard error and the diagnostics, and the doubts about them."""
-    n, units = len(y), [np.flatnonzero(treated), np.flatnonzero(~treated)]
-    sizes = [len(members) for members in units]
+) -> Corrected:
+    """`raw` holds the covariates as they were read and their names, for the doubts."""
+    members = {"treated": np.flatnonzero(treated), "control": np.flatnonzero(~treated)}
+    sizes = [len(rows) for rows in members.values()]
     check_arm_sizes(sizes[0], sizes[1], design.rank)
-    xi, rounding = compiled(degree, n, design.rank).run(design, [{"m": m} for m in sizes])
+    xi, rounding = compiled(degree, len(y), design.rank).run(design, [{"m": m} for m in sizes])
     X = design.columns[: design.rank].T
-    h = np.einsum("ik,ik->i", X, X) / n
-    arms = [analyse_arm(X, h, y, members[None], w) for members, w in zip(units, xi, strict=True)]
+    leverage = np.einsum("ik,ik->i", X, X) / len(y)
+    arms = []
+    norms = []
+    doubts = list(map(str, rounding))
+    for (label, rows), weights in zip(members.items(), xi, strict=True):
+        arm = analyse_arm(X, leverage, y, rows[None], weights)
+        arms.append(arm)
+        norms.append(np.abs(1 - np.linalg.eigvalsh(arm.fit.Sigma)).max(initial=0).item())
+        doubts += _doubts(label, arm.fit, raw[0], rows, raw[1])
     found = {name: value.item() for name, value in effects(*arms).items()}
     se, df = standard_error(arms, kind)
-    norms = [np.abs(1 - np.linalg.eigvalsh(arm.fit.Sigma)).max(initial=0).item() for arm in arms]
-    doubts = [
-        note
-        for label, arm, members in zip(("treated", "control"), arms, units, strict=True)
-        for note in _doubts(label, arm.fit, raw[0], members, raw[1])
-    ]
-    summary = {"se": se.item(), "df": df.item(), "delta_norm": tuple(norms)}
-    return found | summary, [*map(str, rounding), *doubts]
+    return Corrected(
+        ols=found["ols"],
+        by_degree=[found[f"neumann_{d}"] for d in range(degree + 1)],
+        se=se.item(),
+        df=df.item(),
+        delta_norm=(norms[0], norms[1]),
+        doubts=doubts,
+        lei_ding=found["lei_ding"],
+        leave_one_out=found["leave_one_out"],
+    )
 
 
 def _doubts(

@@ -3,36 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
+from ..runtime.groups import Groups
 from ..runtime.inputs import Array
+from ..tables.trials import Trial
 
 _NO_SPREAD = 1e-12  # Of a direction that had the variance 1 before blocks were taken out.
-
-
-class Groups:
-    """A grouping of the rows of arrays, by codes that count from 0."""
-
-    def __init__(self, codes: Array) -> None:
-        self.codes, self.counts = codes, np.bincount(codes)
-
-    def totals(self, values: Array) -> Array:
-        """The sum of a vector, or of each column, in each group."""
-        if len(self.counts) == 1:
-            return (np.ones(len(values)) @ values)[None]
-        if values.ndim == 1:
-            return np.bincount(self.codes, values)
-        columns = [np.bincount(self.codes, column) for column in values.T]
-        return np.reshape(columns, (values.shape[1], len(self.counts))).T
-
-    def means(self, values: Array) -> Array:
-        """The same for the mean."""
-        return (self.totals(values).T / self.counts).T
-
-    def centred(self, values: Array) -> Array:
-        """Each row less the mean of its group."""
-        means = self.means(values)
-        return values - (means if len(means) == 1 else means[self.codes])
 
 
 class Units(NamedTuple):
@@ -43,6 +19,8 @@ class Units(NamedTuple):
     X: Array
     blocks: Groups
     sizes: Array | None  # The number of individuals in each cluster.
+    all_units: Array  # In each block, with those of arms that are not compared.
+    all_individuals: Array  # Likewise.
 
     @property
     def small(self) -> Array:
@@ -53,55 +31,78 @@ class Units(NamedTuple):
     def where(self, chosen: Array) -> "Units":
         """Some of the units, with their blocks numbered afresh."""
         codes = self.blocks.codes[chosen]
-        blocks = Groups((np.cumsum(np.bincount(codes) > 0) - 1)[codes])
-        sizes = None if self.sizes is None else self.sizes[chosen]
-        return Units(self.y[chosen], self.treated[chosen], self.X[chosen], blocks, sizes)
+        present = np.bincount(codes, minlength=len(self.blocks)) > 0
+        new_codes = np.cumsum(present) - 1
+        return Units(
+            self.y[chosen],
+            self.treated[chosen],
+            self.X[chosen],
+            Groups(new_codes[codes]),
+            None if self.sizes is None else self.sizes[chosen],
+            self.all_units[present],
+            self.all_individuals[present],
+        )
 
 
-def randomized_units(
-    y: Array,
-    treated: Array,
-    X: Array,
-    blocks: pd.Categorical | None,
-    clusters: pd.Categorical | None,
-) -> Units:
+def randomized_units(trial: Trial, y: Array, X: Array) -> Units:
     """Refuse an impossible design by name. X comes whitened, and leaves whitened within blocks."""
-    block, block_names = (np.zeros(len(y), int), [""]) if blocks is None else pd.factorize(blocks)
+    treated = trial.treated
+    blocks = trial.blocks or Groups(np.zeros(len(y), int))
+    individuals = blocks.counts
     sizes = None
-    if clusters is not None:
-        codes, names = pd.factorize(clusters)
-        first = np.unique(codes, return_index=True)[1]
-        if (split := block != block[first][codes]).any():
-            k = codes[split.argmax()]
-            raise ValueError(
-                f"the cluster {names[k]!r} lies in two blocks, {block_names[block[first[k]]]!r} "
-                f"and {block_names[block[split.argmax()]]!r}: give each cluster its own label"
-            )
-        if (mixed := treated != treated[first][codes]).any():
-            raise ValueError(
-                f"the cluster {names[codes[mixed.argmax()]]!r} has units of both arms, "
-                "but a cluster is assigned as a whole"
-            )
-        groups, scale = Groups(codes), len(first) / len(y)
-        y, X, sizes = groups.totals(y) * scale, groups.totals(X) * scale, groups.counts
-        treated, block = treated[first], block[first]
-    strata = Groups(block)
-    share = strata.means(1.0 * treated)
-    if (lopsided := (share == 0) | (share == 1)).any():
-        k = lopsided.argmax()
-        where = "the experiment" if blocks is None else f"the block {block_names[k]!r}"
+    if trial.clusters is not None:
+        first = _first_rows(trial.clusters, blocks, treated)
+        sizes = trial.clusters.counts
+        y = trial.clusters.totals(y) / sizes.mean()
+        X = trial.clusters.totals(X) / sizes.mean()
+        treated = treated[first]
+        blocks = Groups(blocks.codes[first], blocks.labels)
+    share = blocks.means(1.0 * treated)
+    lopsided = (share == 0) | (share == 1)
+    if lopsided.any():
+        k = int(lopsided.argmax())
+        where = "the experiment" if trial.blocks is None else f"the block {blocks.labels[k]!r}"
         raise ValueError(f"{where} has only {'treated' if share[k] else 'control'} units")
-    if blocks is not None or clusters is not None:
-        X = strata.centred(X)
-        spread, directions = np.linalg.eigh(X.T @ X / len(X))
-        kept = spread > _NO_SPREAD * spread.max(initial=1)
-        X = X @ (directions[:, kept] / np.sqrt(spread[kept]))
-    return Units(y, treated, X, strata, sizes)
+    if trial.blocks is not None or trial.clusters is not None:
+        X = _whitened(blocks.centred(X))
+    all_units = blocks.counts
+    if trial.others is not None:
+        all_units = all_units + trial.others.units
+        individuals = individuals + trial.others.individuals
+    return Units(y, treated, X, blocks, sizes, all_units, individuals)
+
+
+def _first_rows(clusters: Groups, blocks: Groups, treated: Array) -> Array:
+    """A row of each cluster, once it is known to have one block and one arm."""
+    _, first = np.unique(clusters.codes, return_index=True)
+    leader = first[clusters.codes]
+    split = blocks.codes != blocks.codes[leader]
+    if split.any():
+        row = split.argmax()
+        one, other = (blocks.labels[code] for code in blocks.codes[[leader[row], row]])
+        raise ValueError(
+            f"the cluster {clusters.labels[clusters.codes[row]]!r} lies in two blocks, {one!r} "
+            f"and {other!r}: give each cluster its own label"
+        )
+    mixed = treated != treated[leader]
+    if mixed.any():
+        raise ValueError(
+            f"the cluster {clusters.labels[clusters.codes[mixed.argmax()]]!r} has units of both "
+            "arms, but a cluster is assigned as a whole"
+        )
+    return first
+
+
+def _whitened(X: Array) -> Array:
+    spread, directions = np.linalg.eigh(X.T @ X / len(X))
+    kept = spread > _NO_SPREAD * spread.max(initial=1)
+    return X @ (directions[:, kept] / np.sqrt(spread[kept]))
 
 
 def describe(units: Units, blocked: bool) -> str:
     """The name of the design, with its counts."""
-    counts, what = units.blocks.counts, "units" if units.sizes is None else "clusters"
+    counts = units.blocks.counts
+    what = "units" if units.sizes is None else "clusters"
     if not blocked:
         kind = "complete" if units.sizes is None else "cluster"
         return f"{kind} randomization of {len(units.y)} {what}"

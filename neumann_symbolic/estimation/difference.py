@@ -1,54 +1,66 @@
-"""The plain difference in means of a design, with the standard error that estimatr gives it."""
+"""The plain difference in means of a design, with Neyman's standard error."""
+
+from typing import NamedTuple
 
 import numpy as np
 
+from ..runtime.groups import Groups
 from ..runtime.inputs import Array
 from .designs import Units
 from .variances import Effect, added, between_blocks
 
 
+class _Arm(NamedTuple):
+    """The mean over an arm's individuals in each block, and its variance (CR2 for clusters)."""
+
+    means: Array
+    variances: Array
+    df: float  # Bell and McCaffrey's, if there is one block.
+
+
 def difference_in_means(units: Units, blocked: bool) -> Effect:
     """Each block's difference between the means over individuals, weighted by its size."""
     sizes = np.ones(len(units.y)) if units.sizes is None else units.sizes / units.sizes.mean()
-    bare = units._replace(X=units.X[:, :0], sizes=sizes)
-    (one, spread_1, df_1), (zero, spread_0, df_0) = (
-        _arm(bare.where(chosen)) for chosen in (units.treated, ~units.treated)
-    )
-    effects, variances = one - zero, spread_1 + spread_0
-    counts, small = units.blocks.counts, units.small
-    shares = units.blocks.totals(sizes) / len(sizes)
-    estimate, count = shares @ effects, len(counts)
-    if not blocked:
-        # With clusters, Bell and McCaffrey's degrees of freedom. They do not depend on outcomes.
-        arms = (spread_1[0], spread_0[0])
-        if units.sizes is not None:
-            arms = (1 / sizes[units.treated].sum(), 1 / sizes[~units.treated].sum())
-        df = added([Effect(0, arms[0], df_1), Effect(0, arms[1], df_0)]).df
-        return Effect(estimate, variances[0], df)
-    if (counts == 2).any():  # One pair makes estimatr treat every block as it does a pair.
-        parts = effects if units.sizes is None else count * shares * effects
-        return Effect(estimate, ((parts - estimate) ** 2).sum() / count / (count - 1), count - 1)
+    treated = units.treated
+    one = _arm(units.y[treated], sizes[treated], Groups(units.blocks.codes[treated]))
+    zero = _arm(units.y[~treated], sizes[~treated], Groups(units.blocks.codes[~treated]))
+    effects = one.means - zero.means
+    variances = one.variances + zero.variances
+    if blocked:
+        return _over_blocks(units, effects, variances)
+    if units.sizes is None:
+        spreads = one.variances[0], zero.variances[0]
+    else:  # With clusters, the degrees of freedom do not depend on outcomes.
+        spreads = 1 / sizes[treated].sum(), 1 / sizes[~treated].sum()
+    df = added([Effect(0, spreads[0], one.df), Effect(0, spreads[1], zero.df)]).df
+    return Effect(effects[0], variances[0], df)
+
+
+def _over_blocks(units: Units, effects: Array, variances: Array) -> Effect:
+    shares = units.all_individuals / units.all_individuals.sum()
+    if (units.blocks.counts == 2).all():
+        parts = len(shares) * shares * effects
+        return Effect(parts.mean(), parts.var(ddof=1) / len(parts), len(parts) - 1)
+    small = units.small
     large = Effect(
         shares[~small] @ effects[~small],
         shares[~small] ** 2 @ variances[~small],
-        (counts[~small] - 2).sum(),
+        (units.blocks.counts[~small] - 2).sum(),
     )
     if not small.any():
         return large
-    # estimatr refuses a larger block with a lone unit in an arm.
-    lone = between_blocks(
-        effects[small], shares[small], large.estimate / float(shares @ ~small or 1)
-    )
-    return lone if small.all() else added([large, lone])
+    if small.all():
+        return between_blocks(effects, shares, elsewhere=0)
+    elsewhere = large.estimate / shares[~small].sum()
+    return added([large, between_blocks(effects[small], shares[small], elsewhere)])
 
 
-def _arm(arm: Units) -> tuple[Array, Array, float]:
-    """By block, the mean and its CR2 variance; and the degrees of freedom if there is one block."""
-    assert arm.sizes is not None
-    blocks, totals = arm.blocks, arm.blocks.totals(arm.sizes)
-    means, leverage = blocks.totals(arm.y) / totals, arm.sizes / totals[blocks.codes]
+def _arm(y: Array, sizes: Array, blocks: Groups) -> _Arm:
+    totals = blocks.totals(sizes)
+    means = blocks.totals(y) / totals
+    leverage = sizes / totals[blocks.codes]
     inflation = 1 / np.where(leverage < 1, 1 - leverage, 1)
-    residuals = arm.y - arm.sizes * means[blocks.codes]
+    residuals = y - sizes * means[blocks.codes]
     cross = leverage**2 * inflation
     df = 1 / (leverage @ leverage + cross.sum() ** 2 - cross @ cross)
-    return means, blocks.totals(residuals**2 * inflation) / totals**2, df
+    return _Arm(means, blocks.totals(residuals**2 * inflation) / totals**2, df)

@@ -23,6 +23,8 @@ class Estimate:
     ----------
     estimate, se, ci, df, se_type, method, level
         The estimate of the chosen method, with its standard error and its t interval.
+    p_value, adaptive_p_value, difference_in_means_p_value, ols_p_value
+        Of the two-sided t test that the average effect is zero.
     adaptive, adaptive_se, adaptive_ci, adaptive_df, shrinkage
         The exactly unbiased estimate, and how much of least squares it gave up, from 0 to 1.
     difference_in_means, difference_in_means_se, difference_in_means_ci, difference_in_means_df
@@ -82,6 +84,10 @@ class Estimate:
     contrast: dict[str, str] = field(hash=False)
     covariates: tuple[dict[str, Any], ...] = field(hash=False)
     rows_dropped: int
+    p_value: float
+    adaptive_p_value: float
+    difference_in_means_p_value: float
+    ols_p_value: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Every attribute, ready for JSON."""
@@ -124,21 +130,25 @@ class Estimate:
         if self.ols is not None and self.ols_ci and self.ols_se is not None:
             half = (self.ols_ci[1] - self.ols_ci[0]) / 2
             yield "ols", "OLS (Lin)", self.ols, (self.ols_se, *self.ols_ci)
-            yield "lei_ding", "Lei-Ding", self.lei_ding or 0.0, ()
+            if self.lei_ding is not None:
+                yield "lei_ding", "Lei-Ding", self.lei_ding, ()
             for d, value in enumerate(self.by_degree):
                 interval = (self.ols_se, value - half, value + half)
                 yield f"neumann_{d}", f"Neumann, degree {d}", value, interval
-            yield "leave_one_out", "Leave-one-out", self.leave_one_out or 0.0, ()
+            if self.leave_one_out is not None:
+                yield "leave_one_out", "Leave-one-out", self.leave_one_out, ()
         yield "adaptive", "Adaptive", self.adaptive, (self.adaptive_se, *self.adaptive_ci)
 
+    def _arm(self, side: str) -> str:
+        label = self.contrast.get(f"{side}_label")
+        return repr(self.contrast[side]) + ("" if label is None else f" = {label!r}")
+
     def _reading(self) -> Iterator[str]:
-        treated, control = (
-            repr(self.contrast[side])
-            + (f" = {self.contrast[key]!r}" if (key := f"{side}_label") in self.contrast else "")
-            for side in ("treated", "control")
-        )
+        treated, control = self._arm("treated"), self._arm("control")
         yield f"Design: {self.design}."
         outcome = self.contrast["outcome"]
+        if "event" in self.contrast:
+            outcome = f"the share with {outcome} = {self.contrast['event']!r}"
         yield f"Contrast: {outcome} in arm {treated} (treated), minus arm {control} (control)."
         yield (
             f"Rows: {self.n} used ({self.n1} treated, {self.n - self.n1} control), "
@@ -187,7 +197,7 @@ class Estimate:
         method = "adaptive" if self.method == "adaptive" else f"degree {self.degree}"
         lines = [
             f"Effect {show(self.estimate)} ({method}), {percent} interval "
-            f"{show(self.ci[0])} to {show(self.ci[1])}\n",
+            f"{show(self.ci[0])} to {show(self.ci[1])}, p-value {self.p_value:.2g}\n",
             f"{'':<22}{'estimate':>12}{'s.e.':>12}{percent + ' interval':>24}",
         ]
         for _, label, value, interval in self._rows():

@@ -45,3 +45,12 @@ def half_width(se: Array | float, df: Array | float, level: float) -> Array:
     from scipy.special import stdtrit
 
     return np.multiply(se, stdtrit(df, (1 + level) / 2))
+
+
+def p_value(estimate: float, se: float, df: float) -> float:
+    """The two-sided p-value of the t test of no average effect."""
+    from scipy.special import stdtr
+
+    if not se:
+        return 0.0 if estimate else 1.0
+    return float(2 * stdtr(df, -abs(estimate / se)))

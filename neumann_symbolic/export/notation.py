@@ -236,7 +236,7 @@ def _moment(label: str, power: float, style: Style) -> str:
     if len(names) > 2:
         base = dialect.words["mu" if arm is None else "muhat"]
         orders = "".join(map(str, powers.values()))
-        text = dialect.subscripted(base, ",".join([orders, *block]), power)
+        text = dialect.subscripted(base, ",".join([orders, *block]), int(power))
         return f"{text}({', '.join(shown)})" if shown else text
     letter = dialect.letter.format("S" if arm is None else "s")
     power = int(2 * power / len(powers))

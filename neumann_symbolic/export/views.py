@@ -185,8 +185,8 @@ class View:
             if kind == "value":
                 inner = [variable_of(code), *values_in(value_of(variable_of(code)).argument)]
                 self.seen.update("bar" for x in inner if averaged_names(x))
-                for _, coefficient in value_of(variable_of(code)).argument:
-                    self._note_variables(factor(coefficient))
+                for _, inside in value_of(variable_of(code)).argument:
+                    self._note_variables(factor(inside))
 
 
 def value_letter(definition: Definition) -> str:

@@ -61,7 +61,7 @@ def _inlined(tree: Tree) -> Tree:
         case ("formula", equation) if equation.definition.operator == "value":
             return equation.definition.statistics[0]
         case ("add" | "mul" as kind, *parts):
-            operands = []
+            operands: list[Tree] = []
             for part in map(_inlined, parts):
                 operands += part[1:] if part[0] == kind else [part]
             return kind, *operands

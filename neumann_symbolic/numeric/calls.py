@@ -135,7 +135,8 @@ class Call:
         if not exact:
             self._centre(arguments, named, point)
         limit = memory_budget(limit)
-        self._evaluator(None, exact).plan(*arguments.X.shape, 1, exact, limit, named)  # Or refuse.
+        n, p = arguments.X.shape
+        self._evaluator(None, exact).plan(n, p, 1, exact, limit, named)  # Or refuse.
         design = (orthogonalise if exact else whiten)(
             arguments.X, arguments.names, arguments.blocks
         )

@@ -83,7 +83,7 @@ def read_arguments(
 
 def array_names(signature: Signature) -> list[str]:
     """The keywords that have an entry for each unit."""
-    own = [name for name, *_ in (*signature.vectors, *signature.matrices)]
+    own = [str(name) for name, *_ in (*signature.vectors, *signature.matrices)]
     return [*own, *signature.ignored, *{"assignment", "blocks"}.intersection(signature.needed)]
 
 
@@ -169,9 +169,9 @@ def read_sizes(
     for arm in signature.filled:
         if not sizes[:, arm].any():
             raise ValueError(f"the size of arm {arm} must be at least 1, not 0")
-    for arm in signature.filled_in_blocks if blocks is not None else ():
-        if not sizes[:, arm].all():
-            label = blocks.labels[sizes[:, arm].argmin()]  # type: ignore[union-attr]
+    for arm in signature.filled_in_blocks:
+        if blocks is not None and not sizes[:, arm].all():
+            label = blocks.labels[int(sizes[:, arm].argmin())]
             raise ValueError(f"arm {arm} of the block {label!r} is empty, so it has no mean")
     return sizes
 

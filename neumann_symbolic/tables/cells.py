@@ -2,13 +2,15 @@
 
 import numbers
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from decimal import Decimal
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..runtime.inputs import Array
 from .names import fold, listing, trim
 from .table import NUMBER, PLAIN, Reading, Table, as_number, truth_values
 
@@ -27,10 +29,8 @@ def interpret(table: Table, reading: Reading, notes: list[str]) -> pd.DataFrame:
     points = table.points
     for name, column in table.cells.items():
         if name not in reading.categorical and column.dtype.kind in "biuf":
-            result[name] = values = column.to_numpy(float, na_value=np.nan)
-            if codes := [code for code in reading.gaps if isinstance(code, float)]:
-                result[name] = np.where(np.isin(values, codes), np.nan, values)
-            if not points and any((x != np.floor(x))[x == x].any() for x in (values[:99], values)):
+            result[name] = _without_codes(column.to_numpy(float, na_value=np.nan), reading)
+            if not points and _has_fractions(result[name]):
                 points = str(name)
         else:
             columns[name] = _Column(str(name), column, reading)
@@ -47,6 +47,16 @@ def interpret(table: Table, reading: Reading, notes: list[str]) -> pd.DataFrame:
     return pd.DataFrame(ordered, table.cells.index, copy=False)
 
 
+def _without_codes(values: Array, reading: Reading) -> Array:
+    codes = [code for code in reading.gaps if isinstance(code, float)]
+    return np.where(np.isin(values, codes), np.nan, values) if codes else values
+
+
+def _has_fractions(values: Array) -> bool:
+    """The first rows nearly always settle it."""
+    return any((part > np.floor(part)).any() for part in (values[:99], values))
+
+
 def _tidy(value: Any, gaps: Collection[Any], coded: bool) -> Any:
     """A float, folded text, or None for a missing value."""
     if not isinstance(value, str) and isinstance(value, numbers.Real | Decimal | np.bool_):
@@ -59,7 +69,9 @@ class _Column:
     """The distinct values of a column, and which of them each row has."""
 
     def __init__(self, name: str, column: pd.Series, reading: Reading) -> None:
-        self.name, self.index, self.reading = name, column.index, reading
+        self.name = name
+        self.index = column.index
+        self.reading = reading
         self.codes, distinct = pd.factorize(column)
         self.raw = distinct.tolist()
         numeric = name in reading.numeric
@@ -72,39 +84,48 @@ class _Column:
         self.allowed = reading.decimal or ".,"
         self.marks = [x for x in self.allowed if all(map(NUMBER[x].fullmatch, self.text))]
         padded = all(map(str.isdigit, self.text)) and any(x[1:] and x[0] == "0" for x in self.text)
-        self.is_factor = name in reading.categorical or bool(self.declared or padded > numeric)
+        holds_codes = bool(self.declared) or (padded and not numeric)
+        self.is_factor = name in reading.categorical or holds_codes
 
     def levels(self, notes: list[str]) -> pd.Categorical:
         """A factor. Text that differs only in spaces or, by default, in case is one level."""
-        exact = self.reading.case_sensitive or self.declared
-        labels = [f"{x:.15g}" if isinstance(x, float) else trim(x) for x in self.raw]
-        keys = [
-            label if exact and tidy is not None else tidy
-            for label, tidy in zip(labels, self.tidy, strict=True)
+        labels = [trim(value) for value in self.raw]
+        keys = labels if self.reading.case_sensitive or self.declared else list(map(fold, labels))
+        spellings: dict[str, dict[str, None]] = {}
+        absent = []
+        for key, label, tidy in zip(keys, labels, self.tidy, strict=True):
+            if tidy is None:
+                absent.append(label)
+            else:
+                spellings.setdefault(key, {})[label] = None
+        notes.extend(self._doubts([list(found) for found in spellings.values()], absent))
+        chosen = [
+            None if tidy is None else next(iter(spellings[key]))
+            for key, tidy in zip(keys, self.tidy, strict=True)
         ]
-        spellings: dict[Any, dict[str, None]] = {}
-        for key, label in zip(keys, labels, strict=True):
-            spellings.setdefault(key, {})[label] = None
-        absent = [label for label in spellings.pop(None, ()) if label]
-        if mixed := next((found for found in spellings.values() if len(found) > 1), None):
-            notes.append(
-                f"in {self.name!r}, {listing(mixed)} count as one level; "
-                "--case-sensitive keeps them apart"
+        used = set(self.raw)
+        unused = {trim(x) for x in self.declared if x not in used and fold(x) not in self.gaps}
+        categories = sorted(unused.union(filter(None, chosen)))
+        return pd.Categorical([*chosen, None], categories)[self.codes]
+
+    def _doubts(self, spellings: list[list[str]], absent: list[str]) -> Iterator[str]:
+        mixed = [found for found in spellings if len(found) > 1]
+        if mixed:
+            yield (
+                f"in {self.name!r}, {listing(mixed[0])} count as one level; "
+                "--case-sensitive (in Python, case_sensitive=True) keeps them apart"
             )
-        abbreviations = all(
-            x.isupper() and len(x) > 1 for found in spellings.values() for x in found
-        )
+        abbreviations = all(x.isupper() and len(x) > 1 for x in chain(*spellings))
         if "NA" in absent and self.reading.na is None and abbreviations:
-            notes.append(
+            yield (
                 f"in {self.name!r}, 'NA' counts as missing; if it is a level, "
                 "declare the missing codes with --na"
             )
-        chosen = [next(iter(spellings.get(key, [None]))) for key in keys]
-        used = set(self.raw)
-        unused = {trim(x) for x in self.declared if x not in used and fold(x) not in self.gaps}
-        return pd.Categorical([*chosen, None], sorted(unused.union(filter(None, chosen))))[
-            self.codes
-        ]
+        if any(isinstance(value, float) and abs(value) > 2**53 for value in self.raw):
+            yield (
+                f"the labels of {self.name!r} are stored as floating-point numbers with more "
+                "digits than those can hold, so some may have merged: store them as text"
+            )
 
     def values(self, evidence: dict[str, str], usual: str | None, notes: list[str]) -> Any:
         """Numbers if every value is one, and levels if none is."""

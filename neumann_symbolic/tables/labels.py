@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
-from .names import fold, listing
+from .names import fold, listing, trim
 from .table import Reading, Table, as_number, truth_values
 
 _CONTROL = re.compile(
@@ -21,17 +21,19 @@ def apply_labels(
     outcome: str | None = None,
     treatment: str | None = None,
     asked: Collection[str] = (),
+    event: str | None = None,
 ) -> tuple[Table, dict[str, str]]:
     """Put labels in place of codes where they carry the meaning.
 
-    `asked` holds the arms that the user named. If the treatment keeps its codes, the second
-    result has their labels.
+    `asked` holds the arms that the user named, and `event` the outcome. If the treatment keeps its
+    codes, the second result has their labels.
     """
     cells, arms = table.cells.copy(deep=False), {}
     for name, labels in table.labels.items():
         declared = reading.gaps if reading.na is not None else ()
         gaps = [x for x, label in labels.items() if x in declared or fold(label) in declared]
-        codes = cells[name] = cells[name].mask(cells[name].isin([*gaps, *declared, ""]))
+        codes = cells[name].mask(cells[name].isin([*gaps, *declared, ""]))
+        cells[name] = codes
         present = sorted(codes.dropna().unique())
         used = {code: labels[code] for code in present if fold(labels.get(code, ""))}
         covers = len(set(map(fold, used.values()))) == len(present)
@@ -40,22 +42,21 @@ def apply_labels(
                 cells[name] = codes.map(used).astype(object)
             else:
                 _check_direction(name, used if not asked else {})
-                arms = {_spell(code): label for code, label in used.items()}
+                arms = {trim(code): label for code, label in used.items()}
+        elif name == outcome and event is not None:
+            if covers and _labels_decide(used, [event]):
+                cells[name] = codes.map(used).astype(object)
         elif covers and name == outcome and _reads_as_text(used, reading):
             cells[name] = codes.map(used).astype(object)
         elif covers and name != outcome and name not in reading.numeric:
             cells[name] = codes.map(used).astype("category")
         elif used and name not in reading.categorical and set(present) != {0, 1}:
-            named = ", ".join(f"{_spell(code)} = {x!r:.40}" for code, x in _ends(used).items())
+            named = ", ".join(f"{trim(code)} = {x!r:.40}" for code, x in _ends(used).items())
             notes.append(
                 f"{name!r} is used as a number, though it has the labelled codes {named}; "
                 "declare any that mean a missing value with --na"
             )
     return replace(table, cells=cells), arms
-
-
-def _spell(code: Any) -> str:
-    return code if isinstance(code, str) else f"{code:.15g}"
 
 
 def _ends(used: dict[Any, str]) -> dict[Any, str]:
@@ -83,12 +84,17 @@ def _labels_decide(used: Mapping[Any, str], asked: Collection[str]) -> bool:
     return set(used) != {0, 1} or meanings == {0, 1} or bool(truth_values(list(used.values())))
 
 
+def _sounds_treated(label: str) -> int:
+    """1 for a word of treatment, -1 for one of control, and else 0."""
+    if _CONTROL.search(fold(label)):
+        return -1
+    return 1 if _TREATED.search(fold(label)) else 0
+
+
 def _check_direction(name: str, used: Mapping[Any, str]) -> None:
     """Refuse codes 0 and 1 whose labels say that 0 is the treated arm."""
-    zero, one = (
-        -1 if _CONTROL.search(label) else bool(_TREATED.search(label))
-        for label in (fold(used.get(code, "")) for code in (0, 1))
-    )
+    zero = _sounds_treated(used.get(0, ""))
+    one = _sounds_treated(used.get(1, ""))
     if zero > one:
-        coding = listing(f"{_spell(code)} = {label}" for code, label in used.items())
+        coding = listing(f"{trim(code)} = {label}" for code, label in used.items())
         raise ValueError(f"the treatment {name!r} is coded {coding}: name the arm with --treated")

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..runtime.inputs import Array
 from . import model_terms
-from .names import listing
+from .names import listing, trim
 
 MISSING = ("refuse", "drop", "impute", "drop-and-impute")
 MAX_LEVELS = 1000
@@ -16,10 +16,8 @@ _CODES = (-9999, -999, -99, -98, -88, -77, -9, 99, 999, 9999, 99999)  # Often me
 
 
 class Prepared(NamedTuple):
-    """The rows that are kept, their covariates as read and as numbers, and what each was."""
+    """The covariates as numbers, and what each was."""
 
-    rows: Array
-    columns: pd.DataFrame
     matrix: pd.DataFrame
     described: tuple[dict[str, Any], ...]
 
@@ -29,12 +27,12 @@ def is_factor(column: pd.Series) -> bool:
     return isinstance(column.dtype, pd.CategoricalDtype)
 
 
-def check_finite(column: pd.Series) -> None:
+def check_finite(column: pd.Series, advice: str = "recode it") -> None:
     """Refuse labels and infinities where numbers are needed."""
     if is_factor(column):
         raise ValueError(
             f"{column.name!r} must hold numbers, not labels such as "
-            f"{listing(column.cat.categories, 4)}: recode it, or declare missing codes with --na"
+            f"{listing(column.cat.categories, 4)}: {advice}, or declare missing codes with --na"
         )
     if not (finite := np.isfinite(column.to_numpy())).all():
         place = f"{column.index.name or 'row'} {column.index[finite.argmin()]}"
@@ -56,30 +54,36 @@ def note_missing_codes(column: pd.Series, notes: list[str]) -> None:
                 )
 
 
-def prepare(
-    required: Sequence[pd.Series],
-    covariates: pd.DataFrame,
-    missing: str,
-    formula: str | None,
-    notes: list[str],
-) -> Prepared:
-    """Apply the rule for missing values. `required` columns are never imputed."""
+def complete_rows(
+    required: Sequence[pd.Series], covariates: pd.DataFrame, missing: str, notes: list[str]
+) -> Array:
+    """The rows that the rule for missing values keeps. `required` columns are never imputed."""
     if missing not in MISSING:
         raise ValueError(f"missing must be one of {listing(MISSING)}, not {missing!r}")
-    covariates = covariates if formula is None else model_terms.inputs(formula, covariates)
-    columns = [*required, *(column for _, column in covariates.items() if "impute" not in missing)]
-    gaps = [(column.name, column.isna().to_numpy()) for column in columns]
-    rows = ~np.any([np.zeros(len(covariates), bool), *(gap for _, gap in gaps)], axis=0)
-    if not rows.all():
-        counts = ", ".join(f"{name!r} ({gap.sum()})" for name, gap in gaps if gap.any())
-        if "drop" not in missing or not rows.any():
-            raise ValueError(
-                f"missing values in {counts}: drop those rows (--missing drop), impute covariates "
-                "only (--missing impute), or both (--missing drop-and-impute); in Python, pass "
-                "missing=. If a code such as NA is a real value, list the missing ones with --na"
-            )
-        notes.append(f"dropped {(~rows).sum()} rows with missing values in {counts}")
-        covariates = covariates[rows]
+    columns = list(required)
+    if "impute" not in missing:
+        columns += [column for _, column in covariates.items()]
+    rows = np.ones(len(covariates), bool)
+    gaps = []
+    for column in columns:
+        gap = column.isna().to_numpy()
+        if gap.any():
+            rows &= ~gap
+            gaps.append(f"{column.name!r} ({gap.sum()})")
+    if not gaps:
+        return rows
+    if "drop" not in missing or not rows.any():
+        raise ValueError(
+            f"missing values in {', '.join(gaps)}: drop those rows (--missing drop), impute "
+            "covariates only (--missing impute), or both (--missing drop-and-impute); in Python, "
+            "pass missing=. If a code such as NA is a real value, list the missing ones with --na"
+        )
+    notes.append(f"dropped {(~rows).sum()} rows with missing values in {', '.join(gaps)}")
+    return rows
+
+
+def prepare(covariates: pd.DataFrame, formula: str | None, notes: list[str]) -> Prepared:
+    """Impute the gaps that remain, and expand the factors or the formula."""
     filled, indicators, described = {}, [], []
     for name, column in covariates.items():
         if is_factor(column):
@@ -97,14 +101,14 @@ def prepare(
     matrix = pd.concat([matrix, *indicators], axis=1) if indicators else matrix
     for _, column in matrix.items():
         check_finite(column)
-    return Prepared(rows, covariates, matrix, tuple(described))
+    return Prepared(matrix, tuple(described))
 
 
 def _describe(column: pd.Series, declared: bool) -> dict[str, Any]:
     if is_factor(column):
         return {"name": column.name, "kind": "factor", "levels": list(column.cat.categories)}
     if declared:
-        levels = [f"{value:.15g}" for value in sorted(column.unique())]
+        levels = [trim(value) for value in sorted(column.unique().tolist())]
         return {"name": column.name, "kind": "factor", "levels": levels}
     return {"name": column.name, "kind": "number"}
 

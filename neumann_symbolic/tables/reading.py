@@ -1,33 +1,34 @@
 """Tell the kind of a file from its content, and hand it to its reader."""
 
 import bz2
+import codecs
 import gzip
 import io
 import lzma
 import zipfile
 from collections.abc import Callable, Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from . import typed, workbooks
 from .delimited import read_delimited
-from .names import listing
+from .names import TableError, listing
+from .rds import read_rds
 from .table import Reading, Table
 
 MAX_UNPACKED = 1 << 32
 _PACKED: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh91AY": bz2.open,
+    **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ": lzma.open,
 }
-_TYPED: dict[tuple[bytes, ...], tuple[str, Callable[[bytes], typed.Typed]]] = {
+_TYPED = {
     (b"PAR1",): ("Parquet", typed.parquet),
     (b"<stata_dta>",): ("Stata", typed.stata),
-    (b"$FL2", b"$FL3"): ("SPSS", partial(typed.readstat, "sav")),
-    (b"HEADER RECORD*******LIB",): ("SAS transport", partial(typed.readstat, "xport")),
-    (bytes(12) + b"\xc2\xea\x81\x60",): ("SAS", partial(typed.readstat, "sas7bdat")),
-    (b"X\n\0\0", b"RDX2\n", b"RDX3\n"): ("R data", typed.rds),
+    (b"$FL2", b"$FL3"): ("SPSS", typed.spss),
+    (b"HEADER RECORD*******LIB",): ("SAS transport", typed.sas_transport),
+    (bytes(12) + b"\xc2\xea\x81\x60",): ("SAS", typed.sas),
+    (b"X\n\0\0", b"RDX2\n", b"RDX3\n"): ("R data", read_rds),
 }
 _FOREIGN = {
     b"%PDF": "PDF",
@@ -49,30 +50,35 @@ _FOREIGN = {
 
 def read_table(path: Path, wanted: Sequence[str], reading: Reading) -> Table:
     """Read the wanted columns."""
-    data, wanted = path.read_bytes(), list(dict.fromkeys(wanted))
-    data = _load("an archive", _unpack, _load("an archive", _unpack, data))
+    try:
+        codecs.lookup(reading.encoding or "utf-8")
+    except LookupError:
+        raise ValueError(f"there is no text encoding named {reading.encoding!r}") from None
+    wanted = list(dict.fromkeys(wanted))
+    data = path.read_bytes()
+    for _ in range(2):  # An rds file in an archive is packed twice.
+        data = _load("an archive", _unpack, data)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        reader = workbooks.xlsx_sheets if b"xl/workbook.xml" in data else workbooks.other_sheets
-        return workbooks.read_sheets(_load("a workbook", reader, data), wanted, reading)
-    for signatures, (kind, loader) in _TYPED.items():
-        # Stata before version 13 has no signature to speak of.
-        old = (
-            kind == "Stata" and ".dta" in path.name.lower() and data[1:4] in (b"\1\1\0", b"\2\1\0")
-        )
-        if old or data.startswith(signatures):
-            return typed.select(_load(kind, loader, data), wanted)
+        sheets = _load("a workbook", workbooks.read_sheets, data, reading.sheet)
+        return workbooks.find_table(sheets, wanted, reading)
+    # Stata before version 13 has no signature to speak of.
+    if ".dta" in path.name.lower() and data[1:4] in (b"\1\1\0", b"\2\1\0"):
+        return _load("Stata", typed.stata, data, wanted, reading.encoding)
+    for signatures, (kind, reader) in _TYPED.items():
+        if data.startswith(signatures):
+            return _load(kind, reader, data, wanted, reading.encoding)
     for signature, kind in _FOREIGN.items():
         if data.startswith(signature):
             raise ValueError(f"the file is {kind}, a format that we do not read: save it as CSV")
     return read_delimited(data, wanted, reading)
 
 
-def _load(kind: str, reader: Callable[[bytes], Any], data: bytes) -> Any:
+def _load(kind: str, reader: Callable[..., Any], *arguments: Any) -> Any:
     try:
-        return reader(data)
-    except (ImportError, MemoryError):
+        return reader(*arguments)
+    except (TableError, ImportError, MemoryError, KeyboardInterrupt, SystemExit):
         raise
-    except Exception as error:  # Each library has its own errors for a damaged file.
+    except BaseException as error:  # Each library has its own, and Rust's is no Exception.
         raise ValueError(f"the file cannot be read as {kind}: {error}") from None
 
 
@@ -94,6 +100,7 @@ def _unpack(data: bytes) -> bytes:
         return data
     with stream, io.BytesIO() as content:
         while part := stream.read(1 << 24):
-            if content.write(part) and content.tell() > MAX_UNPACKED:
+            content.write(part)
+            if content.tell() > MAX_UNPACKED:
                 raise ValueError("it unpacks to more than the limit of 4 GB")
         return content.getvalue()

@@ -1,10 +1,11 @@
 """What a reader is asked for, what it returns, and how cells spell numbers and gaps."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from decimal import Decimal
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -54,11 +55,42 @@ class Table:
     notes: tuple[str, ...] = ()
 
 
+class Column(NamedTuple):
+    """One column of a file that stores types, and the labels of its values."""
+
+    values: Any
+    labels: Mapping[Any, str]
+
+
+def typed_table(
+    names: Sequence[str], columns: Sequence[Column], notes: Sequence[str] = ()
+) -> Table:
+    """Put columns side by side, with their rows counted from 1."""
+    index = pd.RangeIndex(1, len(columns[0].values) + 1, name="row")
+    named = dict(zip(names, columns, strict=True))
+    cells = {name: pd.Series(column.values).set_axis(index) for name, column in named.items()}
+    labels = {name: column.labels for name, column in named.items() if column.labels}
+    return Table(pd.DataFrame(cells), labels=labels, notes=tuple(notes))
+
+
 def as_number(label: Any) -> float | None:
     """The value of a label that is a number, with either decimal mark."""
+    digits = _digits(label)
+    return None if digits is None else float(digits)
+
+
+def as_decimal(label: Any) -> Decimal | None:
+    """The same with every digit, for comparing labels."""
+    digits = _digits(label)
+    return None if digits is None or len(digits.partition("e")[2]) > 4 else Decimal(digits)
+
+
+def _digits(label: Any) -> str | None:
     text = fold(label).replace("−", "-")
-    mark = next((mark for mark in ".," if NUMBER[mark].fullmatch(text)), None)
-    return None if mark is None else float(text.translate(PLAIN[mark]))
+    for mark in ".,":
+        if NUMBER[mark].fullmatch(text):
+            return text.translate(PLAIN[mark])
+    return None
 
 
 def has_point(cell: Any) -> bool:

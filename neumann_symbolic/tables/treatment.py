@@ -1,6 +1,5 @@
-"""Tell the treated units from the controls, without ever guessing the direction."""
+"""Tell the treated units from the controls, and events from the rest, without ever guessing."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,69 +7,92 @@ import pandas as pd
 
 from ..runtime.inputs import Array
 from .names import fold, listing, trim
-from .table import as_number, truth_values
+from .table import as_decimal, truth_values
+
+OTHER_ARM = -1.0
 
 
 class Contrast(NamedTuple):
-    """The two labels that are compared, and for each row 1, 0, NaN, or -1 in another arm."""
+    """The two labels that are compared, and for each row 1, 0, NaN or OTHER_ARM."""
 
     treated: str
     control: str
     indicator: Array
 
 
+class _Levels:
+    """The values of a factor. Each label is one, but a column of truths has just two.
+
+    So 1, 1.0 and TRUE are one arm beside 0, while the versions 2.1 and 2.10 are two.
+    """
+
+    def __init__(self, column: pd.Series, role: str) -> None:
+        self.title = f"the {role} {column.name!r}"
+        self._column = column
+        self.labels = list(column.cat.remove_unused_categories().cat.categories)
+        truths = truth_values([x for x in self.labels if as_decimal(x) is None]) or {}
+        self._numbers = {x: truths.get(x, as_decimal(x)) for x in self.labels}
+        self.is_binary = set(self._numbers.values()) == {0, 1}
+        # Each label's first spelling.
+        first = {self._numbers[label]: label for label in reversed(self.labels)}
+        self._value = {x: first[self._numbers[x]] if self.is_binary else x for x in self.labels}
+        self.values = list(dict.fromkeys(self._value.values()))
+
+    def find(self, asked: str) -> str:
+        """The value that the user means: as it is spelled, or else the only one that is alike."""
+        number = (truth_values([asked]) or {}).get(asked, as_decimal(asked))
+        for matches in (
+            [x for x in self.labels if x == trim(asked)],
+            [x for x in self.labels if fold(x) == fold(asked)],
+            [x for x in self.labels if number is not None and self._numbers[x] == number],
+        ):
+            if len({self._value[label] for label in matches}) == 1:
+                return self._value[matches[0]]
+        raise ValueError(f"{self.title} has no value {asked!r}, only {listing(self.labels)}")
+
+    def other(self, value: str) -> str:
+        return next(x for x in self.values if x != value)
+
+    def coded(self, codes: dict[str, float], otherwise: float) -> Array:
+        """A number for each row, and NaN where it has no value."""
+        labels = self._column.cat.categories
+        by_label = [codes.get(self._value.get(label, label), otherwise) for label in labels]
+        return np.array([*by_label, np.nan])[self._column.cat.codes]
+
+
 def contrast(column: pd.Series, treated: str | None = None, control: str | None = None) -> Contrast:
     """Choose two arms of a factor. Only 0/1, TRUE/FALSE and the like speak for themselves."""
-    name, labels = repr(column.name), list(column.cat.remove_unused_categories().cat.categories)
-    meaning = _meanings(labels)
-    arms = {value: label for label, value in reversed(meaning.items())}
-    if len(arms) < 2:
+    arms = _Levels(column, "treatment")
+    shown = listing(arms.labels)
+    if len(arms.values) < 2:
+        raise ValueError(f"{arms.title} needs two arms, but has only {shown or 'gaps'}")
+    one = None if treated is None else arms.find(treated)
+    zero = None if control is None else arms.find(control)
+    if len(arms.values) > 2 and None in (one, zero):
         raise ValueError(
-            f"the treatment {name} needs two arms, but has only {listing(labels) or 'gaps'}"
-        )
-
-    def alike(label: str) -> list[object]:
-        found = [value for other, value in meaning.items() if fold(other) == fold(label)]
-        return found if len(found) == 1 else []
-
-    def find(label: str) -> object:
-        for value in (
-            meaning.get(trim(label)),
-            *alike(label),
-            as_number(label),
-            *(truth_values([label]) or {}).values(),
-        ):
-            if value in arms:
-                return value
-        raise ValueError(f"the treatment {name} has no value {label!r}, only {listing(labels)}")
-
-    one, zero = (None if label is None else find(label) for label in (treated, control))
-    if len(arms) > 2 and None in (one, zero):
-        raise ValueError(
-            f"the treatment {name} has {len(arms)} values ({listing(labels)}): "
+            f"{arms.title} has {len(arms.values)} values ({shown}): "
             "choose two with --treated and --control (in Python, with contrast=)"
         )
-    if one is None and zero is None:
-        if set(arms) != {0, 1}:
-            raise ValueError(
-                f"the treatment {name} has the values {listing(labels)}: say which is treated with "
-                "--treated (in Python, with contrast=(treated, control))"
-            )
-        one = 1
-    one = next(arm for arm in arms if arm != zero) if one is None else one
-    zero = next(arm for arm in arms if arm != one) if zero is None else zero
+    if one is None and zero is None and not arms.is_binary:
+        raise ValueError(
+            f"{arms.title} has the values {shown}: say which is treated with "
+            "--treated (in Python, with contrast=(treated, control))"
+        )
+    if one is None:
+        one = arms.find("1") if zero is None else arms.other(zero)
+    if zero is None:
+        zero = arms.other(one)
     if one == zero:
         raise ValueError("--treated and --control name the same arm")
-    chosen = {
-        label: float(value == one) for label, value in meaning.items() if value in (one, zero)
-    }
-    codes = [chosen.get(label, -1.0) for label in column.cat.categories]
-    indicator = np.array([*codes, np.nan])[column.cat.codes]
-    return Contrast(arms[one], arms[zero], indicator)
+    return Contrast(one, zero, arms.coded({one: 1, zero: 0}, OTHER_ARM))
 
 
-def _meanings(labels: Sequence[str]) -> dict[str, object]:
-    """What makes two labels the same arm: 1, 1.0 and TRUE are one."""
-    truths = truth_values([label for label in labels if as_number(label) is None]) or {}
-    values = {label: truths.get(label, as_number(label)) for label in labels}
-    return {label: label if value is None else value for label, value in values.items()}
+def events(column: pd.Series, event: str) -> Array:
+    """1 where a binary outcome is the event, and 0 where it is not."""
+    levels = _Levels(column, "outcome")
+    if len(levels.values) > 2:
+        raise ValueError(
+            f"an event needs a binary outcome, but {levels.title} has the values "
+            f"{listing(levels.labels)}: recode it, or declare missing codes with --na"
+        )
+    return levels.coded({levels.find(event): 1}, 0)

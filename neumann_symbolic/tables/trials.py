@@ -7,25 +7,30 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..runtime.groups import Groups
 from ..runtime.inputs import Array
 from .cells import interpret
+from .grouping import OtherArms, crossed, keep_whole_blocks, other_arms
 from .labels import apply_labels
-from .preparation import check_finite, is_factor, note_missing_codes, prepare
+from .leakage import check_no_leak
+from .model_terms import inputs
+from .preparation import check_finite, complete_rows, is_factor, note_missing_codes, prepare
 from .table import Reading, Table
-from .treatment import contrast
+from .treatment import OTHER_ARM, contrast, events
 
 
 class Roles(NamedTuple):
-    """Which columns are what, and which arms to compare."""
+    """Which columns are what, which arms to compare, and which outcome is the event."""
 
     outcome: str
     treatment: str
     covariates: Sequence[str] = ()
     formula: str | None = None
-    blocks: str | None = None
-    clusters: str | None = None
+    blocks: Sequence[str] = ()
+    clusters: Sequence[str] = ()
     treated: str | None = None
     control: str | None = None
+    event: str | None = None
 
 
 class Trial(NamedTuple):
@@ -35,8 +40,9 @@ class Trial(NamedTuple):
     treated: Array
     X: Array
     names: list[str]
-    blocks: pd.Categorical | None
-    clusters: pd.Categorical | None
+    blocks: Groups | None
+    clusters: Groups | None
+    others: OtherArms | None  # Only with blocks, where they bear on the weights.
     contrast: dict[str, str]
     covariates: tuple[dict[str, Any], ...]
     rows_dropped: int
@@ -46,74 +52,92 @@ class Trial(NamedTuple):
 
 def to_trial(table: Table, roles: Roles, reading: Reading, missing: str) -> Trial:
     """Interpret the cells, choose the arms, and apply the rule for missing values."""
-    notes, outcome, treatment = list(table.notes), roles.outcome, roles.treatment
-    groups = {"block": roles.blocks, "cluster": roles.clusters}
-    factors = [treatment, *reading.categorical, *filter(None, groups.values())]
-    reading = replace(reading, categorical=factors, numeric=[outcome, *reading.numeric])
-    asked = [arm for arm in (roles.treated, roles.control) if arm is not None]
-    table, arm_labels = apply_labels(table, reading, notes, outcome, treatment, asked)
-    columns = interpret(table, reading, notes)
-    arms = contrast(columns[treatment], roles.treated, roles.control)
-    columns[treatment] = arms.indicator
-    if others := (arms.indicator == -1).sum():
-        notes.append(f"left out {others} rows of other arms")
-        columns = columns[arms.indicator != -1]
-    for role, name in groups.items():
-        if name and (gap := columns[name].isna().to_numpy()).any():
-            place = f"{columns.index.name or 'row'} {columns.index[gap.argmax()]}"
-            raise ValueError(f"the {role} ({name!r}) is missing in {place}: every unit needs one")
+    notes = list(table.notes)
+    outcome, treatment = roles.outcome, roles.treatment
+    columns, described = _interpreted(table, roles, reading, notes)
+    is_other = (columns[treatment] == OTHER_ARM).to_numpy()
+    others = columns[is_other]
+    if len(others):
+        notes.append(f"left out {len(others)} rows of other arms")
+        columns = columns[~is_other]
+    if roles.event is not None:
+        columns[outcome] = events(columns[outcome], roles.event)
     if is_factor(columns[outcome]):
-        check_finite(columns[outcome])
-    required = [columns[outcome], columns[treatment]]
-    prepared = prepare(required, columns[list(roles.covariates)], missing, roles.formula, notes)
-    incomplete = not prepared.rows.all()
-    kept = columns[prepared.rows] if incomplete else columns
-    check_finite(kept[outcome])
-    note_missing_codes(kept[outcome], notes)
+        check_finite(columns[outcome], "name the event with --event (in Python, event=), recode it")
+
+    covariates = columns[list(roles.covariates)]
+    if roles.formula is not None:
+        covariates = inputs(roles.formula, covariates)
+    blocks = crossed(columns, roles.blocks, "block")
+    clusters = crossed(columns, roles.clusters, "cluster")
+    rows = complete_rows([columns[outcome], columns[treatment]], covariates, missing, notes)
+    incomplete = not rows.all()
+    if incomplete:
+        if blocks is not None:
+            rows = keep_whole_blocks(rows, blocks, columns[treatment].to_numpy(), notes)
+        columns, covariates = columns[rows], covariates[rows]
+        blocks = crossed(columns, roles.blocks, "block")
+        clusters = crossed(columns, roles.clusters, "cluster")
+
+    prepared = prepare(covariates, roles.formula, notes)
+    check_finite(columns[outcome])
+    note_missing_codes(columns[outcome], notes)
     for role, name in (("outcome", outcome), ("treatment", treatment)):
-        for _, column in (*prepared.columns.items(), *prepared.matrix.items()):
-            if _reproduces(column, kept[name].to_numpy()):
-                raise ValueError(
-                    f"the covariate {column.name!r} reproduces the {role} {name!r}: leave it out, "
-                    "since a covariate must be fixed before assignment"
-                )
-    labels = {side: getattr(arms, side) for side in ("treated", "control")}
-    labels |= {f"{x}_label": arm_labels[arm] for x, arm in labels.items() if arm in arm_labels}
-    blocks, clusters = (kept[name].array if name else None for name in groups.values())
+        check_no_leak(covariates, columns[name], role)
+        check_no_leak(prepared.matrix, columns[name], role)
+    left_out = None
+    if blocks is not None and len(others):
+        left_out = other_arms(others, roles.blocks, roles.clusters, blocks, notes)
+    y = columns[outcome].to_numpy()
+    treated = columns[treatment].to_numpy() == 1
+    _note_lack_of_events(y, treated, notes)
     return Trial(
-        y=kept[outcome].to_numpy(),
-        treated=kept[treatment].to_numpy() == 1,
+        y=y,
+        treated=treated,
         X=prepared.matrix.to_numpy(float),
         names=list(prepared.matrix.columns),
         blocks=blocks,
         clusters=clusters,
-        contrast={"outcome": outcome, **labels},
+        others=left_out,
+        contrast=described,
         covariates=prepared.described,
-        rows_dropped=len(table.cells) - len(kept),
+        rows_dropped=len(table.cells) - len(y),
         incomplete=incomplete,
         notes=tuple(notes),
     )
 
 
-def _reproduces(column: pd.Series, target: Array) -> bool:
-    """Whether the target is a linear function of a number, or a function of a factor.
+def _interpreted(
+    table: Table, roles: Roles, reading: Reading, notes: list[str]
+) -> tuple[pd.DataFrame, dict[str, str]]:
+    """Numbers and factors, with the treatment as an indicator; and what is compared, in words."""
+    factors = [roles.treatment, *reading.categorical, *roles.blocks, *roles.clusters]
+    described = {"outcome": roles.outcome}
+    if roles.event is not None:
+        factors.append(roles.outcome)
+        described["event"] = roles.event
+    reading = replace(reading, categorical=factors, numeric=[roles.outcome, *reading.numeric])
+    asked = [arm for arm in (roles.treated, roles.control) if arm is not None]
+    table, arm_labels = apply_labels(
+        table, reading, notes, roles.outcome, roles.treatment, asked, roles.event
+    )
+    columns = interpret(table, reading, notes)
+    arms = contrast(columns[roles.treatment], roles.treated, roles.control)
+    columns[roles.treatment] = arms.indicator
+    for side, arm in (("treated", arms.treated), ("control", arms.control)):
+        described[side] = arm
+        if arm in arm_labels:
+            described[f"{side}_label"] = arm_labels[arm]
+    return columns, described
 
-    Among a handful of units that can be chance, and an unbiased estimator must not refuse there.
-    """
-    values = column.cat.codes.to_numpy() if is_factor(column) else column.to_numpy()
-    for rows in (slice(500), slice(None)):  # The first rows nearly always settle it.
-        known = values[rows] >= 0 if is_factor(column) else np.isfinite(values[rows])
-        x, y = values[rows][known], target[rows][known]
-        if len(x) < 4 or y.min() == y.max():
-            found = None
-        elif is_factor(column):
-            order = np.argsort(x)
-            same = np.diff(x[order]) == 0
-            found = same.sum() > max(10, len(x) / 2) and not np.diff(y[order])[same].any()
-        else:
-            x, y = (v - v.mean() for v in (x / (np.abs(x).max() or 1), y / np.abs(y).max()))
-            found = (x @ y) ** 2 > (1 - 1e-12) * (x @ x) * (y @ y) and x.min() < x.max()
-            found = found and (len(x) > 12 or len(np.unique(y)) > 3)
-        if found is not None and not found:
-            return False
-    return bool(found)
+
+def _note_lack_of_events(y: Array, treated: Array, notes: list[str]) -> None:
+    if not ((y == 0) | (y == 1)).all():
+        return
+    for name, outcomes in (("treated", y[treated]), ("control", y[~treated])):
+        if len(outcomes) and np.ptp(outcomes) == 0:
+            what = "only events" if outcomes[0] else "no events"
+            notes.append(
+                f"the {name} arm has {what}, so it adds nothing to the standard error: "
+                "the interval can be too short, and the p-value too small"
+            )

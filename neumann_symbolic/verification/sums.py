@@ -142,7 +142,7 @@ class Valuer:
             named[indicator(arm)] = (arms == arm).astype(int).astype(object)
         named[COUNT] = values.astype(object)
         for name, arm in definition.observed:  # Nonsense for what an estimator must not look at.
-            named[name] = np.where(arms == arm, named[name], fmpq(1000))
+            named[name] = np.where(arms == arm, named[name], np.array(fmpq(1000), object))
         for mark, factor in self._local_factors(sizes).items():
             named[mark] = factor if definition.blocked else factor[rows]
         if definition.blocked and sizes:

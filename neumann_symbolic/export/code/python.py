@@ -155,9 +155,9 @@ def _named_inputs(module: Module, dense: bool) -> Iterator[str]:
     for name in call.equation.arm_of:
         vector = f"given.named[{name!a}]"
         if name in call.centred:
-            arm = call.centred[name]
-            is_counted = definition.replace and arm is not None
-            weights = "given.assignment" if is_counted else f"given.in_arm({arm})"
+            seen_in = call.centred[name]
+            is_counted = definition.replace and seen_in is not None
+            weights = "given.assignment" if is_counted else f"given.in_arm({seen_in})"
             targets = f"{variable[name]}, {variable[name]}mean"
             yield f"{targets} = centre_vector({vector}, {weights}, given.blocks)"
         else:
