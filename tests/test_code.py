@@ -1,11 +1,8 @@
 """Exported NumPy and R are run, and compared with the library and with enumeration."""
 
 import ast
-import json
 import re
 import runpy
-import shutil
-import subprocess
 import sys
 import tracemalloc
 from pathlib import Path
@@ -13,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import sympy as sp
+from helpers import needs_r, run_r
 from numpy.testing import assert_allclose
 
 import neumann_symbolic as ns
@@ -20,7 +18,6 @@ from neumann_symbolic import paper
 from neumann_symbolic.sample import Delta, T, matrix, mean, n, perm, total, u, vector, xbar
 
 DERIVATIONS = Path(__file__).parents[1] / "derivations"
-needs_r = pytest.mark.skipif(not shutil.which("Rscript"), reason="needs Rscript")
 
 
 def assert_close(found, expected, tolerance=1e-11):
@@ -111,26 +108,6 @@ def test_loops_over_several_tiles(rng):
     module["tiles"] = lambda length, _: [slice(k, k + 4) for k in range(0, length, 4)]
     X = rng.standard_normal((14, 5))
     assert_close(module["xi"](X, 6), ns.weights(X, 6, 5)[5])
-
-
-def run_r(folder, source, calls):
-    """Each call of xi, given as its named arguments. Returns the values, and R's messages."""
-    (folder / "xi.R").write_text(source, "ascii")
-    lines = ['source("xi.R")', 'stopifnot(identical(ls(), "xi"))']
-    for k, call in enumerate(calls):
-        arguments = []
-        for number, (name, value) in enumerate(call.items()):
-            array = np.asarray(value)
-            array.astype(float).T.tofile(folder / (file := f"{k}-{number}.bin"))
-            read = f'readBin("{file}", "double", {array.size})'
-            read = f"as.integer({read})" if array.dtype.kind == "i" else read
-            shaped = f"matrix({read}, {len(array)})" if array.ndim == 2 else read
-            arguments.append(f"{json.dumps(name)} = {shaped}")
-        lines.append(f'try(writeBin(xi({", ".join(arguments)}), "{k}.out"))')
-    (folder / "run.R").write_text("\n".join(lines))
-    done = subprocess.run(["Rscript", "run.R"], cwd=folder, capture_output=True, text=True)
-    outputs = (folder / f"{k}.out" for k in range(len(calls)))
-    return [np.fromfile(path) if path.exists() else None for path in outputs], done.stderr
 
 
 @needs_r

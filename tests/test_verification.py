@@ -16,7 +16,7 @@ import neumann_symbolic as ns
 from neumann_symbolic import sample
 from neumann_symbolic.derivation.coefficients import Coefficient
 from neumann_symbolic.derivation.rings import falling, m, n, p, t
-from neumann_symbolic.sample import T, matrix, mean, perm, total, u, vector, xbar
+from neumann_symbolic.sample import T, matrix, mean, over_blocks, perm, total, u, vector, xbar
 from neumann_symbolic.verification import (
     cases,
     data,
@@ -67,6 +67,11 @@ FORMULAS = {
     "permutation": lambda: ns.variance(total(matrix("a")[j, perm[j]], j)),
     "fixed points": lambda: ns.variance(total(sp.KroneckerDelta(j, perm[j]) * y[j], j)),
     "estimator": lambda: ns.unbiased(ns.cumulant(mean("y"), 3), observed={"y": 1}),
+    "blocks": lambda: ns.variance(over_blocks(sample.n * mean("y")) ** 2 / sample.n),
+    "blocked weight": lambda: ns.derive(1, blocks=True),
+    "chances": lambda: ns.expect(total(T[j] * y[j], j) ** 3, probability=vector("pi")),
+    "replacement": lambda: ns.cumulant(mean("y") ** 2, 2, replace=True),
+    "series": lambda: ns.variance(mean("y") / mean("x"), series=1),
 }
 
 

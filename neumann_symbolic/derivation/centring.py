@@ -6,6 +6,7 @@ block has its own mean, which is then a mark of the block and no variable of the
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from functools import cache
 from itertools import product
 from math import comb, prod
 
@@ -36,32 +37,44 @@ def centre(terms: Terms, vectors: Mapping[str, int | None], sampling: Sampling) 
         (x,) if arm is None else (sampling.mark(arm), x) for x, arm in vectors.items()
     }
     blocked = isinstance(sampling, Blocked)
+    product_of_means = cache(_product_of_means)
     sketches = []
     for diagram, coefficient in terms:
-        for sketch, factor in _binomial(Sketch.of(diagram), vectors, blocked):
+        for sketch, ways, means in _binomial(Sketch.of(diagram), vectors, blocked):
             if summed := _summed(sketch, zeros, sampling):
-                sketches.append((summed[0], coefficient * factor * summed[1]))
+                rest, sizes = summed
+                factor = Coefficient.of(ways) * sizes * product_of_means(means)
+                sketches.append((rest, coefficient * factor))
     return merged(nonzero(normalised(sketches), sampling.given_unit))
+
+
+def _product_of_means(names: tuple[str, ...]) -> Coefficient:
+    means = (Coefficient.of(Variable("mean", name).polynomial) for name in names)
+    return prod(means, start=Coefficient.of(1))
 
 
 def _binomial(
     sketch: Sketch, vectors: Mapping[str, int | None], blocked: bool
-) -> Iterator[tuple[Sketch, Coefficient]]:
-    """Each way to take the mean, in place of the centred vector, at some of the marks."""
+) -> Iterator[tuple[Sketch, int, tuple[str, ...]]]:
+    """Each way to take the mean, in place of the centred vector, at some of the marks.
+
+    With what is left come its binomial coefficient, and the vectors whose means multiply it.
+    """
     powers = Counter((v, x) for v, marks in enumerate(sketch.marks) for x in marks if x in vectors)
     if blocked:
         sketch = tied(sketch, {vertex for vertex, _ in powers})
     for taken in product(*(range(power + 1) for power in powers.values())):
         marks = list(map(list, sketch.marks))
-        factor = Coefficient.of(prod(map(comb, powers.values(), taken)))
+        means = []
         for (vertex, name), count in zip(powers, taken, strict=True):
             for _ in range(count):
                 marks[vertex].remove(name)
                 if blocked:
                     marks[block_of(sketch, vertex)].append(block_mean(name))
                 else:
-                    factor *= Coefficient.of(Variable("mean", name).polynomial)
-        yield sketch._replace(marks=list(map(united, marks))), factor
+                    means.append(name)
+        ways = prod(map(comb, powers.values(), taken))
+        yield sketch._replace(marks=list(map(united, marks))), ways, tuple(sorted(means))
 
 
 def _summed(

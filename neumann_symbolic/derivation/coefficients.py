@@ -207,18 +207,31 @@ def _unpickled(numerator: str, denominator: str, variables: Sequence[Variable]) 
     return Coefficient.from_spelling(f"{numerator}/{denominator}")
 
 
+def check_power(base: Polynomial, exponent: int) -> None:
+    """Refuse at once a power that `_check_product` would refuse part of the way through."""
+    if exponent > 1:
+        largest_product = len(base) * comb(len(base) + exponent - 2, exponent - 1) if base else 0
+        _check_size(largest_product, int(base.total_degree()) * exponent, base)
+
+
 def _check_product(first: Polynomial, second: Polynomial) -> None:
-    """FLINT ends the process when it runs out of memory, so refuse before it can."""
-    if len(first) * len(second) > MAX_MONOMIALS and first.context() is not RING:
-        variables = len(used(first, second))
-        if (
-            comb(int(first.total_degree() + second.total_degree()) + variables, variables)
-            > MAX_MONOMIALS
-        ):
-            raise ValueError(
-                f"the expression is too large: a coefficient could have over {MAX_MONOMIALS:,} "
-                "monomials in its symbols"
-            )
+    degree = int(first.total_degree() + second.total_degree())
+    _check_size(len(first) * len(second), degree, first, second)
+
+
+def _check_size(pairs: int, degree: int, *factors: Polynomial) -> None:
+    """FLINT ends the process when it runs out of memory, so refuse before it can.
+
+    A product has no more monomials than its factors have pairs, or than exist to its degree.
+    """
+    if pairs <= MAX_MONOMIALS or factors[0].context() is RING:
+        return
+    variables = len(used(*factors))
+    if comb(degree + variables, variables) > MAX_MONOMIALS:
+        raise ValueError(
+            f"the expression is too large: a coefficient could have over {MAX_MONOMIALS:,} "
+            "monomials in its symbols"
+        )
 
 
 def values(

@@ -58,10 +58,10 @@ class Dialect(NamedTuple):
 
     def over(self, above: Sequence[str], below: Sequence[str]) -> str:
         """A fraction of two products. After a slash, a product needs its brackets."""
-        bottom = " ".join(below)
-        if self.times and len(below) > 1:
-            bottom = f"({bottom})"
-        return self.fraction.format(" ".join(above) or "1", bottom)
+        top, bottom = " ".join(above) or "1", " ".join(below)
+        if not self.times:
+            return self.fraction.format(_unbracketed(top), _unbracketed(bottom))
+        return self.fraction.format(top, f"({bottom})" if len(below) > 1 else bottom)
 
     def applied(self, function: str | int, inside: str) -> str:
         """A named function, or the root of some order."""
@@ -70,6 +70,12 @@ class Dialect(NamedTuple):
         if isinstance(function, str):
             return self.words["call"].format(function, inside)
         return self.words["sqrt" if function == 2 else "root"].format(inside, function)
+
+
+def _unbracketed(side: str) -> str:
+    """A lone sum above or below a fraction bar needs no brackets."""
+    lone = re.fullmatch(r"\(([^()]*)\)", side)
+    return lone[1] if lone else side
 
 
 def plain_name(name: str) -> str:

@@ -14,7 +14,7 @@ _MOMENTS = {
     ("variance", False): "$S^2$ is a population variance, with the divisor $n - 1$.",
     ("covariance", False): "$S$ with two names is a covariance, with the divisor $n - 1$.",
     ("higher", False): "$mu_k$ is a central moment of the orders $k$, with the divisor $n$.",
-    ("variance", True): "$s^2$ is a variance in the outcome's arm, with its size less 1 below.",
+    ("variance", True): "$s^2$ is a variance in the outcome's arm, divided by its size minus 1.",
     ("covariance", True): "$s$ with two names is a covariance in their arm, divided likewise.",
     ("higher", True): "$muhat_k$ is a central moment in the outcome's arm, divided by its size.",
 }

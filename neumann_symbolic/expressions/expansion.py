@@ -30,7 +30,7 @@ from ..combinatorics.marks import (
     united,
 )
 from ..combinatorics.sketches import Sketch, mobius_weight
-from ..derivation.coefficients import Coefficient, collect
+from ..derivation.coefficients import Coefficient, check_power, collect
 from ..derivation.combinations import (
     Terms,
     check_products,
@@ -182,6 +182,8 @@ class Expander:
                 return self.terms(("identity",)) if outline(base).rows else constant(_ONE)
             case ("pow", base, exponent):
                 factor = self.terms(base) if exponent > 0 else self.inverse(self.terms(base))
+                for term in factor:
+                    check_power(term.coefficient.numerator, abs(exponent))
                 return reduce(times, [factor] * abs(exponent))
             case ("root", base, top, bottom):
                 return constant(applied(bottom, self.population(self.terms(base))) ** top)

@@ -15,7 +15,7 @@ _PAIRS = 20_000_000  # About so many pairs of units are looked at.
 _PARTNERS_PER_COLUMN = 4  # But never fewer partners for each unit than this times p.
 _TILE = 1 << 18
 _ROUNDING = 1e-8
-_CAUSES = "as happens with dummies for small groups, with far outliers, or with few units"
+_CAUSES = "as happens with dummies for small groups, far outliers, or few units or covariates"
 
 
 class Neglect(NamedTuple):

@@ -60,12 +60,16 @@ class _Whole(Interpreter):
 
 
 def measured_rate(equation: Equation, rng: np.random.Generator) -> Rate | None:
-    """The first rate that is fast enough, or else the last. None if it cannot be measured."""
-    rate = None
+    """The first rate that is fast enough, or else the slowest. None if it cannot be measured.
+
+    Data with no error at all, as symmetric ones can be, count only if there are no others.
+    """
+    found = []
     for rate in _rates(equation, rng):
-        if rate.is_fast_enough:
-            break
-    return rate
+        if rate.is_fast_enough and rate.power > -math.inf:
+            return rate
+        found.append(rate)
+    return max(found, key=lambda rate: rate.power, default=None)
 
 
 def _rates(equation: Equation, rng: np.random.Generator) -> Iterator[Rate]:
@@ -104,6 +108,8 @@ def _layout(definition: Definition) -> tuple[list[int], int]:
         blocks, free_counts = [0, 0, 1, 1], 2 * (scheme.arms - 1)
     elif scheme.kind == "independent":
         blocks, free_counts = [0, 0], 2
+    elif definition.replace:
+        return [0, 0], _MOST_COPIES // 2  # The counts of draws are many more than of subsets.
     elif scheme.kind == "permutation" or scheme.arms > 2:
         blocks, free_counts = [0, 0], scheme.arms - 1
     else:
