@@ -234,7 +234,8 @@ def plan(n: int, p: int, degree: int, *, memory_limit: int | None = None) -> Pla
     >>> plan(1_000_000, 10, degree=3).peak_memory < 2**30
     True
     """
-    n, p = whole_number(n, "n", 2, 10**15), whole_number(p, "p", 0)
+    n = whole_number(n, "n", 2, 10**15)
+    p = whole_number(p, "p", 0)
     return compiled(degree, n, p, False, memory_limit).plan(n, p, memory_limit=memory_limit)
 
 

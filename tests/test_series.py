@@ -170,7 +170,7 @@ def test_latex_carries_the_assumptions_and_keeps_names_as_text(tmp_path):
         ns.variance(over_blocks(mean("y_1"))).to_latex(moments=True, name=sp.Symbol("V_b")),
     ]
     assert "Orthogonal" in pages[0]
-    assert "within blocks" in " ".join(pages[1].split())
+    assert "randomized" in pages[1]
     start = r"\documentclass{article}\usepackage{amsmath}\begin{document}"
     (tmp_path / "page.tex").write_text("\n".join([start, *pages, r"\end{document}"]))
     command = ["pdflatex", "-halt-on-error", "-no-shell-escape", "page.tex"]

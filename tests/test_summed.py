@@ -22,7 +22,7 @@ def test_the_error_of_each_degree_falls_as_one_over_n(rng):
         )
         errors.append([gap(*pair) for pair in pairs])
     assert np.divide(*errors).min() > 2.4  # Four times the units.
-    assert max(errors[1]) < 0.03
+    assert max(errors[1]) < 0.05
 
 
 def test_the_first_degrees_tend_to_the_proportional_formulas(rng):

@@ -64,7 +64,8 @@ def emit(result: object, output: Path | None = None) -> None:
     if output is not None:
         write_atomically(output, text)
         tell(f"Wrote {output}")
-    elif os.name == "posix" and (stream := sys.__stdout__) and stream is sys.stdout:
+    elif os.name == "posix" and sys.__stdout__ and sys.stdout is sys.__stdout__:
+        stream = sys.__stdout__
         # Unbuffered, Python's own stream drops whatever one call to the system did not take.
         stream.flush()
         write_to_descriptor(1, text.encode(stream.encoding, "backslashreplace"))

@@ -44,10 +44,11 @@ def experiment(options: Options) -> None:
     if options.file is None and (options.name == "own" or options.covariates or options.formula):
         raise ValueError("your own covariates need --file")
     flags = ("n", "n1", "p", "degrees", "signal", "replicates", "draws", "seed")
+    given = {flag: getattr(options, flag) for flag in flags}
     settings = Settings(
         experiments=() if options.name == "all" else options.name,
         X=None if options.file is None else read_covariates(options),
-        **{flag: value for flag in flags if (value := getattr(options, flag)) is not None},
+        **{flag: value for flag, value in given.items() if value is not None},
     )
     if options.signals:
         workers = {"jobs": options.jobs, "scheduler": options.scheduler}

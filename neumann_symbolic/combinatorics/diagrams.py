@@ -92,7 +92,8 @@ class Diagram(NamedTuple):
         """Build a diagram from edges, each vertex's marks, and links. Vertex 0 is the root."""
         if marks is None:
             marks = [()] * (1 + max(map(max, edges), default=0))
-        legs, loops = [0] * len(marks), [0] * len(marks)
+        legs = [0] * len(marks)
+        loops = [0] * len(marks)
         bundles: dict[Edge, int] = {}
         for u, v in edges:
             if u == v:
@@ -169,7 +170,8 @@ class Diagram(NamedTuple):
 
     def times(self, other: Diagram) -> Diagram:
         """Join two diagrams at their roots, which multiplies their values."""
-        marks, pieces = sorted(self.marks + other.marks), sorted(self.pieces + other.pieces)
+        marks = sorted(self.marks + other.marks)
+        pieces = sorted(self.pieces + other.pieces)
         diagonals = tuple(sorted(self.diagonals + other.diagonals))
         return Diagram(self.loops + other.loops, tuple(marks), tuple(pieces), diagonals)
 

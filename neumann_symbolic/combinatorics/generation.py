@@ -18,7 +18,8 @@ def grow(pieces: Iterable[Piece], max_edges: int) -> set[Piece]:
     """
     grown = set()
     for piece in pieces:
-        spare, new = max_edges - piece.size, len(piece.vertices)
+        spare = max_edges - piece.size
+        new = len(piece.vertices)
         for taken in product(*(range(vertex.legs + 1) for vertex in piece.vertices)):
             if new and not any(taken):
                 continue

@@ -68,7 +68,8 @@ class Sketch(NamedTuple):
         """Make one vertex of each group. Groups may overlap."""
         leader = list(range(len(self.marks)))
         for group in groups:
-            if len(leaders := {leader[v] for v in group}) > 1:
+            leaders = {leader[v] for v in group}
+            if len(leaders) > 1:
                 leader = [min(leaders) if v in leaders else v for v in leader]
         kept = sorted(set(leader))
         number = [kept.index(v) for v in leader]

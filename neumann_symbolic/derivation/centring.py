@@ -84,7 +84,8 @@ def _summed(
     busy = {0, *(end for edge in sketch.edges for end in edge)}
     busy |= {end for *ends, matrix in sketch.links if matrix != MEMBER for end in ends}
     members = {unit for unit, _, matrix in sketch.links if matrix == MEMBER}
-    outside, gone = Coefficient.of(1), set()
+    outside = Coefficient.of(1)
+    gone = set()
     for vertex, marks in enumerate(sketch.marks):
         if vertex in busy:
             continue

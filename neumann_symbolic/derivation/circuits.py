@@ -62,16 +62,18 @@ def _degrees(edges: Iterable[Edge], last: int) -> list[int]:
 def _even_subgraphs(edges: list[Edge]) -> Iterator[tuple[tuple[Edge, ...], int]]:
     """Yield each even subgraph, with the number of ways to choose it among parallel edges."""
     bundles = sorted(Counter(edges).items())
-    partial: list[tuple[tuple[Edge, ...], int, int]] = [((), 1, 0)]  # Edges, ways, odd vertices.
+    # Each choice so far: its edges, its ways, and a bit for each vertex whose degree is odd.
+    partial: list[tuple[tuple[Edge, ...], int, int]] = [((), 1, 0)]
     for index, ((u, v), count) in enumerate(bundles):
         unfinished = sum({1 << w for edge, _ in bundles[index + 1 :] for w in edge})
         flip = (1 << u) ^ (1 << v)
-        partial = [
-            (chosen + ((u, v),) * k, ways * comb(count, k), parity)
-            for chosen, ways, odd in partial
-            for k in range(count + 1)
-            if not (parity := odd ^ flip * (k % 2)) & ~unfinished
-        ]
+        extended = []
+        for chosen, ways, odd in partial:
+            for k in range(count + 1):
+                now_odd = odd ^ flip if k % 2 else odd
+                if not now_odd & ~unfinished:  # A vertex with no edges left must be even.
+                    extended.append((chosen + ((u, v),) * k, ways * comb(count, k), now_odd))
+        partial = extended
     return ((chosen, ways) for chosen, ways, _ in partial)
 
 

@@ -249,7 +249,9 @@ def values(
     whole = [flint.fmpz(int(value * scale)) for value in psi]
 
     def value(c: Coefficient) -> Fraction:
-        if c.numerator.context() is RING and (bottom := c.denominator(0, 0, units, size, rank)):
+        has_only_sizes = c.numerator.context() is RING
+        bottom = c.denominator(0, 0, units, size, rank) if has_only_sizes else 0
+        if bottom:
             parts = c.numerator.subs({"n": units, "m": size, "p": rank}).terms()
             total = sum(x * whole[powers[0]] * whole[powers[1]] for powers, x in parts)
             return Fraction(int(total), int(bottom) * scale**2)

@@ -68,7 +68,8 @@ def block_of(sketch: Sketch, unit: int) -> int:
 
 def tied(sketch: Sketch, units: Iterable[int]) -> Sketch:
     """Give each of these units a block if it has none, which leaves the value as it is."""
-    marks, links = list(sketch.marks), list(sketch.links)
+    marks = list(sketch.marks)
+    links = list(sketch.links)
     members = {unit for unit, _, matrix in links if matrix == MEMBER}
     for unit in units:
         if unit not in members:
@@ -132,7 +133,8 @@ def _one_block_each(sketch: Sketch) -> Sketch:
 @lru_cache(maxsize=1 << 16)
 def _one_factor(marks: Marks) -> tuple[Marks, Coefficient]:
     """The marks with their local factors multiplied together, and the number taken out of those."""
-    if not (factors := locals_of(marks)):
+    factors = locals_of(marks)
+    if not factors:
         return marks, _ONE
     number, rest = local_at(marks).content()
     others = [mark for mark in marks if mark not in factors]

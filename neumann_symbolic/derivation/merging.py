@@ -22,20 +22,27 @@ from .rings import common_multiple, m, monomials, n, together
 
 _HOLE = index("\0hole")
 _FEW_TERMS = 60  # So many are quick to write in a basis, which may reveal that they cancel.
+_MOST_IN_BASIS = 2400  # More would take long to merge again.
 
 
 def merged(terms: Terms) -> Terms:
     """The same sum in few terms."""
     if not any(is_local(term.diagram) for term in terms):
         return terms
-    while len(fewer := _merged_once(terms)) < len(terms):
-        terms = fewer
+    terms = _merged_repeatedly(terms)
     if 1 < len(terms) <= _FEW_TERMS and _most_factors(terms) <= 3:
         other = in_basis(terms)
-        while len(other) < 40 * _FEW_TERMS and len(fewer := _merged_once(other)) < len(other):
-            other = fewer
-        return min(terms, other, key=len)
+        if len(other) < _MOST_IN_BASIS:
+            return min(terms, _merged_repeatedly(other), key=len)
     return terms
+
+
+def _merged_repeatedly(terms: Terms) -> Terms:
+    while True:
+        fewer = _merged_once(terms)
+        if len(fewer) >= len(terms):
+            return terms
+        terms = fewer
 
 
 def _most_factors(terms: Terms) -> int:
@@ -53,7 +60,8 @@ def _merged_once(terms: Terms) -> Terms:
     untouched = set(range(len(terms)))
     sums = []
     for (hollowed, rest), factors in sorted(alike.items(), key=lambda item: -len(item[1])):
-        if len(members := untouched.intersection(factors)) > 1:
+        members = untouched.intersection(factors)
+        if len(members) > 1:
             untouched -= members
             sketch = Sketch.of(hollowed)
             total = sum((factors[k] for k in members), Coefficient.of(0))

@@ -120,7 +120,8 @@ def _weigh_parts(
     by_diagram: dict[Diagram, Polynomial] = {}
     for bare, total in by_graph.items():
         sketch, _ = quotients.sketch(bare)
-        if total and (reduced := normal_form(_identified(sketch), residuals)):
+        reduced = normal_form(_identified(sketch), residuals) if total else None
+        if reduced:
             _add(by_diagram, reduced.diagram, total * n**reduced.n_power * p**reduced.p_power)
     return collect(
         (diagram, sampling.read(Coefficient.of(total, denominator)))
@@ -134,7 +135,8 @@ def _add(totals: dict[Any, Polynomial], key: object, value: Polynomial) -> None:
 
 def _one_position_each(sketch: Sketch) -> Sketch:
     """A power of a count is several positions, which `SAME_UNIT` holds on one unit."""
-    marks, links = list(sketch.marks), list(sketch.links)
+    marks = list(sketch.marks)
+    links = list(sketch.links)
     for vertex, own in enumerate(sketch.marks):
         for _ in range(own.count(COUNT) - 1):
             marks[vertex] = (COUNT, *fixed(own))

@@ -16,7 +16,8 @@ from .coefficients import Coefficient
 from .combinations import Terms, normalised, plain_sums
 from .rings import Variable, falling, n
 
-_ROW, _COLUMN = index("\0row"), index("\0column")
+_ROW = index("\0row")
+_COLUMN = index("\0column")
 
 
 def expectation(statistic: Terms) -> Terms:

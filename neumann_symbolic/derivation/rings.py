@@ -48,7 +48,8 @@ def ring(codes: Iterable[str] = ()) -> Any:
 
 RING = ring()
 t, s, n, m, p = RING.gens()
-ZERO, ONE = RING.constant(0), RING.constant(1)
+ZERO = RING.constant(0)
+ONE = RING.constant(1)
 
 
 def together(*polynomials: Polynomial) -> Sequence[Polynomial]:

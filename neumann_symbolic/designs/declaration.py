@@ -97,7 +97,8 @@ def _chances(probability: Any) -> Array:
     chances = finite_array(probability, "probability", exact)
     if chances.ndim > 1:
         raise ValueError("probability must be one chance, or one for each unit")
-    if (outside := (chances < 0) | (chances > 1)).any():
+    outside = (chances < 0) | (chances > 1)
+    if outside.any():
         wrong: Fraction = chances[outside][0]
         raise ValueError(f"a probability must be between 0 and 1, not {float(wrong):g}")
     return chances if exact else chances.astype(float)
@@ -126,7 +127,8 @@ def _units(
 def cluster_values(values: Array, clusters: Groups, conflict: str) -> Array:
     """The value that the units of each cluster share. `conflict` words the error if they differ."""
     first = np.unique(clusters.codes, return_index=True)[1]
-    if (differs := values != values[first][clusters.codes]).any():
+    differs = values != values[first][clusters.codes]
+    if differs.any():
         label = clusters.labels[clusters.codes[differs.argmax()]]
         raise ValueError(f"the cluster {label!r} has {conflict}, but it is assigned as a whole")
     return values[first]
@@ -136,7 +138,8 @@ def blocks_of_clusters(blocks: Groups, clusters: Groups) -> Groups:
     """The blocks as a grouping of the clusters."""
     first = np.unique(clusters.codes, return_index=True)[1]
     own = blocks.codes[first]
-    if (astray := blocks.codes != own[clusters.codes]).any():
+    astray = blocks.codes != own[clusters.codes]
+    if astray.any():
         unit = astray.argmax()
         cluster = clusters.codes[unit]
         raise ValueError(

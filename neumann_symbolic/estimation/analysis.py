@@ -169,7 +169,8 @@ def analyse(trial: Trial, choices: Choices) -> Estimate:
     else:
         fields |= reported("", Effect(paper.by_degree[-1], paper.se**2, paper.df))
         fields |= {"method": "neumann", "se_type": choices.se}
-        warnings, remarks = [*doubts, *_divergence(paper, fields["adaptive"])], cautions
+        warnings = [*doubts, *_divergence(paper, fields["adaptive"])]
+        remarks = cautions
     if fields["df"].is_integer():
         fields["df"] = int(fields["df"])
     return Estimate(

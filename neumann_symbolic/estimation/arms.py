@@ -45,7 +45,8 @@ def fit_arm(X: Array, y: Array) -> ArmFit:
     Where the arm does not determine the slopes, they have the least norm.
     """
     m = y.shape[1]
-    xbar, ybar = np.ones(m) @ X / m, y.mean(axis=1)
+    xbar = np.ones(m) @ X / m
+    ybar = y.mean(axis=1)
     X, y = X - xbar[:, None], y - ybar[:, None]
     Sigma = X.mT @ X / m
     dual, rank = _pseudoinverse(X, Sigma)
@@ -60,7 +61,8 @@ def fit_arm(X: Array, y: Array) -> ArmFit:
     rows = dual[saturated]
     held_out[saturated] = np.vecdot(rows, slopes[saturated.nonzero()[0]]) / np.vecdot(rows, rows)
 
-    u, influence = (y[:, None] @ X)[:, 0] / m, 1 / m - _apply(dual, xbar)
+    u = (y[:, None] @ X)[:, 0] / m
+    influence = 1 / m - _apply(dual, xbar)
     intercept = ybar - np.vecdot(xbar, slopes)
     return ArmFit(ybar, xbar, Sigma, u, rank, intercept, influence, residuals, saturated, held_out)
 
@@ -75,11 +77,13 @@ def _pseudoinverse(X: Array, Sigma: Array) -> tuple[Array, Array]:
     try:
         inverse = np.linalg.inv(Sigma)
     except np.linalg.LinAlgError:
-        inverse, doubtful = np.zeros_like(Sigma), np.ones(count, bool)
+        inverse = np.zeros_like(Sigma)
+        doubtful = np.ones(count, bool)
     else:
         doubtful = ~(np.abs(np.linalg.diagonal(inverse)).sum(axis=1) < _WELL_CONDITIONED)
         inverse[doubtful] = 0
-    dual, rank = X @ (inverse / m), np.full(count, p)
+    dual = X @ (inverse / m)
+    rank = np.full(count, p)
     if doubtful.any():
         left, spread, right = np.linalg.svd(X[doubtful], full_matrices=False)
         kept = spread > TOLERANCE * m**0.5

@@ -70,7 +70,8 @@ def _doubts(
         )
     if count := int(fit.saturated.sum()):
         yield (
-            f"the {label} arm has {count} unit{'s' * (count > 1)} of leverage 1, fitted exactly; "
+            f"the {label} arm has {count} unit{'s' if count > 1 else ''} of leverage 1, "
+            "fitted exactly; "
             "HC2 and HC3 use the arm's residual variance there in place of 0/0, and HC0 and HC1 "
             "use zero"
         )

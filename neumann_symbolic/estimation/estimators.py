@@ -23,7 +23,8 @@ def analyse_arm(X: Array, h: Array, y: Array, units: Array, xi: Array) -> Arm:
 
     X is whitened, h is its leverage, and `xi` holds the weights of each degree for this size.
     """
-    n, m = len(X), units.shape[1]
+    n = len(X)
+    m = units.shape[1]
     outcomes, h = y[units], h[units]
     fit = fit_arm(X[units], outcomes)
     odds, centred = (n - m) / m, outcomes - fit.ybar[:, None]

@@ -144,7 +144,8 @@ class Estimate:
         return repr(self.contrast[side]) + ("" if label is None else f" = {label!r}")
 
     def _reading(self) -> Iterator[str]:
-        treated, control = self._arm("treated"), self._arm("control")
+        treated = self._arm("treated")
+        control = self._arm("control")
         yield f"Design: {self.design}."
         outcome = self.contrast["outcome"]
         if "event" in self.contrast:

@@ -30,7 +30,9 @@ def between_blocks(effects: Array, shares: Array, elsewhere: float) -> Effect:
     The spread of their effects stands in, with Pashley and Miratrix's weights for unequal blocks.
     A single block is compared with the effect `elsewhere`.
     """
-    count, estimate, weights = len(effects), float(shares @ effects), shares / shares.sum()
+    count = len(effects)
+    estimate = float(shares @ effects)
+    weights = shares / shares.sum()
     if count == 1:
         return Effect(estimate, (shares[0] * (effects[0] - elsewhere)) ** 2, 1)
     deviations = shares * (effects - weights @ effects)

@@ -104,7 +104,8 @@ def signal_figure(summary: pd.DataFrame, settings: Settings) -> Figure:
 
 def _panel(ax: Any, summary: Any, cast: list[str], measure: str, settings: Settings) -> None:
     for k, name in enumerate(cast):
-        rows, (label, colour, marker, line) = summary.xs(name, level="estimator"), _style(name)
+        rows = summary.xs(name, level="estimator")
+        (label, colour, marker, line) = _style(name)
         band = rows[f"{measure}_10"], rows[f"{measure}_90"]
         p = rows.index.to_numpy(float)
         if len(p) == 1:  # Side by side, with a bar for the band.
@@ -150,5 +151,6 @@ def _style(name: str) -> tuple[str, str, str, str]:
 def save_figure(page: Figure, folder: Path, name: str) -> None:
     """Write a figure as PNG and PDF."""
     for kind, metadata in (("png", {}), ("pdf", {"CreationDate": None})):
-        page.savefig(content := io.BytesIO(), format=kind, dpi=110, metadata=metadata)
+        content = io.BytesIO()
+        page.savefig(content, format=kind, dpi=110, metadata=metadata)
         write_atomically(folder / f"{name}.{kind}", content.getvalue())

@@ -18,7 +18,9 @@ class Population(NamedTuple):
 
     def sigma(self, n1: int) -> float:
         """The paper's sigma_n, by which bias and variance are normalised."""
-        n, r1, r0 = len(self.X), residual(self.X, self.y1), residual(self.X, self.y0)
+        n = len(self.X)
+        r1 = residual(self.X, self.y1)
+        r0 = residual(self.X, self.y0)
         return float(np.sqrt(r1 @ r1 / n1 + r0 @ r0 / (n - n1) - (r1 - r0) @ (r1 - r0) / n))
 
 
@@ -30,7 +32,8 @@ def stream(settings: Settings, replicate: int, *purpose: int) -> np.random.Gener
 
 def population(settings: Settings, experiment: str, replicate: int, p: int) -> Population:
     """One population. A replicate's columns are nested in p, and shared between experiments."""
-    n, rng = settings.n, stream(settings, replicate, 0)
+    n = settings.n
+    rng = stream(settings, replicate, 0)
     if settings.X is not None:
         raw = np.array(settings.X)[:, :p]
     elif experiment in ("heavy-tailed", "trimmed"):

@@ -58,7 +58,8 @@ def run(
     ...     run(settings, folder, jobs=1).shape
     (16, 8)
     """
-    folder, jobs = Path(folder), check_jobs(jobs)
+    folder = Path(folder)
+    jobs = check_jobs(jobs)
     compiled(max(settings.degrees), settings.n, settings.p[-1]).plan(settings.n, settings.p[-1])
     with _workers(jobs, scheduler) as distribute, _claim(folder, settings) as settings:
         tasks = list(product(settings.experiments, range(settings.replicates)))
@@ -90,7 +91,8 @@ def run_signals(
 
 def load(folder: str | os.PathLike[str]) -> tuple[Settings, pd.DataFrame]:
     """Read the settings and the results of a finished run."""
-    settings, path = _settings(Path(folder)), Path(folder, "results.csv")
+    settings = _settings(Path(folder))
+    path = Path(folder, "results.csv")
     if not path.exists():
         raise ValueError(f"the run in {folder} is not finished: run it again to resume")
     results = pd.read_csv(path)
@@ -130,7 +132,8 @@ def _claim(folder: Path, settings: Settings) -> Iterator[Settings]:
         _check_owner(folder, settings)  # Another run may have come and gone since.
         record = {"format": FORMAT, "version": VERSION, **vars(settings)}
         lines = (f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in record.items())
-        if not (path := folder / "settings.json").exists():
+        path = folder / "settings.json"
+        if not path.exists():
             write_atomically(path, "{\n" + ",\n".join(lines) + "\n}\n")
         (folder / "replicates").mkdir(exist_ok=True)
         yield _settings(folder)

@@ -72,7 +72,8 @@ class Settings:
             )
         if X is not None and self.n not in (None, len(X)):
             raise ValueError(f"n is {self.n}, but the covariates have {len(X)} rows")
-        n = len(X) if X is not None else 500 if self.n is None else self.n
+        asked = 500 if self.n is None else self.n
+        n = asked if X is None else len(X)
         n = whole_number(n, "n", 6, 10**6)
         n1 = whole_number(round(0.3 * n) if self.n1 is None else self.n1, "n1", 3, n - 3)
         if X is None:
@@ -86,7 +87,8 @@ class Settings:
             raise ValueError(f"n times p is {n * p[-1]:,}, past the limit of {MAX_ENTRIES:,}")
         if not isinstance(self.signal, numbers.Real) or not 0 <= float(self.signal) <= 1e6:
             raise ValueError(f"signal must be between 0 and 1e6, not {self.signal!r}")
-        if not (degrees := _sorted(self.degrees, "a degree", 0, MAX_DEGREE)):
+        degrees = _sorted(self.degrees, "a degree", 0, MAX_DEGREE)
+        if not degrees:
             raise ValueError("degrees must hold at least one degree")
         checked = {
             "experiments": tuple(name for name in known if name in (names or known)),

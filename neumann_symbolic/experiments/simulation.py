@@ -41,7 +41,8 @@ def run_replicate(settings: Settings, task: tuple[str, int]) -> list[Row]:
             scale = n**0.5 / units.sigma(n1)
             for name in settings.estimators:
                 error = estimates[name] - (units.y1 - units.y0).mean()
-                bias, variance = abs(error.mean()) * scale, error.var(ddof=1) * scale**2
+                bias = abs(error.mean()) * scale
+                variance = error.var(ddof=1) * scale**2
                 coverage = (np.abs(error) <= halves.get(name, halves["ols"])).mean()
                 measures = map(float, (bias, variance, (bias**2 + variance) ** 0.5, coverage))
                 rows.append(Row(experiment, p, replicate, name, *measures))

@@ -58,7 +58,8 @@ class Dialect(NamedTuple):
 
     def over(self, above: Sequence[str], below: Sequence[str]) -> str:
         """A fraction of two products. After a slash, a product needs its brackets."""
-        top, bottom = " ".join(above) or "1", " ".join(below)
+        top = " ".join(above) or "1"
+        bottom = " ".join(below)
         if not self.times:
             return self.fraction.format(_unbracketed(top), _unbracketed(bottom))
         return self.fraction.format(top, f"({bottom})" if len(below) > 1 else bottom)
@@ -86,7 +87,8 @@ def plain_name(name: str) -> str:
 
 def _as_symbol(name: str) -> tuple[str, str] | None:
     """The letter and the subscript, if a name reads as one: tau, y1 or beta_hat, but not age."""
-    if plain_name(name) != name or not (match := re.fullmatch(r"(\D+?)(\d*|_[a-zA-Z0-9]+)", name)):
+    match = re.fullmatch(r"(\D+?)(\d*|_[a-zA-Z0-9]+)", name)
+    if not match or plain_name(name) != name:
         return None
     base = next((word for word, letter in _GREEK.items() if letter == match[1]), match[1])
     is_letter = base in _GREEK or re.fullmatch("[a-zA-Z]", base)

@@ -61,7 +61,8 @@ def explain_words(chosen: Sequence[Word]) -> str:
 
 
 def _follow(word: Word) -> Iterator[str]:
-    graph, rows = word.position_graph(rooted=True), []
+    graph = word.position_graph(rooted=True)
+    rows = []
     for partition in islice(partitions(sorted(graph)), _LISTED):
         merged = quotient(graph, partition)
         value = "0"

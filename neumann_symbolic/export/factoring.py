@@ -15,7 +15,8 @@ from ..derivation.coefficients import Coefficient
 from ..derivation.populations import value_of
 from ..derivation.rings import Polynomial, Variable, monomials, narrowed, together
 
-RHO, ALPHA = Variable("ratio", "rho"), Variable("ratio", "alpha")
+RHO = Variable("ratio", "rho")
+ALPHA = Variable("ratio", "alpha")
 SHORT = 4  # A polynomial with more monomials is collected by powers of p.
 _LONG = 40
 _LAST = SHORT + 1  # Moments and means stand after the short factors, which sort by length.

@@ -28,7 +28,8 @@ _FACTORED_WITHIN = 120  # In a polynomial of so many monomials, what multiplies 
 _WIDEST_FRACTION = 44  # In letters. A factor that would make it wider stands beside it.
 _UNBROKEN = 40  # In letters. A shorter bracket is one chunk.
 _FALLING_RUN = 5  # This many consecutive factors become a falling factorial.
-_N, _UNSAMPLED = Factor(n), Factor(n - m)
+_N = Factor(n)
+_UNSAMPLED = Factor(n - m)
 
 
 class Style(NamedTuple):

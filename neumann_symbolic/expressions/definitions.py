@@ -111,7 +111,8 @@ class Definition:
             "blocks": self.blocked,
             "replace": self.replace,
         }
-        if len(names := [name for name in chosen if chosen[name]]) > 1:
+        names = [name for name in chosen if chosen[name]]
+        if len(names) > 1:
             raise ValueError(f"{names[0]} is a design of its own, and does not go with {names[1]}")
         if has_blocks(self.statistics) and not self.blocked:
             raise ValueError("over_blocks, same_block and blocked formulas need blocks=True")

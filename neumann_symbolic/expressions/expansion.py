@@ -215,9 +215,9 @@ class Expander:
             for marks in sketch.marks[1:]
         }
         lone = all(len(x.marks) <= 2 and not (x.edges or x.links or x.marks[0]) for x in sketches)
-        if not (
-            lone and len(places) == 1 and indices_of(place := places.pop()) == list(place) != []
-        ):
+        place = places.pop() if len(places) == 1 else ()
+        is_at_one_index = lone and place and indices_of(place) == list(place)
+        if not is_at_one_index:
             return constant(as_coefficient(self.population(terms)) ** -1)
         parts = (c * local_at(x.marks[-1]) for x, (_, c) in zip(sketches, terms, strict=True))
         total = sum(parts, Coefficient.of(0))
@@ -326,7 +326,8 @@ def _local_terms(value: Coefficient, place: Marks, own: set[str]) -> Terms:
     """Split a number into local factors in the variables `own`, and what multiplies those."""
     _, factors = value.denominator.factor()
     inside = prod((part**k for part, k in factors if used(part) <= own), start=value.denominator**0)
-    if used(outside := value.denominator / inside) & own:
+    outside = value.denominator / inside
+    if used(outside) & own:
         raise ValueError("a denominator cannot mix p or a symbol with a block's sizes or a chance")
     others = sorted(used(value.numerator) - own)
     generators = dict(zip(inside.context().names(), inside.context().gens(), strict=True))

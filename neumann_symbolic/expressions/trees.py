@@ -140,7 +140,8 @@ def _branch(tree: Tree, of: Callable[[Tree], Outline]) -> Outline | None:
 
 
 def _indexed(*indices: Any) -> Outline:
-    free, drawn = set(), set()
+    free = set()
+    drawn = set()
     for at in indices:
         match at:
             case str(name):

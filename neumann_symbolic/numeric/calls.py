@@ -199,7 +199,8 @@ class Call:
         marks = self.local_marks(exact)
         factors = list(map(factor_of, marks))
         rows: Any = []
-        if (blocks := arguments.blocks) is not None and arguments.sizes_by_block is not None:
+        blocks = arguments.blocks
+        if blocks is not None and arguments.sizes_by_block is not None:
 
             def at_sizes(units: int, sampled: int, *others: int) -> list[Fraction]:
                 point = {"n": units, "m": sampled, "p": 0, **_further_arms(others)}

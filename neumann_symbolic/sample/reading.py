@@ -100,7 +100,8 @@ def to_sympy(expression: Any) -> sp.Basic:
 
 
 def _bound(total: sp.Sum, scope: Scope) -> tuple[Scope, list[str]]:
-    scope, names = dict(scope), []
+    scope = dict(scope)
+    names = []
     for at, low, high in reversed(total.limits):
         if low != 1 or not (high.is_Symbol and high.name == "n"):
             raise ValueError(f"a sum must run from 1 to n, not from {low} to {high}")

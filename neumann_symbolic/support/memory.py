@@ -25,7 +25,8 @@ def _half_of_free(second: int) -> int:
     used = process.memory_info()
     free = [psutil.virtual_memory().available, *(cap - used.rss for cap in cgroup_limits())]
     for name, size in (("RLIMIT_AS", "vms"), ("RLIMIT_DATA", "data")):  # ulimit -v and -d.
-        if hasattr(psutil, name) and (cap := process.rlimit(getattr(psutil, name))[0]) > 0:
+        cap = process.rlimit(getattr(psutil, name))[0] if hasattr(psutil, name) else 0
+        if cap > 0:
             free.append(cap - getattr(used, size))
     return 1 << max(min(free) // 2, 1).bit_length() - 1
 

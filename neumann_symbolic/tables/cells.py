@@ -134,7 +134,8 @@ class _Column:
             found = [float(x.translate(table)) if isinstance(x, str) else x for x in self.tidy]
         else:
             self._check_is_text()
-            if not (truths := truth_values(self.text)):
+            truths = truth_values(self.text)
+            if not truths:
                 return self.levels(notes)
             found = [truths.get(value) for value in self.tidy]
         return np.array([*found, None], float)[self.codes]

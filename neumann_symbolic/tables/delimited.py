@@ -37,7 +37,8 @@ def read_delimited(data: bytes, wanted: Sequence[str], reading: Reading) -> Tabl
     data = data.rstrip(b"\x1a")
     headers = {x: find_header(_rows(data, x, None), wanted) for x in _DELIMITERS}
     # A space separates only if nothing else does as well: labels and titles are full of them.
-    delimiter = max(headers, key=lambda x: ((m := merit(headers[x], wanted))[0], x != " ", m[1]))
+    merits = {x: merit(header, wanted) for x, header in headers.items()}
+    delimiter = max(headers, key=lambda x: (merits[x][0], x != " ", merits[x][1]))
     header = headers[delimiter]
     doubts: list[str] = []
     rows: Callable[[], Iterator[Row]] = partial(_rows, data, delimiter, doubts)
@@ -98,8 +99,11 @@ def _swallows_rows(cells: list[str], delimiter: str) -> bool:
 
 def _decode(data: bytes, wanted: Sequence[str], encoding: str | None) -> str:
     encoding = encoding or next((name for bom, name in _BOMS.items() if data.startswith(bom)), None)
-    if not encoding and re.search(b"[\0-\x08]", start := data[:400]):
-        even, odd = start[::2].count(0), start[1::2].count(0)
+    start = data[:400]
+    if not encoding and re.search(b"[\0-\x08]", start):
+        # In UTF-16, every other byte of Latin text is zero.
+        even = start[::2].count(0)
+        odd = start[1::2].count(0)
         if max(even, odd) < len(start) / 10 or min(even, odd) > len(start) / 50:
             raise ValueError(UNKNOWN)
         encoding = "utf-16-le" if odd > even else "utf-16-be"

@@ -38,13 +38,15 @@ def read_body(
     start, names = header
     places(names, wanted)
     below = (row for row in rows if row[0] > start and any(str(x).strip() for x in row[1]))
-    head, notes = list(islice(below, HEAD_ROWS)), []
+    head = list(islice(below, HEAD_ROWS))
+    notes = []
     if row_names := row_names and _has_row_names(head, len(names)):
         names = ["", *names]
         notes.append("the header is one cell short, so the first column was taken for row names")
     while _is_more_header(head, reading):
         notes.append(f"skipped {unit} {head.pop(0)[0]}, which continues the header")
-    chosen, width = places(names, wanted), max(k for k, name in enumerate(names, 1) if fold(name))
+    chosen = places(names, wanted)
+    width = max(k for k, name in enumerate(names, 1) if fold(name))
     numbers, records = [], []
     for number, cells in chain(head, below):
         # A cell too many or too few would shift values into the wrong column.

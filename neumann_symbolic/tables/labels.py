@@ -28,7 +28,8 @@ def apply_labels(
     `asked` holds the arms that the user named, and `event` the outcome. If the treatment keeps its
     codes, the second result has their labels.
     """
-    cells, arms = table.cells.copy(deep=False), {}
+    cells = table.cells.copy(deep=False)
+    arms = {}
     for name, labels in table.labels.items():
         declared = reading.gaps if reading.na is not None else ()
         gaps = [x for x, label in labels.items() if x in declared or fold(label) in declared]

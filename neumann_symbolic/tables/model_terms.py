@@ -28,7 +28,8 @@ _ALIAS = "the column Intercept"  # formulaic gives that name to its constant.
 
 def variables(formula: str) -> list[str]:
     """The columns that a formula reads."""
-    return sorted({gap[2] if (gap := _GAP.fullmatch(x)) else x for x in _names(formula)})
+    gaps = {name: _GAP.fullmatch(name) for name in _names(formula)}
+    return sorted({gap[2] if gap else name for name, gap in gaps.items()})
 
 
 def inputs(formula: str, columns: pd.DataFrame) -> pd.DataFrame:
@@ -62,7 +63,8 @@ def factors_in(formula: str) -> set[str]:
 
 def expand(formula: str, covariates: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     """The columns that a formula describes, without an intercept."""
-    parsed, covariates = _parse(formula), covariates.rename(columns={"Intercept": _ALIAS})
+    parsed = _parse(formula)
+    covariates = covariates.rename(columns={"Intercept": _ALIAS})
     for name, column in covariates.select_dtypes("category").items():
         if len(column.cat.categories) == 1:
             notes.append(f"dropped the factor {name!r}, which has one level")

@@ -34,7 +34,9 @@ def fold(name: Any) -> str:
 def listing(values: Iterable[Any], most: int = 8) -> str:
     """Some values for a message, quoted and on one line."""
     shown = [f"{value!r:.40}" for value in islice(values, most + 1)]
-    return ", ".join(shown[:most] + ["..."] * (len(shown) > most))
+    if len(shown) > most:
+        shown[-1] = "..."
+    return ", ".join(shown)
 
 
 def places(names: Sequence[Any], wanted: Sequence[str]) -> list[int]:

@@ -34,7 +34,8 @@ def check_finite(column: pd.Series, advice: str = "recode it") -> None:
             f"{column.name!r} must hold numbers, not labels such as "
             f"{listing(column.cat.categories, 4)}: {advice}, or declare missing codes with --na"
         )
-    if not (finite := np.isfinite(column.to_numpy())).all():
+    finite = np.isfinite(column.to_numpy())
+    if not finite.all():
         place = f"{column.index.name or 'row'} {column.index[finite.argmin()]}"
         raise ValueError(
             f"{column.name!r} is {column.iloc[finite.argmin()]} in {place}, not finite"
@@ -45,7 +46,10 @@ def note_missing_codes(column: pd.Series, notes: list[str]) -> None:
     """Point out a number such as -99 that lies far from all the others."""
     values = column.to_numpy()
     for code in (np.fmin.reduce(values), np.fmax.reduce(values)):
-        if code in _CODES and len(others := values[(values != code) & ~np.isnan(values)]) > 9:
+        if code not in _CODES:
+            continue
+        others = values[(values != code) & ~np.isnan(values)]
+        if len(others) > 9:
             nearest = np.abs(others - code).min()
             if nearest > 2 * np.ptp(others) > 0:
                 notes.append(
@@ -90,7 +94,8 @@ def prepare(covariates: pd.DataFrame, formula: str | None, notes: list[str]) -> 
             column = _factor(column, notes)
         elif len(column):
             note_missing_codes(column, notes)
-        if (gap := column.isna()).any():
+        gap = column.isna()
+        if gap.any():
             column = _impute(column, notes)
             indicators.append(gap.astype(float).rename(f"{name} is missing"))
         filled[name] = column

@@ -50,7 +50,8 @@ def read_quickly(
     if table.num_rows != lines - start:  # Empty lines, or cells of several lines.
         return None
     index = pd.RangeIndex(start + 1, lines + 1, name="line")
-    columns, blank = {}, np.ones(len(index), bool)
+    columns = {}
+    blank = np.ones(len(index), bool)
     for name, place in wanted.items():
         if (found := _column(table[place])) is None:
             return None
@@ -60,7 +61,8 @@ def read_quickly(
 
 
 def _count(data: bytes, byte: bytes) -> int:
-    values, step = np.frombuffer(data, np.uint8), 1 << 20
+    values = np.frombuffer(data, np.uint8)
+    step = 1 << 20
     parts = (values[k : k + step] == ord(byte) for k in range(0, len(data), step))
     return int(sum(map(np.count_nonzero, parts)))
 
@@ -81,7 +83,8 @@ def _column(column: Any) -> tuple[Any, Any] | None:
         absent = ~np.isfinite(values)
         return (values, absent) if absent.sum() == column.null_count else None
     column = column.unify_dictionaries().combine_chunks()
-    labels, codes = column.dictionary.to_pylist(), column.indices.to_numpy()
+    labels = column.dictionary.to_pylist()
+    codes = column.indices.to_numpy()
     if any(label.startswith(" ") or "\n" in label for label in labels):
         return None
     return np.array(labels, object)[codes], np.array([not x.strip() for x in labels])[codes]

@@ -89,7 +89,8 @@ class _Reader:
 
     def _without_declared_gaps(self, node: Any, values: pd.Series) -> pd.Series:
         gaps = values.isin(list(self.attribute(node, "na_values")))
-        if len(bounds := self.attribute(node, "na_range")):
+        bounds = self.attribute(node, "na_range")
+        if len(bounds):
             gaps |= values.between(*bounds)
         return values.mask(gaps)
 

@@ -97,7 +97,8 @@ def has_point(cell: Any) -> bool:
     """Whether a cell is a number with a decimal point, and can be nothing else."""
     if isinstance(cell, float):
         return cell % 1 > 0
-    return bool(NUMBER["."].fullmatch(text := fold(cell))) and not NUMBER[","].fullmatch(text)
+    text = fold(cell)
+    return bool(NUMBER["."].fullmatch(text)) and not NUMBER[","].fullmatch(text)
 
 
 def truth_values(labels: Collection[Any]) -> dict[Any, float] | None:

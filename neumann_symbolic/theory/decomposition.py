@@ -36,8 +36,10 @@ class Decomposition(NamedTuple):
 
 def moments(X: Array, r: Array, units: Sequence[int] | Array) -> tuple[Array, Array, Array]:
     """xbar, Delta and u of a sample of the whitened X."""
-    rows, values = X[np.asarray(units)], r[np.asarray(units)]
-    centred = rows - (xbar := rows.mean(axis=0))
+    rows = X[np.asarray(units)]
+    values = r[np.asarray(units)]
+    xbar = rows.mean(axis=0)
+    centred = rows - xbar
     return xbar, np.eye(X.shape[1]) - centred.T @ centred / len(rows), values @ centred / len(rows)
 
 
@@ -50,7 +52,8 @@ def neumann_term(X: Any, y: Any, degree: int) -> Callable[[Sequence[int]], float
     >>> round(term([0, 1]), 9)
     0.5625
     """
-    X, degree = whitened(X), whole_number(degree, "degree", 0)
+    X = whitened(X)
+    degree = whole_number(degree, "degree", 0)
     r = residual(X, named_vector(y, "y", len(X)))
 
     def term(units: Sequence[int]) -> float:
@@ -71,7 +74,8 @@ def decompose(X: Any, y1: Any, y0: Any, treated: Any, degree: int) -> Decomposit
     >>> math.isclose(parts.error, parts.residual_difference - remainder)
     True
     """
-    X, degree = whitened(X), whole_number(degree, "degree", 0, 1000)
+    X = whitened(X)
+    degree = whole_number(degree, "degree", 0, 1000)
     given = {"y1": y1, "y0": y0, "treated": treated}
     y1, y0, treated = (named_vector(values, name, len(X)) for name, values in given.items())
     if not np.isin(treated, (0, 1)).all():
@@ -80,7 +84,8 @@ def decompose(X: Any, y1: Any, y0: Any, treated: Any, degree: int) -> Decomposit
     check_arm_sizes(len(arms[0]), len(arms[1]), X.shape[1])
     errors, means, remainders = [], [], []
     for y, units in zip((y1, y0), arms, strict=True):
-        fit, r = fit_arm(X[None, units], y[None, units]), residual(X, y)
+        fit = fit_arm(X[None, units], y[None, units])
+        r = residual(X, y)
         if fit.rank.item() < X.shape[1]:
             raise ValueError("Sigma is singular in an arm, so its remainder is not defined")
         errors.append(fit.intercept.item() - y.mean())
@@ -92,7 +97,8 @@ def decompose(X: Any, y1: Any, y0: Any, treated: Any, degree: int) -> Decomposit
 def _remainder(xbar: Array, Delta: Array, u: Array, degree: int) -> Remainder:
     # In the eigenvectors of Delta the series is a sum of geometric ones.
     ratios, vectors = np.linalg.eigh(Delta)
-    shares, norm = (xbar @ vectors) * (u @ vectors), float(np.abs(ratios).max(initial=0))
+    shares = (xbar @ vectors) * (u @ vectors)
+    norm = float(np.abs(ratios).max(initial=0))
     size = float(np.linalg.norm(xbar) * np.linalg.norm(u))
     return Remainder(
         value=float(shares @ (1 / (1 - ratios))),

@@ -43,13 +43,15 @@ def envelopes(X: Any, r: Any, m: int, delta: float, *, printed: bool = False) ->
     X, r, m = _checked(X, r, m)
     if not 0 < delta < 1:
         raise ValueError(f"delta must be between 0 and 1, not {delta}")
-    (n, p), g = X.shape, np.vecdot(X, X)
+    (n, p) = X.shape
+    g = np.vecdot(X, X)
     # The matrices x x' - I have the eigenvalues g - 1 and -1, and the mean square E[g x x'] - I.
     variance = np.linalg.norm((X.T * g) @ X / n - np.eye(p), 2)
     second = _matrix(variance, max(np.abs(g - 1).max(), p > 1), p, m, delta / 2)
     if printed:
         xbar = math.sqrt((p + _scalar(g, g.max(), m, math.log(2 / delta), 2 / 3)) / m)
-        log, largest = math.log(6 / delta), np.abs(r).max()
+        log = math.log(6 / delta)
+        largest = np.abs(r).max()
         u = xbar * math.sqrt(np.mean(r**2) + _scalar(r**2, largest**2, m, log, 2 / 3))
         u += xbar * (abs(r.mean()) + _scalar(r, 2 * largest, m, log, 2 / 3))
         return Envelopes(xbar, float(u), second + xbar**2)
@@ -70,7 +72,8 @@ def failure_rates(
     >>> failure_rates(x, x**2, 30, envelopes(x, x**2, 30, 0.01), draws=100)
     Envelopes(xbar=0.0, u=0.0, Delta=0.0)
     """
-    (X, r, m), rng = _checked(X, r, m), np.random.default_rng(seed)
+    (X, r, m) = _checked(X, r, m)
+    rng = np.random.default_rng(seed)
     failures = []
     for _ in range(whole_number(draws, "draws", 1)):
         xbar, Delta, u = moments(X, r, rng.choice(len(X), m, replace=False))
@@ -100,6 +103,7 @@ def _vector(rows: Array, m: int, delta: float) -> float:
 
 def _scalar(values: Array, width: Any, m: int, log: float, linear: float) -> float:
     """A deviation of a sample mean. Inverting its tail needs `linear` = 4/3; 2/3 is printed."""
-    n, spread = len(values), values.std()
+    n = len(values)
+    spread = values.std()
     proxy = (n - m + 1) / n * spread**2 + (m - 1) / n * spread * width * math.sqrt(2 * log / m)
     return float(math.sqrt(2 * proxy * log / m) + linear * width * log / m)

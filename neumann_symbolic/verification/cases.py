@@ -90,7 +90,8 @@ def large_settings(equation: Equation, rng: np.random.Generator) -> tuple[list[S
         for fewer in range(rows, p + blocks - 1, -1):
             if equation.degree is not None and blocks == 1:  # Those have a faster check.
                 budget = math.inf
-            if work(found := setting(fewer, p), definition) <= budget:
+            found = setting(fewer, p)
+            if work(found, definition) <= budget:
                 yield found
                 return
 

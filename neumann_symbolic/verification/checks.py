@@ -91,7 +91,8 @@ def verify(
         complete = complete and bool(large)
         settings = [*small_settings(formula.definition), *large]
     else:
-        settings, complete = chosen_settings(n, p, m, formula.definition), False
+        settings = chosen_settings(n, p, m, formula.definition)
+        complete = False
 
     cases: list[Case] = []
     skipped = 0

@@ -94,7 +94,8 @@ def _by_denominator(weight: Equation, mixed: Array, prime: int) -> list[tuple[An
     rows: dict[str, _Rows] = defaultdict(list)
     for (_, coefficient), values in zip(weight.terms, mixed, strict=True):
         content, primitive = coefficient.denominator.primitive()
-        denominators[key := str(primitive)] = primitive
+        key = str(primitive)
+        denominators[key] = primitive
         multiples = values * pow(int(content), -1, prime) % prime
         rows[key].append((coefficient.numerator, multiples.tolist()))
     return [(denominators[key], rows[key]) for key in rows]
@@ -112,7 +113,8 @@ def _at_point(parts: list[tuple[Any, Any]], point: Point, prime: int) -> int | N
     at = {"n": point.n, "m": point.sizes[1], "p": point.p}
     total = 0
     for above, below in parts:
-        if not (divisor := int(below(0, 0, *at.values())) % prime):
+        divisor = int(below(0, 0, *at.values())) % prime
+        if not divisor:
             return None
         for (t, s, *_), number in above.subs(at).terms():
             chance = point.psi(int(t), True) * point.psi(int(s), True)

@@ -158,7 +158,8 @@ Aggregates = Callable[[Word, Partition], Sequence[Fraction]]
 
 
 def _theorem(n: int, m: int, degree: int, aggregates: Aggregates) -> Fraction:
-    m, total = whole_number(m, "m", 1, n), Fraction(0)
+    m = whole_number(m, "m", 1, n)
+    total = Fraction(0)
     for word in words(whole_number(degree, "degree", 0, MAX_DEGREE)):
         for partition in partitions(word.position_graph()):
             class_0, class_1 = aggregates(word, partition)
