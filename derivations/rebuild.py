@@ -1,13 +1,16 @@
 """Derive and verify every formula in this folder again: `python derivations/rebuild.py`."""
 
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import sympy as sp
 
 import neumann_symbolic as ns
-from neumann_symbolic.sample import Delta, T, m, mean, n, total, u, vector, xbar
+from neumann_symbolic.sample import Delta, Sigma, T, m, mean, n, total, u, vector, xbar
 from neumann_symbolic.support.files import write_atomically
 
+DRAWS = 200_000
 INDEX = """\
 # Derivations
 
@@ -27,6 +30,37 @@ The exact forms are in G = nH and its diagonal g.
 
 [xi2.py](xi2.py) and [xi2.R](xi2.R) compute degree 2, and can be read line by line against
 [xi2.txt](xi2.txt). [xi0.py](xi0.py) is the shortest module.
+
+## The weights in blocks
+
+Unit i is in block b, which samples m_b of its n_b units. X is centred in each block, and
+[the definition](../docs/formulas.md#weights-in-blocks) averages over the blocks by their sizes.
+
+{blocked}
+
+[xi1_blocks.txt](xi1_blocks.txt) has degree 1. The code is in [xi0_blocks.py](xi0_blocks.py),
+[xi0_blocks.R](xi0_blocks.R), [xi1_blocks.py](xi1_blocks.py) and [xi1_blocks.R](xi1_blocks.R).
+
+## The bias of Lin's estimator
+
+For one arm, with the population residual r, the bias is the mean of
+`mean(r) - xbar' Sigma^-1 u(r)`. To order 1/n it is
+
+{lin_first}
+
+To order 1/n² it has {lin_terms} terms, which [lin_bias.txt](lin_bias.txt) and
+[lin_bias.json](lin_bias.json) hold too:
+
+{lin_second}
+
+The table has n times the bias, with m = n/2. The population is 25 rows with two skewed covariates,
+each repeated n/25 times. The simulation draws {draws:,} samples, and subtracts from each estimate
+a polynomial whose exact mean is known, which removes most of the noise. The gap falls
+as 1/n for the first order, and as 1/n² for the second.
+
+| n | `series=1` | `series=2` | simulated | its standard error |
+|---|---|---|---|---|
+{lin_rows}
 
 ## The corrected mean with no bias
 
@@ -80,13 +114,41 @@ def verified(formula: ns.Formula) -> ns.Formula:
     return formula
 
 
-def display(formula: ns.Formula, left: str = "", **options: bool) -> str:
-    """An equation for Markdown, with a short left side in place of the whole statistic."""
-    latex = formula.to_latex(**options).replace(r"\displaybreak[0]", "")
-    if left:
-        relation = r"\sim" if options.get("proportional") else "="
-        latex = f"\\begin{{align*}}\n{left} {relation} {{}}{latex.partition(relation + ' ')[2][3:]}"
+def display(formula: ns.Formula, **options: Any) -> str:
+    """An equation for Markdown, whose text around it takes the place of the legend."""
+    latex = formula.to_latex(legend=False, **options).replace(r"\displaybreak[0]", "")
     return f"```math\n{latex}\n```"
+
+
+def simulated_bias(X: np.ndarray, r: np.ndarray, copies: int) -> tuple[float, float]:
+    """The bias of Lin's estimator when each row has so many copies, and its standard error."""
+    units = copies * len(X)
+    size = units // 2
+    rng = np.random.default_rng(copies)
+    shares = rng.multivariate_hypergeometric([copies] * len(X), size, DRAWS) / size
+    x_mean = shares @ X
+    Sigma = np.einsum("dj,ja,jb->dab", shares, X, X) - x_mean[:, :, None] * x_mean[:, None]
+    covariance = (shares * r) @ X - x_mean * (shares @ r)[:, None]
+    slopes = np.linalg.solve(Sigma, covariance[:, :, None])[:, :, 0]
+    beyond_first_term = np.vecdot(x_mean, covariance - slopes)
+    first_term = ns.expect(-xbar.T * u("r"))
+    known = first_term.evaluate(np.tile(X, (copies, 1)), size, r=np.tile(r, copies))
+    return known + beyond_first_term.mean(), beyond_first_term.std() / DRAWS**0.5
+
+
+def lin_table(series: list[ns.Formula]) -> str:
+    """The rows that compare each order with the simulation."""
+    raw = np.random.default_rng(0).exponential(size=(25, 2))
+    X = 5 * np.linalg.qr(raw - raw.mean(axis=0)).Q
+    outcome = (X**2).sum(axis=1)
+    r = outcome - outcome.mean() - X @ (X.T @ outcome) / 25
+    rows = []
+    for copies in (4, 8, 16, 32, 64):
+        units = 25 * copies
+        data = {"X": np.tile(X, (copies, 1)), "m": units // 2, "r": np.tile(r, copies)}
+        values = [*(formula.evaluate(**data) for formula in series), *simulated_bias(X, r, copies)]
+        rows.append(f"| {units} | {' | '.join(f'{units * value:.3f}' for value in values)} |")
+    return "\n".join(rows)
 
 
 def build() -> dict[str, str]:
@@ -98,8 +160,18 @@ def build() -> dict[str, str]:
     variance = verified(ns.variance(unbiased_neumann(0)))
     estimator = verified(ns.unbiased(variance, observed={"y": 1}))
     floor = verified(ns.expect(-mean("w") * mean("r") - u("w").T * u("r"), residuals="r"))
+    blocked = [verified(ns.derive(degree, blocks=True)) for degree in range(2)]
+    error = mean("r") - xbar.T * Sigma**-1 * u("r")
+    lin = [verified(ns.expect(error, residuals="r", series=order)) for order in (1, 2)]
 
     files = {
+        "xi0_blocks.py": blocked[0].to_numpy(),
+        "xi0_blocks.R": blocked[0].to_r(),
+        "xi1_blocks.py": blocked[1].to_numpy(),
+        "xi1_blocks.R": blocked[1].to_r(),
+        "xi1_blocks.txt": f"{blocked[1]}\n",
+        "lin_bias.txt": f"{lin[1]}\n",
+        "lin_bias.json": lin[1].to_json(),
         "xi0.py": weights[0].to_numpy(),
         "xi2.py": weights[2].to_numpy(),
         "xi2.R": weights[2].to_r(),
@@ -119,8 +191,14 @@ def build() -> dict[str, str]:
         biases="\n".join(f"| {d} | {bias.to_sympy()} |" for d, bias in enumerate(biases)),
         variance=len(variance.to_sympy(centred=True).args),
         files="\n".join(rows),
-        limit=display(variance, r"\operatorname{Var}", proportional=True, centred=True),
+        limit=display(variance, name="Var", proportional=True, centred=True),
         floor=display(floor),
+        blocked=display(blocked[0]),
+        lin_first=display(lin[0], name="Bias", leverage=True),
+        lin_terms=len(lin[1].terms),
+        lin_second=display(lin[1], name="Bias", leverage=True),
+        lin_rows=lin_table(lin),
+        draws=DRAWS,
     )
     return files | {"README.md": index}
 

@@ -9,7 +9,12 @@ xi <- function(X, m) {
   n <- nrow(X)
   p <- ncol(X)
   m <- whole(m, "m", 1, n)
-  c <- rounded(n, m, p)
+  c <- rounded(coefficients, n, m, p)
+  checked(terms(X, c), n)
+}
+
+terms <- function(X, c) {
+  n <- nrow(X)
   total <- 0
   one <- rep(1, n)                              # 1
   g <- rowSums(X * X)                           # g_i
@@ -38,10 +43,10 @@ xi <- function(X, m) {
   total <- add(total, c[12] * v7)               # sum_j G_ij^3
   total <- add(total, c[13] * s4)               # sum_jk G_jk^3
   total <- add(total, c[14] * s3)               # sum_jk G_jk g_j g_k
-  checked(total, n)
+  total
 }
 
-coefficients_of <- function(n, m, p) eval(quote({
+coefficients <- function(n, m, p) eval(quote({
   c <- list()
   c[[2]] <- (
     n * (m - 1) * (n - m) * (n^2*(m - 2)*(m - 3)*(n - m - 1)*(n - m - 2)*p^2
@@ -143,16 +148,27 @@ hadamard <- function(X, k, M) {
 }
 
 # The coefficients, from 32 digits. Their poles at tiny n cancel, so there we interpolate between
-# four nearby values of n.
-rounded <- function(n, m, ...) {
-  step <- if (n <= 6) c(1, -1, 2, -2) / 2^14 else 0
-  arguments <- lapply(list(n + step, m + step * (m == n), ...), wide)
-  vapply(do.call(coefficients_of, arguments), function(value) {
-    x <- rep_len(wide(value)$high, 4)
-    finite <- all(is.finite(x)) && abs(x[1]) <= 1 + 1.5 * abs(x[3])
-    require_that(finite, "the formula divides by zero at n = ", n, ", m = ", m)
-    x[1] + (4 * (x[2] - x[1]) - (x[3] - x[1]) - (x[4] - x[1])) / 6
-  }, 0)
+# four nearby values of n. At a true pole the nearer two are larger, whatever their size.
+rounded <- function(coefficients, n, m, ..., where = paste0("at n = ", n, ", m = ", m)) {
+  at <- function(step) {
+    arguments <- lapply(list(n + step, m + step * (m == n), ...), wide)
+    lapply(do.call(coefficients, arguments), function(value) rep_len(wide(value)$high, length(step)))
+  }
+  values <- unlist(at(0))
+  if (all(is.finite(values))) return(values)
+  nearby <- at(c(1, -1, 2, -2) / 2^14)
+  for (k in which(!is.finite(values))) {
+    x <- nearby[[k]]
+    finite <- all(is.finite(x)) && !all(abs(x[1:2]) > 1.5 * abs(x[3:4]))
+    require_that(finite, "the formula divides by zero ", where)
+    values[k] <- x[1] + (4 * (x[2] - x[1]) - (x[3] - x[1]) - (x[4] - x[1])) / 6
+  }
+  values
+}
+
+# 1/(n)_k, which counts as zero if n is less than k.
+inverse_falling <- function(n, k) {
+  if (n$high[1] < k - 0.5) 0 else 1 / Reduce(`*`, lapply(seq_len(k) - 1, function(j) n - j))
 }
 
 # Numbers of 32 digits, each the sum of two doubles (Dekker, 1971). The polynomials cancel when m
@@ -201,22 +217,25 @@ checked <- function(total, n) {
   rep_len(c(total), n)
 }
 
-# Centre X and make X'X = nI, without the columns that add nothing to the span.
-whiten <- function(X) {
+# Centre X in each block and make X'X = nI, without the columns that add nothing to the span.
+whiten <- function(X, blocks = rep(1L, NROW(X))) {
   X <- as.matrix(X)
   labels <- if (is.null(colnames(X))) seq_len(ncol(X)) else colnames(X)
   X <- numbers(X, "X")
   n <- nrow(X)
   require_that(n >= 2, "X must have at least 2 rows (units)")
+  require_that(length(blocks) == n, "X must have a row for each unit")
+  counts <- tabulate(blocks)
+  means <- function(x) if (length(counts) == 1) mean(x) else (rowsum(x, blocks) / counts)[blocks]
   basis <- matrix(0, n, min(ncol(X), n - 1))
   kept <- integer()
   for (j in seq_len(ncol(X))) {
-    if (length(kept) == n - 1) break
+    if (length(kept) == n - length(counts)) break
     x <- X[, j] / 2^ceiling(log2(max(abs(X[, j]), 1e-300)))
-    noise <- 4e-16 * abs(mean(x)) * sqrt(n)  # An offset has cost the data digits.
-    x <- x - mean(x)
+    noise <- 4e-16 * max(abs(means(x))) * sqrt(n)  # An offset has cost the data digits.
+    x <- x - means(x)
     size <- sqrt(sum(x^2))
-    for (pass in 1:2) x <- x - mean(x) - drop(basis %*% crossprod(basis, x))
+    for (pass in 1:2) x <- x - means(x) - drop(basis %*% crossprod(basis, x))
     left <- sqrt(sum(x^2))
     if (left <= 1e-12 * size + 10 * noise) next
     if (left < 4e-9 * size) warning("columns are nearly collinear, which costs digits")

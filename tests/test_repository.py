@@ -15,7 +15,9 @@ import neumann_symbolic as ns
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 GALLERY = ROOT / "docs" / "gallery.md"
-UNQUOTED = ("worst_case", "designs", "heavy_tails")  # A helper, and two that take minutes.
+# A helper, and the scripts that take minutes or draw a picture.
+UNQUOTED = ("worst_case", "designs", "heavy_tails", "blocked_estimators", "summed_accuracy")
+UNQUOTED += ("which_degree", "pictures")
 SCRIPTS = [path for path in sorted(ROOT.glob("docs/scripts/*.py")) if path.stem not in UNQUOTED]
 
 

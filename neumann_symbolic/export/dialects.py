@@ -44,7 +44,7 @@ class Dialect(NamedTuple):
         if match := re.fullmatch(r"(.*)(?:_\{(.*)\}|<sub>(.*)</sub>)|(\w+)_(\w+)", base):
             base, below = filter(None, match.groups())
             index = f"{below},{index}"
-        return (self.indexed if power == 1 else self.both).format(base, index, power)
+        return self.subscripted(base, index, power)
 
     def subscripted(self, base: str, index: str, power: int = 1) -> str:
         """The same for a base that has none. In text, braces keep a long subscript together."""
@@ -137,7 +137,9 @@ def _latex_letter(letter: str) -> str:
 def _latex_width(text: str) -> float:
     text = _FRACTION.sub(lambda part: max(part.groups(), key=len), text)
     text = re.sub(
-        r"\\(bigl|bigr|mathrm|text|operatorname\*?|overline|bar)", "", text.replace(r"\sum", "sum")
+        r"\\(bigl|bigr|mathrm|text|operatorname\*?|overline|bar|,)",
+        "",
+        text.replace(r"\sum", "sum"),
     )
     text = re.sub(r"[{}_ ]", "", re.sub(r"\\[a-zA-Z]+", "x", text))
     return len(text) + 1.2 * (text.count("+") + text.count("-")) - 1.25 * text.count("^")
@@ -190,7 +192,7 @@ LATEX = Dialect(
         "weight": r"\xi^{{[{}]}}_i",
         "transpose": r"{}^\top",
         "given": r" \mid i \in S",
-        "bar": r"\overline{{{}}}",
+        "bar": r"\,\overline{{{}}}",  # With no space, two bars join into the mean of a product.
         "average": r"\operatorname*{{avg}}_{{{}}}",
         "differ": r"\ne ",
         "estimate": r"\operatorname{{unbiased}}({})",

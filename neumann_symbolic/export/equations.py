@@ -29,6 +29,7 @@ _LEGEND_WIDTH = 58
 _PAGE_ROWS = 16
 _GROUPED_TERMS = 5000
 _LINE = re.compile(rf"(.{{1,{TEXT_WIDTH - 7}}}|[^\0]+)(?:\0|$)")  # As many chunks as fit, or one.
+_WANTS_OPERAND = re.compile(r"([-+]|\\sum_\{[^{}]*\})$")
 _FALLING = re.compile(r"\)_\{?\d")
 
 
@@ -133,8 +134,9 @@ def latex_chunks(chunks: Iterable[str]) -> Iterator[str]:
         wide = len(chunk) > _LATEX_WIDTH / 2 and LATEX.width(chunk) > _LATEX_WIDTH - 8
         for match in re.finditer(r"\\.|[{} ]", chunk) if wide else ():
             depth += {"{": 1, "}": -1}.get(match[0], 0)
-            if match[0] == " " and not depth and chunk[match.start() - 1] not in "+-":
-                yield chunk[start : match.start()]
+            before = chunk[start : match.start()]
+            if match[0] == " " and not depth and not _WANTS_OPERAND.search(before):
+                yield before
                 start = match.end()
         yield chunk[start:]
 

@@ -25,7 +25,7 @@ from .factoring import SHORT, Factor, Factored, factor, factor_fully
 Chunks = list[str]
 
 _FACTORED_WITHIN = 120  # In a polynomial of so many monomials, what multiplies p^k is factored.
-_WIDEST_FRACTION = 44  # In letters. A factor that would make it wider stands beside it.
+WIDEST_FRACTION = 44  # In letters. A factor that would make it wider stands beside it.
 _UNBROKEN = 40  # In letters. A shorter bracket is one chunk.
 _FALLING_RUN = 5  # This many consecutive factors become a falling factorial.
 _N = Factor(n)
@@ -47,6 +47,7 @@ class Style(NamedTuple):
     one_vector: bool = False  # Then a moment needs no subscript to say whose it is.
     value_letter: str = "V"
     values: Sequence[Variable] = ()  # The population values that go by that letter and a number.
+    taken: Collection[str] = ()  # The user's names, which an index avoids.
     at: str = ""  # Within a local factor, the index of its block or unit.
 
 
@@ -83,7 +84,7 @@ def _fraction(above: Chunks, below: Chunks, beside: Chunks, dialect: Dialect) ->
 
     def is_too_wide(side: Chunks) -> bool:
         has_bar = not dialect.times
-        return has_bar and len(side) > 1 and dialect.width(" ".join(side)) > _WIDEST_FRACTION
+        return has_bar and len(side) > 1 and dialect.width(" ".join(side)) > WIDEST_FRACTION
 
     while is_too_wide(above):
         beside.insert(0, above.pop())
@@ -119,8 +120,9 @@ def _factors(number: int, powers: Counter[Factor], style: Style) -> Chunks:
     """One side of a fraction. A run such as (n - 1) ... (n - 5) becomes (n - 1)_5."""
 
     def spell(part: Factor, power: int) -> str:
-        if len(part) == 1:
-            return symbol(part.text, style, power)
+        shortest = _in_arm_0(part, style.arms)
+        if len(shortest) == 1 and shortest.text.isidentifier():
+            return symbol(shortest.text, style, power)
         return style.dialect.raised(f"({' '.join(_polynomial(part, style))})", power)
 
     written = [] if number == 1 else [str(number)]

@@ -79,6 +79,12 @@ def indicator(index: str, arm: int, dialect: Dialect, arms: int, power: int = 1)
     return dialect.entry(dialect.letter.format("T"), below, power)
 
 
+def unit_letters(style: Style) -> list[str]:
+    """The indices of summed units. A letter that is also a name of the user's comes last."""
+    letters = _UNITS_IN_BLOCKS if style.blocked else INDICES
+    return sorted(letters, key=lambda letter: letter in style.taken)
+
+
 class _PieceWriter:
     """Gives each vertex of a piece its letter, and writes the sum."""
 
@@ -98,8 +104,7 @@ class _PieceWriter:
         block_letters = _BLOCKS[1:] if b_is_taken else _BLOCKS
         self._letters = {_ROOT: root, own_block: "b"}
         self._letters |= dict(zip(self._summed_blocks, block_letters, strict=False))
-        unit_letters = _UNITS_IN_BLOCKS if style.blocked else INDICES
-        self._letters |= dict(zip(self._units, unit_letters, strict=False))
+        self._letters |= dict(zip(self._units, unit_letters(style), strict=False))
 
     def written(self) -> str:
         """From the inside out: the factors, the sums over units, and those over blocks."""

@@ -1,5 +1,7 @@
 """Write the left side of a formula: its operator, and the statistics as the user wrote them."""
 
+import re
+from collections import Counter
 from collections.abc import Collection, Iterator
 from fractions import Fraction
 from typing import Any
@@ -9,10 +11,11 @@ import sympy as sp
 from ..expressions.definitions import Equation
 from ..expressions.trees import Tree
 from .dialects import LATEX, Dialect, latex_label
-from .notation import signed
+from .notation import WIDEST_FRACTION, signed
 from .statistics import indicator
 
 _SUMS = ("sum", "blocks")
+_OPEN = ("add", *_SUMS)
 _COMPOUND = ("add", "mul", "number", "pow", "transpose", "at", *_SUMS)
 
 
@@ -140,15 +143,16 @@ def _leaf(tree: Tree, dialect: Dialect, block: str) -> str:
     subscripts = [text for text in ("" if arm == 1 else str(arm), block) if text]
     text = dialect.word(kind)
     if subscripts:
-        text = dialect.indexed.format(text, ",".join(subscripts))
-    return f"{text}({' '.join(map(dialect.name, names))})" if names else text
+        text = dialect.subscripted(text, ",".join(subscripts))
+    powers = [dialect.raised(dialect.name(name), k) for name, k in Counter(names).items()]
+    return f"{text}({' '.join(powers)})" if names else text
 
 
 def _indices(indices: list[Any], dialect: Dialect) -> str:
     def spell(at: Any) -> str:
         if isinstance(at, tuple):
             return f"{dialect.word('perm')}({spell(at[1])})"
-        return at if len(at) == 1 and at.isascii() and at.isalpha() else dialect.name(at)
+        return at if re.fullmatch("[a-zA-Z]'*", at) else dialect.name(at)
 
     written = list(map(spell, indices))
     return ("," if any(len(text) > 1 for text in written) else "").join(written)
@@ -193,8 +197,14 @@ def _monomial(tree: Tree, dialect: Dialect, block: str) -> tuple[bool, list[str]
         fraction = f"({fraction})" if dialect.times else fraction
         text = " ".join([fraction, *side(1, numerator, True)])
     else:
-        text = dialect.over(side(abs(number.numerator), numerator, False), below)
+        text = _quotient(side(abs(number.numerator), numerator, False), below, dialect)
     return number < 0, [text]
 
 
-_OPEN = ("add", *_SUMS)
+def _quotient(above: list[str], below: list[str], dialect: Dialect) -> str:
+    """A fraction bar cannot break, so what is wider than a line takes a slash."""
+    top = " ".join(above) or "1"
+    bottom = " ".join(below)
+    if dialect is not LATEX or max(map(dialect.width, (top, bottom))) <= WIDEST_FRACTION:
+        return dialect.over(above, below)
+    return f"{top} / ({bottom})" if len(below) > 1 else f"{top} / {bottom}"

@@ -44,15 +44,37 @@ def _rewritten(value: Value, rewrite: Callable[[Terms], Terms]) -> Coefficient:
 
 
 def in_roots(terms: Terms) -> Terms:
-    """Where a coefficient has both V and its root, write V as a power of that, so they cancel."""
+    """Let a root cancel against its argument.
+
+    The root of a lone variable V stays, and V becomes its power. Any other root's powers are
+    reduced, so that the cube of sqrt(a b) is a b sqrt(a b).
+    """
     for variable in values_in(terms):
         order, argument = value_of(variable)
-        inner = argument[0].coefficient if isinstance(order, int) and argument else _ZERO
+        if not (isinstance(order, int) and argument):
+            continue
+        inner = argument[0].coefficient
         if [inner] == [Coefficient.of(x.polynomial) for x in inner.variables if x.kind != "symbol"]:
-            power = Coefficient.of(variable.polynomial) ** int(order)
+            power = Coefficient.of(variable.polynomial) ** order
             code = inner.variables[0].code
             terms = collect((diagram, c.substituted(code, power)) for diagram, c in terms)
+        else:
+            terms = collect((diagram, _reduced(c, variable, order, inner)) for diagram, c in terms)
     return terms
+
+
+def _reduced(
+    coefficient: Coefficient, root: Variable, order: int, argument: Coefficient
+) -> Coefficient:
+    def power(exponent: int) -> Coefficient:
+        whole, left = divmod(exponent, order)
+        return argument**whole * Coefficient.of(root.polynomial) ** left
+
+    if root not in coefficient.variables:
+        return coefficient
+    top = Coefficient.of(coefficient.numerator).replaced([root.code], power)
+    bottom = Coefficient.of(coefficient.denominator).replaced([root.code], power)
+    return top * bottom**-1
 
 
 def each_leading(terms: Terms) -> Terms:

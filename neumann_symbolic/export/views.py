@@ -115,6 +115,7 @@ class View:
             one_vector=len(definition.vectors) == 1,
             value_letter=value_letter(definition),
             values=self.values,
+            taken=_users_names(definition),
         )
 
     def parts(self, size: int) -> Iterator[View]:
@@ -189,9 +190,13 @@ class View:
                     self._note_variables(factor(inside))
 
 
+def _users_names(definition: Definition) -> list[str]:
+    return [*definition.vectors, *definition.symbols, *(x.name for x in definition.matrices)]
+
+
 def value_letter(definition: Definition) -> str:
     """The letter of a formula's population values, which starts none of the user's names."""
-    names = [*definition.vectors, *definition.symbols, *(x.name for x in definition.matrices)]
+    names = _users_names(definition)
     return next((x for x in "VWQZ" if not any(name.startswith(x) for name in names)), "V")
 
 
