@@ -27,11 +27,12 @@ def derivation(degree: int, jobs: int | None) -> tuple[int, float]:
     return terms, time.perf_counter() - start
 
 
-def verification(degree: int) -> tuple[bool, int, float]:
-    """Whether it verifies, the largest m, and the seconds."""
-    formula, start = ns.derive(degree), time.perf_counter()
-    report = ns.verify(formula)
-    return report.ok, max(case.m for case in report.cases), time.perf_counter() - start
+def verification(degree: int) -> tuple[bool, int, float, float]:
+    """Whether it verifies, the largest p, and the seconds to derive and to verify."""
+    _, deriving = derivation(degree, None)
+    verify, start = ns.verify, time.perf_counter()
+    report = verify(ns.derive(degree))
+    return report.ok, max(case.p for case in report.cases), deriving, time.perf_counter() - start
 
 
 def variance(degree: int, residual: bool) -> tuple[int, float, bool]:

@@ -1,6 +1,7 @@
 """Time and memory of one piece of work, in a process of its own."""
 
 import json
+import os
 import subprocess
 import sys
 import time
@@ -23,18 +24,23 @@ def best_times(*works: Callable[[], object], repeats: int = 3) -> list[float]:
     return [min(own) for own in times]
 
 
-def isolated(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
-    """Call a function of `cases` in a new interpreter.
+def isolated(
+    function: Callable[..., Any], *arguments: Any, source: str | None = None
+) -> tuple[Any, float]:
+    """Call a function of this folder in a new interpreter, with the package from any `source`.
 
     Returns its result, and the peak resident memory in GB of the process and its workers together.
     """
     script = (
-        "import cases, json, resource, sys; "
+        f"import json, resource, sys, {function.__module__} as cases; "
         f"result = cases.{function.__name__}(*json.loads(sys.argv[1])); "
         "print(json.dumps([result, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss]))"
     )
     command = [sys.executable, "-c", script, json.dumps(arguments)]
-    process = psutil.Popen(command, cwd=Path(__file__).parent, stdout=subprocess.PIPE)
+    environment = os.environ | ({"PYTHONPATH": source} if source else {})
+    process = psutil.Popen(
+        command, cwd=Path(__file__).parent, stdout=subprocess.PIPE, env=environment
+    )
     together = 0
     while process.poll() is None:
         with suppress(psutil.Error):

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from tempfile import TemporaryDirectory
 
 import cases
+import designs
 import numpy as np
 from measure import isolated, table, timed
 
@@ -20,8 +21,32 @@ def derivation(full: bool) -> Rows:
 
 def verification(full: bool) -> Rows:
     for degree in (3, 5, 6, 7, 8, 9, 10) if full else (3, 5, 6):
-        (ok, m, seconds), memory = isolated(cases.verification, degree)
-        yield degree, "exact agreement" if ok else "WRONG", m, round(seconds, 1), memory
+        (ok, p, deriving, seconds), memory = isolated(cases.verification, degree)
+        yield degree, "exact agreement" if ok else "WRONG", p, seconds, seconds / deriving, memory
+
+
+def distributions(full: bool) -> Rows:
+    for rival in designs.RIVALS:
+        (ours, theirs), _ = isolated(designs.distribution, rival)
+        yield rival, ours, theirs, ours / theirs
+
+
+def moments(full: bool) -> Rows:
+    for name in designs.MOMENTS:
+        seconds, memory = isolated(designs.moment, name)
+        yield name, *seconds, memory
+
+
+def blocked_derivation(full: bool) -> Rows:
+    for degree in range(4 if full else 3):
+        found, memory = isolated(designs.blocked_derivation, degree)
+        yield degree, *found, memory
+
+
+def other_weights(full: bool) -> Rows:
+    for name, (_, baseline) in designs.WEIGHTS.items():
+        (ours, theirs, copies), _ = isolated(designs.other_weights, name)
+        yield name, ours, baseline, theirs, ours / theirs, copies
 
 
 def evaluation(full: bool) -> Rows:
@@ -133,7 +158,11 @@ def rounding(full: bool) -> Rows:
 
 TABLES = {
     derivation: ("degree", "terms", "seconds", "with one job", "GB"),
-    verification: ("degree", "outcome", "largest m", "seconds", "GB"),
+    verification: ("degree", "outcome", "largest p", "seconds", "over deriving", "GB"),
+    distributions: ("beside", "seconds", "its seconds", "ratio"),
+    moments: ("formula", "deriving, s", "evaluating, s", "GB"),
+    blocked_derivation: ("degree", "terms", "deriving, s", "verified", "verifying, s", "GB"),
+    other_weights: ("weights", "seconds", "baseline", "its seconds", "ratio", "memory over X"),
     evaluation: ("X", "seconds", "baseline", "its seconds", "ratio", "GB"),
     scaling: ("X", "degree", "first call, s", "later call, s", "GB"),
     high_degrees: (

@@ -13,6 +13,7 @@ from fractions import Fraction
 from functools import lru_cache
 from numbers import Integral, Real
 from typing import Any, NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 

@@ -16,6 +16,7 @@ from fractions import Fraction
 from functools import cached_property, lru_cache, reduce
 from numbers import Integral, Real
 from typing import Any, Literal, NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 

@@ -26,7 +26,8 @@ from .support.parallel import check_jobs
 MAX_PARTITION_DEGREE = 6
 MAX_BLOCKED_DEGREE = 3
 _PROBE_DEGREE = 5
-_CHECKED_DEGREE, _CHECK_SECONDS = 3, 10  # Of the exact weights that check approximate ones.
+_CHECKED_DEGREE = 4  # Exact weights up to this degree check the approximate ones,
+_CHECK_SECONDS = 10  # as far as they take no longer than this.
 _OTHER_WAYS = (
     "for an approximation at a small cost, see weights(..., approximate=True) and summed_weights"
 )
@@ -112,8 +113,8 @@ def weights(
     blocks
         The label of each unit's block.
     approximate
-        Take the degrees from the fixed point of `summed_weights`. Their error falls as 1/n, and
-        a warning says when they are unreliable.
+        Take the degrees from the fixed point of `summed_weights`. A warning says when they are
+        unreliable.
 
     Examples
     --------
@@ -185,8 +186,8 @@ def summed_weights(X: Any, m: int, *, ridge: float = 0) -> Array:
     """Approximate the sum of the Neumann weights over all degrees, by one fixed point.
 
     The mean of their product with an outcome is what regression adjustment subtracts on average,
-    and so the whole bias of Lin's arm mean, with the opposite sign. The error falls as 1/n, and
-    a warning says when the result is unreliable.
+    and so the whole bias of Lin's arm mean, with the opposite sign. With light tails the error
+    falls as 1/n, and a warning says when the result is unreliable.
 
     Parameters
     ----------

@@ -27,7 +27,7 @@ def assert_close(found, expected, tolerance=1e-11):
 
 def test_degree_zero_opens_with_its_mathematics():
     lines = ns.derive(0).to_numpy().splitlines()
-    assert "c[2] = n * (m - 1) * (n - m) / (m**2 * (n - 1) * (n - 2))" in "".join(lines[:40])
+    assert "c[2] = n * (m - 1) * (n - m) / (m**2 * (n - 1) * (n - 2))" in "".join(lines[:41])
 
 
 @pytest.mark.parametrize("degree", range(6))

@@ -11,9 +11,10 @@ import sympy as sp
 from nbclient import NotebookClient
 
 import neumann_symbolic as ns
+from neumann_symbolic.export.code.bundles import runtime_statements
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 GALLERY = ROOT / "docs" / "gallery.md"
 # A helper, and the scripts that take minutes or draw a picture.
 UNQUOTED = ("worst_case", "designs", "heavy_tails", "blocked_estimators", "summed_accuracy")
@@ -59,34 +60,36 @@ def test_the_docs_quote_each_script(script, capsys, monkeypatch):
 def test_the_gallery_runs_and_equals_enumeration():
     exec("\n".join(blocks(GALLERY, "python")), names := {})
     formulas = [value for value in names.values() if isinstance(value, ns.Formula)]
-    assert len(formulas) >= 18
+    assert len(formulas) >= 48
     assert [formula for formula in formulas if not ns.verify(formula, source=False).ok] == []
 
 
 EXAMPLES = [page for page in PAGES if blocks(page, "python") and page != GALLERY]
+EXAMPLE = re.compile(r"```python\n(.*?)```(?:\n\n```text\n(.*?)```)?", re.DOTALL)
 
 
 @pytest.mark.parametrize("page", EXAMPLES, ids=name_of)
-def test_examples_run(page, tmp_path, monkeypatch, capsys):
+def test_examples_print_what_their_page_shows(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    for code in blocks(page, "python"):
-        exec(code, {})
-    assert capsys.readouterr().out
+    names = {}
+    for code, shown in EXAMPLE.findall(page.read_text("utf-8")):
+        exec(code, names)
+        printed = capsys.readouterr().out
+        assert printed == shown or not shown
 
 
-def test_the_readmes_analysis_and_its_german_copy(tmp_path, monkeypatch, capsys, cli):
+def test_the_readmes_command_and_its_german_copy(tmp_path, monkeypatch, cli):
     monkeypatch.chdir(tmp_path)
-    exec(blocks(PAGES[0], "python")[-1], {})
-    (table,), command = blocks(PAGES[0], "text"), blocks(PAGES[0], "sh")[-1].split()[1:]
-    assert table in capsys.readouterr().out
+    exec(blocks(PAGES[0], "python")[-1], {"ns": ns})
+    table = "\n".join(blocks(PAGES[0], "text")[-1].splitlines()[:11])
+    command = blocks(PAGES[0], "sh")[-1].split()[1:]
     assert table in cli(*command)[1]
     pd.read_csv("nsw.csv").to_csv("nsw.csv", sep=";", decimal=",", encoding="cp1252", index=False)
     assert table in cli(*command)[1]
 
 
-def test_the_readmes_formulas():
-    limit, exact = blocks(PAGES[0], "math")
-    assert limit.strip() == ns.derive(1).to_latex(proportional=True)
+def test_the_readmes_formula():
+    (exact,) = blocks(PAGES[0], "math")
     n, m, p, i, j = sp.symbols("n m p i j")
     g, G = sp.IndexedBase("g"), sp.IndexedBase("G")
     A, B, C = (
@@ -107,3 +110,13 @@ def test_links_and_named_tests_exist():
             assert (page.parent / target).exists(), (page.name, target)
         for name in re.findall(r"`(test_\w+)`", text):
             assert f"def {name}(" in tests
+
+
+def test_the_reference_has_every_public_name():
+    listed = set(re.findall(r"^::: .*\.(\w+)$", (ROOT / "docs/reference.md").read_text(), re.M))
+    assert listed >= {*ns.__all__, "sample", "paper", "theory", "experiments"}
+
+
+def test_what_an_export_copies_defines_no_name_twice():
+    names = [name for x in runtime_statements() if not x.is_import for name in x.defines]
+    assert len(names) == len(set(names))

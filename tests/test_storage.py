@@ -21,7 +21,7 @@ def test_json_round_trip(degree):
         assert (copy.degree, copy.to_json()) == (degree, text)
 
 
-@pytest.mark.parametrize("name", ["weight-v1", "covariance-v1", "estimator-v2", "permutation-v2"])
+@pytest.mark.parametrize("name", sorted(path.stem for path in DATA.glob("*.json")))
 def test_stored_files_open(name):
     path = DATA / f"{name}.json"
     formula = ns.Formula.from_json(path.read_bytes())
@@ -53,7 +53,9 @@ def test_damaged_json(old, new, cause):
         ns.Formula.from_json(ns.derive(0).to_json().replace(old, new, 1))
 
 
-@pytest.mark.parametrize("name", ["covariance-v1", "estimator-v2", "permutation-v2"])
+@pytest.mark.parametrize(
+    "name", ["covariance-v1", "estimator-v2", "permutation-v2", "blocks-v3", "series-v3"]
+)
 @given(data=st.data())
 def test_any_replaced_value_is_refused_or_loads(name, data):
     document = json.loads((DATA / f"{name}.json").read_bytes())

@@ -12,7 +12,7 @@ from neumann_symbolic.numeric.regression import whitened
 
 DRAWS, BATCH = 120_000, 200
 RIDGES = (0, 0.4)
-rng = np.random.default_rng(2026)
+rng = np.random.default_rng(1)
 
 
 def groups(n, count):
@@ -50,6 +50,9 @@ OTHERS = {
     "Binary, 30% ones, 400 × 30": rng.random((400, 30)) < 0.3,
     "8 groups in 400": groups(400, 8),
     "45 groups in 500": groups(500, 45),
+    "Poisson(1), 500 × 25": rng.poisson(1, (500, 25)),
+    "Two clouds, 500 × 40": rng.standard_normal((500, 40)) + 3 * (rng.random((500, 1)) < 0.2),
+    "Mostly zero, 500 × 15": rng.exponential(size=(500, 15)) * (rng.random((500, 15)) < 0.2),
     "NHEFS, 600 × 12": columns(nhefs_complete, HEALTH, 600),
     "ANES, 600 × 8": columns(anes96, "popul TVnews selfLR ClinLR DoleLR age educ income", 600),
 }
@@ -123,8 +126,13 @@ if __name__ == "__main__":
         m = 3 * n // 4
         errors = [gaps(with_alarm(ns.summed_weights, X, m)[0], enumerated(X, m)) for X in stack]
         print(n, f"{np.median(errors):.1%}")
-    print("\nGaussian X with p = 0.156 n: degree 3, and the sum of degrees 0 to 3")
+    print("\nDegree 3, with p = 0.156 n: n times the rms error, and the relative error")
     for n in (250, 1000, 4000):
-        X, m = rng.standard_normal((n, round(0.156 * n))), 3 * n // 10
-        found, exact = with_alarm(ns.weights, X, m, 3, approximate=True)[0], ns.weights(X, m, 3)
-        print(n, f"{gaps(found[3], exact[3]):.1%}", f"{gaps(found.sum(0), exact.sum(0)):.1%}")
+        shape, m = (n, round(0.156 * n)), 3 * n // 10
+        gaussian = rng.standard_normal(shape)
+        cells = []
+        for X in (gaussian, gaussian * rng.uniform(0.5, 1.5, (n, 1)), rng.standard_t(2, shape)):
+            found = with_alarm(ns.weights, X, m, 3, approximate=True)[0][3]
+            exact = ns.weights(X, m, 3)[3]
+            cells.append(f"{n * (found - exact).std():.2f} / {gaps(found, exact):.1%}")
+        print(f"| {n:,} | {' | '.join(cells)} |")

@@ -10,7 +10,7 @@ from .fixed_point import FixedPoint
 
 PAIR_ALARM = 0.1
 SWING_ALARM = 0.35
-GAP_ALARM = 0.15
+GAP_ALARM = 0.13
 _PAIRS = 20_000_000  # About so many pairs of units are looked at.
 _PARTNERS_PER_COLUMN = 4  # But never fewer partners for each unit than this times p.
 _TILE = 1 << 18

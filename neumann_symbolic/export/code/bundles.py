@@ -36,13 +36,14 @@ def needed_by(code: str) -> tuple[str, str]:
     while new := [x for x in statements if x.defines & wanted and x not in chosen]:
         chosen.update(new)
         wanted = wanted.union(*(statement.mentions for statement in new))
-    imports = _joined(sorted((x.text for x in chosen if x.is_import), key=_place_of_import))
+    lines = _joined(sorted((x.text for x in chosen if x.is_import), key=_place_of_import))
+    imports = "\n".join(lines).replace("\nimport numpy", "\n\nimport numpy")
     text = ""
     for statement in statements:
         if statement in chosen and not statement.is_import:
             stands_apart = statement.text.startswith(("def ", "class ", "@"))
             text += f"\n\n{statement.text}\n\n\n" if stands_apart else f"{statement.text}\n"
-    return "\n".join(imports), text.replace("\n" * 5, "\n" * 3).strip()
+    return imports, text.replace("\n" * 5, "\n" * 3).strip()
 
 
 @cache

@@ -1,0 +1,67 @@
+# The manual, with the README as its first page. CONTRIBUTING.md has the commands.
+site_name: neumann-symbolic
+docs_dir: ..
+use_directory_urls: false
+exclude_docs: |
+  /*
+  !/README.md
+  !/CONTRIBUTING.md
+  !/LICENSE
+  !/CITATION.cff
+  !/docs/
+  !/derivations/
+  !/notebooks/
+  __pycache__/
+validation:
+  anchors: warn
+  omitted_files: warn
+  unrecognized_links: warn
+theme:
+  name: material
+  font: false
+  features: [navigation.sections, content.code.copy]
+hooks: [mathml.py]
+markdown_extensions:
+  - tables
+  - pymdownx.highlight
+  - pymdownx.superfences
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [..]
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            heading_level: 3
+            members_order: source
+            separate_signature: true
+            show_bases: false
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false
+nav:
+  - Start: README.md
+  - Deriving:
+      - docs/formulas.md
+      - docs/statistics.md
+      - docs/series.md
+      - docs/checking.md
+      - docs/summed.md
+      - docs/gallery.md
+      - derivations/README.md
+  - Estimating:
+      - docs/estimators.md
+      - docs/estimation.md
+  - The paper:
+      - docs/paper.md
+      - docs/differences.md
+      - docs/theory.md
+      - docs/experiments.md
+  - Inside:
+      - docs/method.md
+      - docs/performance.md
+      - docs/formats.md
+      - docs/reference.md
+      - CONTRIBUTING.md
