@@ -17,13 +17,13 @@ validation:
   omitted_files: warn
   unrecognized_links: warn
 theme:
-  name: material
-  font: false
-  features: [navigation.sections, content.code.copy]
+  name: readthedocs
+  highlightjs: false
+extra_css: [docs/manual.css]
 hooks: [mathml.py]
 markdown_extensions:
   - tables
-  - pymdownx.highlight
+  - pymdownx.highlight: {noclasses: true}
   - pymdownx.superfences
 plugins:
   - search

@@ -1,12 +1,16 @@
 import json
+import os
 
 import matplotlib
 import numpy as np
 import pytest
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 from neumann_symbolic.cli.main import main
 
+if "PYTEST_XDIST_WORKER" in os.environ:  # The workers already fill the cores.
+    threadpool_limits(1)
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")

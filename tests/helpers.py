@@ -3,7 +3,6 @@
 import json
 import shutil
 import subprocess
-from itertools import product
 from math import prod
 
 import numpy as np
@@ -39,25 +38,31 @@ def run_r(folder, source, calls):
     return [np.fromfile(path) if path.exists() else None for path in outputs], done.stderr
 
 
-def value_of(expression, values):
-    """By loops, in floats. `values` has each symbol and array by name. Indices count from 1."""
-    if expression.is_number:
-        return float(expression)
+def value_of(expression, values, axes=0):
+    """In floats. `values` has each symbol and array by name. Indices count from 1.
+
+    Each summed index runs along a new first axis, of which there are `axes` so far.
+    """
     if expression.is_Symbol:
-        return values.get(expression, values.get(expression.name))
+        return np.float64(values.get(expression, values.get(expression.name)))
+    if not expression.args:
+        return float(expression)
     if isinstance(expression, sp.Indexed):
-        place = tuple(int(value_of(index, values)) - 1 for index in expression.indices)
-        return values[expression.base.name.strip("'")][place]
+        place = tuple(np.int64(value_of(x, values, axes)) - 1 for x in expression.indices)
+        return np.array(values[expression.base.name.strip("'")], float)[place]
     if isinstance(expression, sp.Sum):
-        names = [index for index, _, _ in expression.limits]
-        ranges = [range(1, value_of(top, values) + 1) for _, _, top in expression.limits]
-        places = (dict(zip(names, place, strict=True)) for place in product(*ranges))
-        return sum(value_of(expression.function, values | place) for place in places)
-    parts = [value_of(part, values) for part in expression.args]
+        *inner, (index, _, top) = expression.limits
+        summand = sp.Sum(expression.function, *inner) if inner else expression.function
+        units = np.arange(1, value_of(top, values) + 1).reshape(-1, *[1] * axes)
+        terms = value_of(summand, values | {index: units}, axes + 1)
+        return (terms + 0 * units).sum(axis=0)
+    parts = [value_of(part, values, axes) for part in expression.args]
     if isinstance(expression, sp.KroneckerDelta):
-        return float(parts[0] == parts[1])
+        return np.float64(parts[0] == parts[1])
     if expression.is_Pow:
-        return float(parts[0]) ** parts[1]
+        if parts[1] < 0 and not np.all(parts[0]):
+            raise ZeroDivisionError
+        return parts[0] ** parts[1]
     if expression.is_Add or expression.is_Mul:
         return sum(parts) if expression.is_Add else prod(parts)
     return float(expression.func(*parts))

@@ -54,6 +54,7 @@ def test_every_m_at_tiny_n(n, p, seed):
         np.testing.assert_allclose(ns.weights(X, m, 3), truth.astype(float), atol=1e-10)
 
 
+@pytest.mark.slow
 def test_degree_eight_verifies_exactly():
     report = ns.verify(ns.derive(8))
     assert (len(ns.derive(8).terms), report.ok, report.sees_every_coefficient) == (

@@ -38,6 +38,7 @@ def test_derivations_are_not_stale():
     assert stale == {"rebuild.py"}, "run python derivations/rebuild.py"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=name_of)
 def test_notebooks_run_and_keep_their_outputs(path, tmp_path):
     def shown(notebook):
@@ -50,6 +51,7 @@ def test_notebooks_run_and_keep_their_outputs(path, tmp_path):
     assert shown(NotebookClient(notebook, timeout=300).execute(cwd=str(tmp_path))) == stored
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("script", SCRIPTS, ids=name_of)
 def test_the_docs_quote_each_script(script, capsys, monkeypatch):
     monkeypatch.syspath_prepend(script.parent)

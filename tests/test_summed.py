@@ -36,6 +36,7 @@ def test_the_first_degrees_tend_to_the_proportional_formulas(rng):
         assert gap(found[units], [value_of(limit, values | {"i": k + 1}) for k in units]) < 0.05
 
 
+@pytest.mark.filterwarnings("ignore:the approximate weights are unreliable")
 def test_the_degrees_are_the_taylor_coefficients_of_the_sum(rng):
     X = rng.standard_normal((300, 8))
     series = 2.5 ** -np.arange(1, 32.0) @ ns.weights(X, 150, 30, approximate=True)
