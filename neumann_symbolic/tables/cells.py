@@ -17,6 +17,8 @@ from .table import NUMBER, PLAIN, Reading, Table, as_number, truth_values
 _QUANTITY = re.compile(r"[-+(]?[$€£¥]? ?-?\d.*")
 _UNIT = re.compile(r"[-+(]?([$€£¥] ?-?[\d., ]+|[\d., ]+[$€£¥%])\)?")
 
+_NUMBERS = (int, float, numbers.Real, Decimal, np.bool_)  # The first two are quick to test for.
+
 
 def interpret(table: Table, reading: Reading, notes: list[str]) -> pd.DataFrame:
     """Turn each column into float64 or a categorical, with NaN for what is missing.
@@ -59,7 +61,7 @@ def _has_fractions(values: Array) -> bool:
 
 def _tidy(value: Any, gaps: Collection[Any], coded: bool) -> Any:
     """A float, folded text, or None for a missing value."""
-    if not isinstance(value, str) and isinstance(value, numbers.Real | Decimal | np.bool_):
+    if isinstance(value, _NUMBERS):
         return None if float(value) in gaps else float(value)
     text = fold(value).replace("−", "-")
     return None if text in gaps or (coded and as_number(text) in gaps) else text
@@ -90,7 +92,8 @@ class _Column:
     def levels(self, notes: list[str]) -> pd.Categorical:
         """A factor. Text that differs only in spaces or, by default, in case is one level."""
         labels = [trim(value) for value in self.raw]
-        keys = labels if self.reading.case_sensitive or self.declared else list(map(fold, labels))
+        keeps_case = self.reading.case_sensitive or self.declared
+        keys = labels if keeps_case else [label.casefold() for label in labels]
         spellings: dict[str, dict[str, None]] = {}
         absent = []
         for key, label, tidy in zip(keys, labels, self.tidy, strict=True):

@@ -20,7 +20,7 @@ def trim(name: Any) -> str:
     >>> trim(" New  York"), trim(2020.0), trim(1234567890123456.0), trim(2.1)
     ('New York', '2020', '1234567890123456', '2.1')
     """
-    if isinstance(name, float) and name.is_integer() and abs(name) < 1e21:
+    if type(name) is int or (isinstance(name, float) and name.is_integer() and abs(name) < 1e21):
         return str(int(name))
     text = unicodedata.normalize("NFC", str(name)).replace("\ufeff", "").replace("\u200b", "")
     return " ".join(text.split())
