@@ -4,7 +4,6 @@ import numbers
 import re
 from collections.abc import Collection, Iterator
 from decimal import Decimal
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -94,32 +93,30 @@ class _Column:
         labels = [trim(value) for value in self.raw]
         keeps_case = self.reading.case_sensitive or self.declared
         keys = labels if keeps_case else [label.casefold() for label in labels]
-        spellings: dict[str, dict[str, None]] = {}
-        absent = []
-        for key, label, tidy in zip(keys, labels, self.tidy, strict=True):
-            if tidy is None:
-                absent.append(label)
-            else:
-                spellings.setdefault(key, {})[label] = None
-        notes.extend(self._doubts([list(found) for found in spellings.values()], absent))
+        first_spelling: dict[str, str] = {}
         chosen = [
-            None if tidy is None else next(iter(spellings[key]))
-            for key, tidy in zip(keys, self.tidy, strict=True)
+            None if tidy is None else first_spelling.setdefault(key, label)
+            for key, label, tidy in zip(keys, labels, self.tidy, strict=True)
         ]
+        notes.extend(self._doubts(labels, chosen))
         used = set(self.raw)
         unused = {trim(x) for x in self.declared if x not in used and fold(x) not in self.gaps}
         categories = sorted(unused.union(filter(None, chosen)))
         return pd.Categorical([*chosen, None], categories)[self.codes]
 
-    def _doubts(self, spellings: list[list[str]], absent: list[str]) -> Iterator[str]:
-        mixed = [found for found in spellings if len(found) > 1]
-        if mixed:
+    def _doubts(self, labels: list[str], levels: list[str | None]) -> Iterator[str]:
+        """Each label went to the level beside it, or to None if it counts as missing."""
+        level_of = dict(zip(labels, levels, strict=True))
+        shared = next((level for x, level in level_of.items() if level not in (x, None)), None)
+        if shared is not None:
+            spellings = [label for label, level in level_of.items() if level == shared]
             yield (
-                f"in {self.name!r}, {listing(mixed[0])} count as one level; "
+                f"in {self.name!r}, {listing(spellings)} count as one level; "
                 "--case-sensitive (in Python, case_sensitive=True) keeps them apart"
             )
-        abbreviations = all(x.isupper() and len(x) > 1 for x in chain(*spellings))
-        if "NA" in absent and self.reading.na is None and abbreviations:
+        abbreviations = all(x.isupper() and len(x) > 1 for x, level in level_of.items() if level)
+        is_na_missing = "NA" in level_of and level_of["NA"] is None
+        if is_na_missing and self.reading.na is None and abbreviations:
             yield (
                 f"in {self.name!r}, 'NA' counts as missing; if it is a level, "
                 "declare the missing codes with --na"
