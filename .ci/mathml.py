@@ -19,5 +19,5 @@ def _typeset(part: re.Match[str]) -> str:
         mathml = convert(part["display"], display="block")
         # Browsers take a column's alignment from its style alone.
         mathml = re.sub(r'columnalign="(left|right)"', r'style="text-align: -webkit-\1"', mathml)
-        return f'<div style="overflow: auto hidden; padding: 0.3em">{mathml}</div>'
+        return f'<div style="overflow: auto hidden; padding-bottom: 1em">{mathml}</div>'
     return convert(part["inline"]) if part["inline"] else part[0]

@@ -12,6 +12,10 @@ exclude_docs: |
   !/derivations/
   !/notebooks/
   __pycache__/
+  # The theme keeps its files in these.
+  !/css/
+  !/img/
+  !/js/
 validation:
   anchors: warn
   omitted_files: warn
