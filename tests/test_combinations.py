@@ -203,3 +203,15 @@ def test_an_export_accepts_and_refuses_what_evaluate_does(name, arguments, expec
                 function(**arguments)
         else:
             assert function(**arguments) == pytest.approx(float(expected))
+
+
+def test_printed_forms_are_unambiguous():
+    nested = total(T[j] * (y[j] - total(y[j], j) / n) ** 2, j)
+    assert "sum_{j'} y_{j'}" in str(ns.expect(nested))
+    star = ns.cumulant(total(T[i] * matrix("a")[i, j], i, j), 3)
+    assert "sum_jklb" in str(star)
+    means = ns.expect(mean("x") * mean("y")).to_latex(moments=True)
+    assert r"\overline{x} \,\overline{y}" in means
+    t = (mean("y") - ns.expect(mean("y"))) / sp.sqrt(mean("y", "y") - mean("y") ** 2)
+    shown = ns.variance(t, series=1).to_text(moments=True, name="V", legend=False)
+    assert shown == "V = (n - m)/(m (n - 1)) + O(1/n^2)"

@@ -16,7 +16,7 @@ MAX_LISTED = 10**7
 _BATCH_ENTRIES = 1 << 17  # So that a batch stays in the cache.
 
 
-class Batch(NamedTuple):
+class Assignments(NamedTuple):
     """Assignments as rows, and numbers in proportion to their chances, or None if all are equal."""
 
     assignments: Array
@@ -59,7 +59,7 @@ class Design(ABC):
         """How many assignments are numbered. Only rerandomization rejects some of those."""
 
     @abstractmethod
-    def _listed(self, ranks: Array) -> Batch:
+    def _listed(self, ranks: Array) -> Assignments:
         """The assignments that have these numbers."""
 
     @abstractmethod

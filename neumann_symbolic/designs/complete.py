@@ -9,7 +9,7 @@ import numpy as np
 
 from ..runtime.groups import Groups
 from ..runtime.inputs import Array
-from .base import Batch, Design
+from .base import Assignments, Design
 from .ties import Tally, Ties, deals
 
 
@@ -36,14 +36,14 @@ class Complete(Design):
         ties = sum(math.lgamma(size + 1) for sizes in self._sizes for size in sizes)
         return (orders - ties) / math.log(10)
 
-    def _listed(self, ranks: Array) -> Batch:
+    def _listed(self, ranks: Array) -> Assignments:
         parts = []
         for sizes in self._sizes:
             ranks, own = np.divmod(ranks, multinomial(sizes))
             parts.append(_arrangements(own, sizes))
         if len(parts) == 1:
-            return Batch(parts[0])
-        return Batch(np.hstack(parts)[:, np.argsort(self._by_block)])
+            return Assignments(parts[0])
+        return Assignments(np.hstack(parts)[:, np.argsort(self._by_block)])
 
     def _drawn(self, draws: int, rng: np.random.Generator) -> Array:
         sizes = np.array(self._sizes)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..runtime.groups import Groups
 from ..runtime.inputs import Array
-from .base import Batch, Design
+from .base import Assignments, Design
 
 _MOST_REJECTED = 10**6  # Draws in a row, before we give up.
 
@@ -37,9 +37,9 @@ class Clustered(_Derived):
     def __repr__(self) -> str:
         return repr(self._inner).replace("units", f"clusters of {self.n} units")
 
-    def _listed(self, ranks: Array) -> Batch:
+    def _listed(self, ranks: Array) -> Assignments:
         assignments, weights = self._inner._listed(ranks)
-        return Batch(assignments[:, self._codes], weights)
+        return Assignments(assignments[:, self._codes], weights)
 
     def _drawn(self, draws: int, rng: np.random.Generator) -> Array:
         return self._inner._drawn(draws, rng)[:, self._codes]
@@ -61,10 +61,10 @@ class Rerandomized(_Derived):
         self._check_listable()
         return sum(1 for _ in self)
 
-    def _listed(self, ranks: Array) -> Batch:
+    def _listed(self, ranks: Array) -> Assignments:
         assignments, weights = self._inner._listed(ranks)
         kept = self._accepted(assignments)
-        return Batch(assignments[kept], None if weights is None else weights[kept])
+        return Assignments(assignments[kept], None if weights is None else weights[kept])
 
     def _drawn(self, draws: int, rng: np.random.Generator) -> Array:
         found: list[Array] = []

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from ..runtime.inputs import Array
-from .base import Batch, Design
+from .base import Assignments, Design
 from .ties import Cell, Tally, Ties, binomial_weights
 
 
@@ -30,7 +30,7 @@ class Independent(Design):
     def _digits(self) -> float:
         return len(self._uncertain) * math.log10(2)
 
-    def _listed(self, ranks: Array) -> Batch:
+    def _listed(self, ranks: Array) -> Assignments:
         assignments = np.tile((self._chances == 1).astype(int), (len(ranks), 1))
         weights = np.ones(len(ranks), self._chances.dtype)
         for place, unit in enumerate(self._uncertain):
@@ -40,7 +40,7 @@ class Independent(Design):
             if weights.dtype == object:  # Integers multiply faster than Fractions.
                 odds = [chance.denominator - chance.numerator, chance.numerator]
             weights *= np.array(odds, weights.dtype)[assignments[:, unit]]
-        return Batch(assignments, weights)
+        return Assignments(assignments, weights)
 
     def _drawn(self, draws: int, rng: np.random.Generator) -> Array:
         return (rng.random((draws, self.n)) < self._chances.astype(float)).astype(int)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..runtime.inputs import Array
-from .base import Batch, Design
+from .base import Assignments, Design
 from .ties import Tally, Ties, deals
 
 
@@ -27,13 +27,13 @@ class Permutations(Design):
     def _digits(self) -> float:
         return math.lgamma(self.n + 1) / math.log(10)
 
-    def _listed(self, ranks: Array) -> Batch:
+    def _listed(self, ranks: Array) -> Assignments:
         """From the right, each image is chosen among one more value, and pushes the others up."""
         images = np.zeros((len(ranks), self.n), int)
         for unit in range(self.n - 2, -1, -1):
             ranks, images[:, unit] = np.divmod(ranks, self.n - unit)
             images[:, unit + 1 :] += images[:, unit + 1 :] >= images[:, unit, None]
-        return Batch(images)
+        return Assignments(images)
 
     def _drawn(self, draws: int, rng: np.random.Generator) -> Array:
         return rng.permuted(np.tile(np.arange(self.n), (draws, 1)), axis=1)

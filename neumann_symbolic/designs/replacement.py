@@ -9,7 +9,7 @@ import numpy as np
 from flint import fmpq
 
 from ..runtime.inputs import Array
-from .base import Batch, Design
+from .base import Assignments, Design
 from .complete import multinomial, subsets
 from .ties import Cell, Tally, Ties, binomial_weights, splits
 
@@ -33,12 +33,12 @@ class Replacement(Design):
         orders = math.lgamma(self.n + self._m) - math.lgamma(self.n) - math.lgamma(self._m + 1)
         return orders / math.log(10)
 
-    def _listed(self, ranks: Array) -> Batch:
+    def _listed(self, ranks: Array) -> Assignments:
         """The counts are the gaps between n - 1 bars, in a row that also has m stars."""
         places = self.n + self._m - 1
         bars = subsets(ranks, places, self.n - 1)
         counts = np.diff(bars, prepend=-1, append=places) - 1
-        return Batch(counts, np.array([multinomial(row) for row in counts.tolist()], object))
+        return Assignments(counts, np.array([multinomial(row) for row in counts.tolist()], object))
 
     def _drawn(self, draws: int, rng: np.random.Generator) -> Array:
         return rng.multinomial(self._m, np.full(self.n, 1 / self.n), draws)

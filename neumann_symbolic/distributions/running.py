@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..designs.base import Batch, Design
+from ..designs.base import Assignments, Design
 from ..runtime.inputs import Array, whole_number
 from ..support.parallel import check_jobs, spread
 from .laws import Distribution
@@ -76,17 +76,20 @@ def distribution(
     return Distribution(values, np.concatenate(weights) if weights else None, draws)
 
 
-def _list(design: Design, ranks: range) -> Batch:
+def _list(design: Design, ranks: range) -> Assignments:
     return design._listed(np.arange(ranks.start, ranks.stop))
 
 
-def _draw(design: Design, seed: int, ranks: range) -> Batch:
+def _draw(design: Design, seed: int, ranks: range) -> Assignments:
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(ranks.start,)))
-    return Batch(design._drawn(len(ranks), rng))
+    return Assignments(design._drawn(len(ranks), rng))
 
 
 def _run(
-    function: Callable[[Array], Any], vectorized: bool, make: Callable[[range], Batch], ranks: range
+    function: Callable[[Array], Any],
+    vectorized: bool,
+    make: Callable[[range], Assignments],
+    ranks: range,
 ) -> tuple[Array, Array | None]:
     """The values on one batch, with the weights of its assignments."""
     assignments, weights = make(ranks)

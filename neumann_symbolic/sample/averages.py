@@ -9,13 +9,13 @@ from sympy.core.symbol import Str
 
 from ..expressions.trees import Tree
 from .matrices import SampleMatrix, typeset, with_exponent
-from .reading import Part, to_sympy
+from .reading import Primitive, to_sympy
 from .sums import Constant, Entry, arm_number, name_of
 
 n, m, p = sp.symbols("n m p")
 
 
-class _OfArm(Part):
+class _OfArm(Primitive):
     """Its arguments are its kind, its arm, and the names of any vectors."""
 
     args: tuple[Any, ...]

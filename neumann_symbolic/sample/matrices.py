@@ -12,7 +12,7 @@ from sympy.printing.precedence import precedence
 
 from ..export.dialects import LATEX
 from ..export.subjects import expression
-from .reading import Part, to_sympy, to_tree
+from .reading import Primitive, to_sympy, to_tree
 
 
 def typeset(part: sp.Expr) -> str:
@@ -25,7 +25,7 @@ def with_exponent(latex: str, exponent: str | None) -> str:
     return f"{{{latex}}}^{{{exponent}}}" if exponent else latex
 
 
-class SampleMatrix(Part, sp.MatrixExpr):
+class SampleMatrix(Primitive, sp.MatrixExpr):
     """A wrapper that outranks SymPy's operators, and inserts the trace or identity they need.
 
     SymPy refuses to add a number to a 1 x 1 matrix, or to scale a larger matrix by one. Operands

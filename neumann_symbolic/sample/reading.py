@@ -15,7 +15,7 @@ Scope = dict[sp.Basic, str]
 """The indices of the sums around a part, each with a name that no other has."""
 
 
-class Part:
+class Primitive:
     """A SymPy object of ours, which knows its own tree."""
 
     def tree(self, index: Callable[[Any], Any]) -> Tree | sp.Basic:
@@ -34,7 +34,7 @@ def to_trees(expressions: Sequence[Any]) -> list[Tree]:
     parts = list(map(to_sympy, expressions))
     trees = [_Reader().read(part, {}, 0) for part in parts]
     names = {node[1] for tree in trees for node in nodes(tree) if node[0] == "symbol"}
-    dummies = {x for part in parts for x in part.atoms(sp.Dummy) if not isinstance(x, Part)}
+    dummies = {x for part in parts for x in part.atoms(sp.Dummy) if not isinstance(x, Primitive)}
     symbols = {x for part in parts for x in part.atoms(sp.Symbol)}
     for dummy in dummies:
         if dummy.name in names and sum(x.name == dummy.name for x in symbols) > 1:
@@ -56,7 +56,7 @@ class _Reader:
             return self.read(operand, scope, depth + 1)
 
         match part:
-            case Part():
+            case Primitive():
                 own = part.tree(lambda at: _index(at, scope))
                 if not isinstance(own, tuple):
                     return self.read(own, scope, depth)
@@ -115,7 +115,7 @@ def _bound(total: sp.Sum, scope: Scope) -> tuple[Scope, list[str]]:
 
 
 def _index(at: Any, scope: Scope) -> Any:
-    if isinstance(at, Part):
+    if isinstance(at, Primitive):
         return at.tree(lambda inner: _index(inner, scope))
     if not isinstance(at, sp.Symbol | sp.Idx):
         raise ValueError(f"an index must be a symbol j or perm[j], not {at!s:.60}")

@@ -14,10 +14,10 @@ from ..expressions.definitions import Equation
 from ..expressions.trees import MAX_ARMS, Tree, check_name
 from ..runtime.inputs import whole_number
 from .matrices import SampleMatrix, typeset, with_exponent
-from .reading import Part, to_sympy
+from .reading import Primitive, to_sympy
 
 
-class Constant(Part, sp.Dummy):
+class Constant(Primitive, sp.Dummy):
     """A formula that stands inside a statistic."""
 
     equation: Equation
@@ -41,7 +41,7 @@ class Constant(Part, sp.Dummy):
         return with_exponent(typeset(self), exp)
 
 
-class OverBlocks(Part, sp.Expr):
+class OverBlocks(Primitive, sp.Expr):
     """A scalar summed over the blocks."""
 
     is_commutative = True
@@ -76,7 +76,7 @@ class MatrixOverBlocks(SampleMatrix):
         return MatrixOverBlocks(self.args[0].diff(symbol))
 
 
-class Entry(Part, sp.Expr):
+class Entry(Primitive, sp.Expr):
     """Something indexed. Its arguments are those of its tree: a kind, any details, and indices."""
 
     is_commutative = True

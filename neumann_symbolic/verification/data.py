@@ -9,7 +9,7 @@ import numpy as np
 from ..expressions.definitions import Definition
 from ..runtime.inputs import Array
 from .cases import Setting, Sizes
-from .populations import Population, fractions
+from .populations import ExactPopulation, fractions
 from .precision import is_irrational
 
 
@@ -18,7 +18,7 @@ class Data(NamedTuple):
 
     X: Array
     named: dict[str, Any]
-    population: Population
+    population: ExactPopulation
 
     def inputs(self, definition: Definition, sizes: Sizes) -> dict[str, Any]:
         """The keywords of `evaluate`, with a row for each unit."""
@@ -81,14 +81,14 @@ def draw_rows(
         for block in set(blocks) if not in_core.all() else ():  # Blank rows must be the mean.
             own = np.flatnonzero((np.array(blocks) == block) & in_core)
             X[own[-1]] = -X[own[:-1]].sum(axis=0)
-        population = Population(X.tolist(), copies, blocks)
+        population = ExactPopulation(X.tolist(), copies, blocks)
         if population.p == p:
             break
     named: dict[str, Any] = {name: integers(len(copies)) for name in definition.vectors}
     if positive:
         named = {name: abs(vector) + spread * in_core.astype(int) for name, vector in named.items()}
     for name in definition.residuals:
-        core = Population(
+        core = ExactPopulation(
             X[in_core].tolist(),
             np.array(copies)[in_core].tolist(),
             np.array(blocks)[in_core].tolist(),

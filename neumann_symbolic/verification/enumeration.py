@@ -12,7 +12,7 @@ from ..runtime.inputs import Array, covariates, whole_number
 from ..runtime.notes import issue
 from ..runtime.whitening import dropped_columns
 from ..support.progress import track
-from .populations import Population, fractions
+from .populations import ExactPopulation, fractions
 
 MAX_SUBSETS = 200_000
 MAX_WORK = 5 * 10**8
@@ -46,7 +46,7 @@ def enumerate_weights(X: Any, m: int, degree: int) -> Array:
     m = whole_number(m, "m", 1, n)
     check_subsets(n, m, work=n * (p + 1) * (p + degree + 1))
     matrix, names = covariates(X, exact=True)
-    population = Population(matrix.tolist())
+    population = ExactPopulation(matrix.tolist())
     issue(dropped_columns(names, population.kept))
     totals = np.full((degree + 1, n), fmpq(0))
     ones = fmpq_mat(m, 1, [1] * m)

@@ -15,7 +15,7 @@ from flint import fmpq, fmpq_mat
 from ..runtime.inputs import Array
 
 
-class Population:
+class ExactPopulation:
     """Covariates that are centred in each block. Columns that add nothing are not `kept`."""
 
     def __init__(

@@ -17,7 +17,7 @@ from ..expressions.trees import Tree
 from .cases import Sizes
 from .data import Data, draw_rows
 from .interpreter import Interpreter, Sample, Scene, Statistic
-from .populations import Population, fractions
+from .populations import ExactPopulation, fractions
 from .sums import Valuer
 
 _TALLIES = 5000  # About the most that one case may list.
@@ -87,7 +87,7 @@ def _rates(equation: Equation, rng: np.random.Generator) -> Iterator[Rate]:
         try:
             for each in (copies // 2, copies):
                 data = Data(
-                    rows.X, named, Population(rows.X.tolist(), [each] * len(blocks), blocks)
+                    rows.X, named, ExactPopulation(rows.X.tolist(), [each] * len(blocks), blocks)
                 )
                 sizes = _sizes(each * blocks.count(0), definition) * (max(blocks) + 1)
                 truth = fractions(_Whole(data, sizes).value(definition))[0]
