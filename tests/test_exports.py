@@ -3,6 +3,7 @@
 import re
 import shutil
 import subprocess
+from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
@@ -191,5 +192,16 @@ def test_equations_fit_the_page(tmp_path):
 @pytest.mark.parametrize("which", [3, 6, 7, 8, None])
 def test_reports_compile(which, tmp_path):
     formula = hostile_formula() if which is None else formulas_to_print()[which]
-    overfull = compile_latex(reports.to_latex(View(formula), formula.to_latex()), tmp_path)
+    overfull = compile_latex(reports.to_latex(View(formula), r"50% of \x_{^#"), tmp_path)
     assert which is None or overfull == []
+
+
+@needs_latex
+@pytest.mark.parametrize("source", ["1", "1 --blocks", "blocks-v3", "chances-v3", "series-v3"])
+def test_the_commands_report_compiles(source, cli, tmp_path):
+    stored = Path(__file__).with_name("data") / f"{source}.json"
+    arguments = [stored] if stored.exists() else source.split()
+    assert cli("report", *arguments, "-o", tmp_path / "report.tex")[0] == 0
+    document = (tmp_path / "report.tex").read_text("utf-8")
+    assert "Verified" in document
+    assert compile_latex(document, tmp_path) == []

@@ -1,5 +1,6 @@
 """A document that draws each diagram beside its statistic and its coefficient."""
 
+import html
 import re
 from collections.abc import Iterator
 
@@ -29,7 +30,7 @@ body {{ font: 17px/1.5 Georgia, serif; max-width: 68em; margin: 2em auto; paddin
 table {{ border-collapse: collapse; width: 100%; }}
 th, td {{ border-top: 1px solid #ccc; padding: .5em .7em; text-align: left;
   vertical-align: top; }}
-td:nth-child(3) {{ white-space: nowrap; }}
+td:nth-child(3) {{ min-width: 12em; }}
 sub {{ font-style: italic; }}
 .chunk {{ white-space: nowrap; }}
 .fraction {{ display: inline-flex; flex-direction: column; text-align: center;
@@ -51,7 +52,8 @@ _LATEX = r"""\documentclass[a4paper]{{article}}
 \setlength{{\parindent}}{{0pt}}
 \setlength{{\parskip}}{{1ex}}
 \newcommand{{\term}}[4]{{\par\hrule height 0.2pt\nobreak
-  \parbox{{1cm}}{{#1}}\parbox{{4.2cm}}{{#2}}$\displaystyle #3$\par\nobreak
+  {{\raggedright\hangindent=5.2cm\lineskip=3pt
+  \parbox{{1cm}}{{#1}}\parbox{{4.2cm}}{{#2}}$\displaystyle #3$\par}}\nobreak
   {{\raggedright\leftskip=5.2cm\parskip=2pt\lineskip=3pt\small$\times$ #4\par}}\medskip}}
 \begin{{document}}
 {{\Large\raggedright The closed form of {subject}\par}}
@@ -117,7 +119,14 @@ def _paragraphs(view: View, status: str, dialect: Dialect, rows: list[str]) -> I
         chunks = [x for each in summands(view.of_value(variable), dialect) for x in each]
         yield _flowing([symbol(variable.code, view.style(dialect)), "=", *chunks], dialect)
     falling = any(re.search(r"\)(_\{|<sub>)\d", row) for row in rows)
-    yield from (legend(view, dialect, falling), status)
+    yield from (legend(view, dialect, falling), _as_text(status, dialect))
+
+
+def _as_text(words: str, dialect: Dialect) -> str:
+    """Plain words that may hold such signs as those of xi[1]_i and 10^9."""
+    if dialect is HTML:
+        return html.escape(words)
+    return re.sub(r"[\\{}$&#^_%~]", lambda sign: rf"\texttt{{\char{ord(sign[0])}}}", words)
 
 
 def _key_to_drawings(view: View, terms: int) -> str:
