@@ -225,3 +225,15 @@ def test_verifying_a_difference_does_not_say_that_it_is_zero():
 def test_what_cannot_be_checked_is_refused(keywords, cause):
     with pytest.raises(ValueError, match=cause):
         ns.verify(ns.derive(0), **keywords)
+
+
+def test_an_arm_that_is_too_small_is_no_fault_at_any_n():
+    variance = ns.variance(mean("y"))
+    estimator = ns.unbiased(variance, observed={"y": 1})
+    assert [case.m for case in ns.verify(estimator, n=1000, p=1, m=[1, 2]).cases] == [2]
+
+    def claim(m, n, y):
+        return (1 - m / n) * y.var(ddof=1) * (m - 1) / (m * (m - 1))
+
+    assert ns.verify(variance, claim=claim, n=300, p=1, m=[1, 2])
+    assert not ns.verify(variance, claim=lambda m, y: 1 / (m - 50), n=300, p=1, m=50)

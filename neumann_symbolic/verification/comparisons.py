@@ -42,6 +42,7 @@ from .sums import Valuer
 _FEW_TERMS = 150  # A longer formula runs its programs on one case only.
 _EVALUATED_TERMS = 400  # Past this, planning would take most of the time.
 _SHOWN_UNITS = 300
+_SMALL_ARM = 12
 _CALLED_UNITS = (40, 150)  # A function needs a row for each unit, so its large cases are these.
 
 
@@ -92,6 +93,11 @@ class Comparison(ABC):
         except ZeroDivisionError:
             return Undefined.DEFINITION
         return self._compare(setting, interpreter, truth)
+
+    def _is_small(self, setting: Setting, sizes: Sizes) -> bool:
+        """Whether an estimator or a claim may rightly have no value, as 1/(m - 1) has none."""
+        first_arm = 1 if self.formula.definition.replace else 0
+        return not setting.has_blanks or min(min(own[first_arm:]) for own in sizes) <= _SMALL_ARM
 
     def within_reach(self, large: list[Setting], rng: np.random.Generator) -> list[Setting]:
         """The large cases, as this candidate can run them."""
@@ -200,7 +206,7 @@ class FormulaCheck(Comparison):
         try:
             found = terms_value(terms, formula, interpreter)
         except ZeroDivisionError:
-            if formula.definition.random and not setting.has_blanks:  # An arm is too small for it.
+            if formula.definition.random and self._is_small(setting, interpreter.sizes):
                 return Undefined.DEFINITION
             return Mismatch(0, truth[0], "a division by zero", self.name)
         if wrong := mismatch(truth, found, self.name, self._precision):
@@ -259,7 +265,7 @@ class ClaimCheck(Comparison):
         try:
             found = self._claimed(interpreter)
         except ZeroDivisionError:
-            if setting.has_blanks:
+            if not self._is_small(setting, interpreter.sizes):
                 return Mismatch(0, truth[0], "no finite value", self.name)
             return Undefined.CANDIDATE
         rounded = isinstance(found[0], float)
