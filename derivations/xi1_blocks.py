@@ -258,6 +258,11 @@ class MemoryLimitError(ValueError):
         )
 
 
+def tiles(length: int, size: int) -> list[slice]:
+    """Slices that cover a length."""
+    return [slice(start, start + size) for start in range(0, length, size)]
+
+
 def in_bytes(count: float) -> str:
     """A number of bytes, for a person."""
     return f"{count / 1e9:.3g} GB" if count >= 1e9 else f"{count / 1e6:.3g} MB"
@@ -455,9 +460,9 @@ def whiten(matrix: Array, names: list[str], blocks: Any = None) -> Whitened:
     With `blocks`, which are Groups, X is centred in each.
     """
     n, p = matrix.shape
-    tiles = [slice(start, start + WHITENING_ROWS) for start in range(0, n, WHITENING_ROWS)]
+    row_tiles = tiles(n, WHITENING_ROWS)
     columns = np.empty((p, n))
-    for rows in tiles:
+    for rows in row_tiles:
         columns[:, rows] = matrix[rows].T
     # Scaling by a power of two is exact, and the second centring removes the first one's error.
     _, exponents = np.frexp(np.maximum(columns.max(axis=1), -columns.min(axis=1)))
@@ -470,17 +475,17 @@ def whiten(matrix: Array, names: list[str], blocks: Any = None) -> Whitened:
     notes: list[Warning] = []
     if not amplification < WELL_CONDITIONED:
         triangle: Any = columns.T if p >= n else np.empty((0, p))
-        for rows in tiles if p < n else ():
+        for rows in row_tiles if p < n else ():
             triangle = np.linalg.qr(np.vstack([triangle, columns[:, rows].T]), mode="r")
         most = n - (1 if blocks is None else len(blocks))
         transform, kept = by_gram_schmidt(triangle, offsets, names, most, notes)
     white = columns[: len(kept)]
-    for rows in tiles:
+    for rows in row_tiles:
         white[:, rows] = transform * np.sqrt(n) @ columns[kept if p > len(kept) else ..., rows]
     if not amplification < POLISHED:
         remove_means(white, blocks)
         polish = by_cholesky(white, np.zeros(len(kept)))[0] * np.sqrt(n)
-        for rows in tiles:
+        for rows in row_tiles:
             white[:, rows] = polish @ white[:, rows]
     notes += dropped_columns(names, kept)
     if not kept:  # Then G is zero, and one row of zeros spares the plans an empty axis.
@@ -639,7 +644,7 @@ class Arguments(NamedTuple):
     named: dict[str, Any]
     assignment: Array | None
     blocks: Groups | None
-    sizes_by_block: Array | None
+    sizes_by_block: Array
 
     def in_arm(self, arm: int | None) -> Array:
         """Whether each unit is in an arm; for None, that it is any unit."""
@@ -1092,11 +1097,6 @@ def as_matrices(
     height = math.prod(moved.shape[len(batch) : len(batch) + len(rows)])
     stack = moved.reshape(*moved.shape[: len(batch)], height, -1)
     return stack if array.itemsize in stack.strides[-2:] else np.ascontiguousarray(stack)
-
-
-def tiles(length: int, size: int) -> list[slice]:
-    """Slices that cover a length."""
-    return [slice(start, start + size) for start in range(0, length, size)]
 
 
 def monomials(X: Array, c: int) -> Array:
@@ -2345,12 +2345,10 @@ class Runner:
             self.results[number] = np.zeros(lengths, self._data.columns.dtype)
         slices = []
         for label, tile in next(iter(steps.values())).loops:
-            size = shared_tile or tile
-            starts = range(0, self._shape.length(order_of(label)), size)
-            slices.append([slice(start, start + size) for start in starts])
-        for tiles in itertools.product(*slices):
+            slices.append(tiles(self._shape.length(order_of(label)), shared_tile or tile))
+        for current in itertools.product(*slices):
             for number, step in steps.items():
-                cuts = {loop.label: cut for loop, cut in zip(step.loops, tiles, strict=True)}
+                cuts = {loop.label: cut for loop, cut in zip(step.loops, current, strict=True)}
                 target = tuple(cuts.get(label, WHOLE) for label in step.node.labels)
                 self.results[number][target] += self._computed(step.node, cuts)
             yield 1 / math.prod(map(len, slices))

@@ -232,6 +232,11 @@ def check_memory(entries: int, memory_limit: float) -> None:
         raise MemoryLimitError(8 * entries, memory_limit)
 
 
+def tiles(length: int, size: int) -> list[slice]:
+    """Slices that cover a length."""
+    return [slice(start, start + size) for start in range(0, length, size)]
+
+
 def in_bytes(count: float) -> str:
     """A number of bytes, for a person."""
     return f"{count / 1e9:.3g} GB" if count >= 1e9 else f"{count / 1e6:.3g} MB"
@@ -330,9 +335,9 @@ def whiten(matrix: Array, names: list[str], blocks: Any = None) -> Whitened:
     With `blocks`, which are Groups, X is centred in each.
     """
     n, p = matrix.shape
-    tiles = [slice(start, start + WHITENING_ROWS) for start in range(0, n, WHITENING_ROWS)]
+    row_tiles = tiles(n, WHITENING_ROWS)
     columns = np.empty((p, n))
-    for rows in tiles:
+    for rows in row_tiles:
         columns[:, rows] = matrix[rows].T
     # Scaling by a power of two is exact, and the second centring removes the first one's error.
     _, exponents = np.frexp(np.maximum(columns.max(axis=1), -columns.min(axis=1)))
@@ -345,17 +350,17 @@ def whiten(matrix: Array, names: list[str], blocks: Any = None) -> Whitened:
     notes: list[Warning] = []
     if not amplification < WELL_CONDITIONED:
         triangle: Any = columns.T if p >= n else np.empty((0, p))
-        for rows in tiles if p < n else ():
+        for rows in row_tiles if p < n else ():
             triangle = np.linalg.qr(np.vstack([triangle, columns[:, rows].T]), mode="r")
         most = n - (1 if blocks is None else len(blocks))
         transform, kept = by_gram_schmidt(triangle, offsets, names, most, notes)
     white = columns[: len(kept)]
-    for rows in tiles:
+    for rows in row_tiles:
         white[:, rows] = transform * np.sqrt(n) @ columns[kept if p > len(kept) else ..., rows]
     if not amplification < POLISHED:
         remove_means(white, blocks)
         polish = by_cholesky(white, np.zeros(len(kept)))[0] * np.sqrt(n)
-        for rows in tiles:
+        for rows in row_tiles:
             white[:, rows] = polish @ white[:, rows]
     notes += dropped_columns(names, kept)
     if not kept:  # Then G is zero, and one row of zeros spares the plans an empty axis.
@@ -546,11 +551,6 @@ def through_monomials(X: Array, c: int, M: Array) -> Array:
         right = (moments.T @ monomials(X[i], a).T).reshape(monomial_count(p, b), *M[i].T.shape)
         product[i] = np.einsum("bki,ib->ik", right, monomials(X[i], b))
     return product
-
-
-def tiles(length: int, size: int) -> list[slice]:
-    """Slices that cover a length."""
-    return [slice(start, start + size) for start in range(0, length, size)]
 
 
 def monomial_count(p: int, c: int) -> int:

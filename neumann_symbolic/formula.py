@@ -21,7 +21,7 @@ from .export.storage.reading import loads
 from .export.storage.writing import dumps
 from .export.subjects import subject
 from .export.views import View
-from .expressions.algebra import is_value, is_zero, substituted, value_of
+from .expressions.algebra import equation_of, is_value, is_zero, substituted
 from .expressions.definitions import Equation
 from .numeric.calls import Call
 from .runtime.notes import issue
@@ -331,7 +331,7 @@ class Formula(Equation):
         tree = to_tree(result)
         if not is_value(tree):
             return result
-        equation = value_of(tree, [self, *(x.equation for x in other.atoms(Constant))])
+        equation = equation_of(tree, [self, *(x.equation for x in other.atoms(Constant))])
         return Formula(equation.terms, equation.definition)
 
     def __add__(self, other: Any) -> Any:

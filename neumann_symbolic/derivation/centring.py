@@ -14,7 +14,7 @@ from ..combinatorics.marks import MEMBER, Marks, arms_of, block_mean, fixed, nam
 from ..combinatorics.sketches import Sketch
 from .coefficients import Coefficient
 from .combinations import Terms, normalised
-from .locals import block_of, tied, with_local
+from .locals import block_of, lone_vertices, tied, with_local
 from .merging import merged, nonzero
 from .rings import Variable
 from .sampling import Blocked, Sampling
@@ -81,14 +81,11 @@ def _summed(
     sketch: Sketch, zeros: set[Marks], sampling: Sampling
 ) -> tuple[Sketch, Coefficient] | None:
     """Carry out the sums of a centred vector alone, which give None, and of an indicator alone."""
-    busy = {0, *(end for edge in sketch.edges for end in edge)}
-    busy |= {end for *ends, matrix in sketch.links if matrix != MEMBER for end in ends}
     members = {unit for unit, _, matrix in sketch.links if matrix == MEMBER}
     outside = Coefficient.of(1)
     gone = set()
-    for vertex, marks in enumerate(sketch.marks):
-        if vertex in busy:
-            continue
+    for vertex in lone_vertices(sketch):
+        marks = sketch.marks[vertex]
         if marks in zeros:
             return None
         if len(marks) == 1 and not fixed(marks) and sampling.has_fixed_sizes:

@@ -66,6 +66,13 @@ def block_of(sketch: Sketch, unit: int) -> int:
     return next(block for own, block, matrix in sketch.links if (own, matrix) == (unit, MEMBER))
 
 
+def lone_vertices(sketch: Sketch) -> list[int]:
+    """The summed vertices that no edge and no matrix joins to another, though a block may."""
+    busy = {0, *(end for edge in sketch.edges for end in edge)}
+    busy |= {end for *ends, matrix in sketch.links if matrix != MEMBER for end in ends}
+    return [vertex for vertex in range(len(sketch.marks)) if vertex not in busy]
+
+
 def tied(sketch: Sketch, units: Iterable[int]) -> Sketch:
     """Give each of these units a block if it has none, which leaves the value as it is."""
     marks = list(sketch.marks)

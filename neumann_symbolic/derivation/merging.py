@@ -15,7 +15,7 @@ import flint
 from ..combinatorics.diagrams import Diagram
 from ..combinatorics.marks import BLOCK, MEMBER, index, locals_of
 from ..combinatorics.sketches import Sketch
-from .coefficients import Coefficient, Term, collect
+from .coefficients import Coefficient, collect
 from .combinations import MAX_PRODUCTS, Terms, normalised
 from .locals import block_of, factor_of, is_local, local_at, tied, with_local, without_local
 from .rings import common_multiple, m, monomials, n, together
@@ -132,4 +132,4 @@ def _expansions(factors: Sequence[Coefficient]) -> list[list[Coefficient]]:
 
 def nonzero(terms: Terms, given_unit: bool) -> Terms:
     """Without the terms that are zero once psi is written out, since the psi obey relations."""
-    return tuple(Term(*term) for term in terms if term.coefficient.simplified(given_unit))
+    return tuple(term for term in terms if term.coefficient.simplified(given_unit))

@@ -13,11 +13,11 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import chain
-from math import factorial, prod
+from math import prod
 
 from ..combinatorics.marks import COUNT, Marks, arms_of, indicator
 from ..combinatorics.quotients import Arms
-from ..combinatorics.sketches import Sketch, all_partitions, vanishes
+from ..combinatorics.sketches import Sketch, all_partitions, mobius_weight, vanishes
 from .coefficients import Coefficient
 from .locals import OWN_CHANCE, block_of, tied, with_local
 from .rings import ONE, Kind, Polynomial, Variable, falling, m, n, t, together
@@ -185,11 +185,7 @@ class Blocked(Sampling):
                 divided = with_local(divided, group[0], Complete(self.arms).chance(arms) ** -1)
             for unions in all_partitions(groups):
                 merged = divided.merged([list(chain(*union)) for union in unions])
-                yield merged, Coefficient.of(prod(map(_mobius, map(len, unions))))
-
-
-def _mobius(merged: int) -> int:
-    return (-1) ** (merged - 1) * factorial(merged - 1)
+                yield merged, Coefficient.of(mobius_weight(unions))
 
 
 def _at_own_chance(polynomial: Polynomial) -> Coefficient:
@@ -202,7 +198,7 @@ def _block_cumulant(parts: tuple[Arms, ...], arms: int) -> Coefficient:
     total = Coefficient.of(0)
     for groups in all_partitions(parts):
         moments = (_block_moment(tuple(group), arms) for group in groups)
-        total += prod(moments, start=Coefficient.of(_mobius(len(groups))))
+        total += prod(moments, start=Coefficient.of(mobius_weight([groups])))
     return total
 
 

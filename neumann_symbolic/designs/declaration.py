@@ -130,7 +130,9 @@ def cluster_values(values: Array, clusters: Groups, conflict: str) -> Array:
     differs = values != values[first][clusters.codes]
     if differs.any():
         label = clusters.labels[clusters.codes[differs.argmax()]]
-        raise ValueError(f"the cluster {label!r} has {conflict}, but it is assigned as a whole")
+        raise ValueError(
+            f"the cluster {label!r} has {conflict}, but a cluster is assigned as a whole"
+        )
     return values[first]
 
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..designs.declaration import blocks_of_clusters, cluster_values
 from ..runtime.groups import Groups
 from ..runtime.inputs import Array
 from ..tables.trials import Trial
@@ -51,12 +52,11 @@ def randomized_units(trial: Trial, y: Array, X: Array) -> Units:
     individuals = blocks.counts
     sizes = None
     if trial.clusters is not None:
-        first = _first_rows(trial.clusters, blocks, treated)
+        blocks = blocks_of_clusters(blocks, trial.clusters)
+        treated = cluster_values(treated, trial.clusters, "units of both arms")
         sizes = trial.clusters.counts
         y = trial.clusters.totals(y) / sizes.mean()
         X = trial.clusters.totals(X) / sizes.mean()
-        treated = treated[first]
-        blocks = Groups(blocks.codes[first], blocks.labels)
     share = blocks.means(1.0 * treated)
     lopsided = (share == 0) | (share == 1)
     if lopsided.any():
@@ -70,27 +70,6 @@ def randomized_units(trial: Trial, y: Array, X: Array) -> Units:
         all_units = all_units + trial.others.units
         individuals = individuals + trial.others.individuals
     return Units(y, treated, X, blocks, sizes, all_units, individuals)
-
-
-def _first_rows(clusters: Groups, blocks: Groups, treated: Array) -> Array:
-    """A row of each cluster, once it is known to have one block and one arm."""
-    _, first = np.unique(clusters.codes, return_index=True)
-    leader = first[clusters.codes]
-    split = blocks.codes != blocks.codes[leader]
-    if split.any():
-        row = split.argmax()
-        one, other = (blocks.labels[code] for code in blocks.codes[[leader[row], row]])
-        raise ValueError(
-            f"the cluster {clusters.labels[clusters.codes[row]]!r} lies in two blocks, {one!r} "
-            f"and {other!r}: give each cluster its own label"
-        )
-    mixed = treated != treated[leader]
-    if mixed.any():
-        raise ValueError(
-            f"the cluster {clusters.labels[clusters.codes[mixed.argmax()]]!r} has units of both "
-            "arms, but a cluster is assigned as a whole"
-        )
-    return first
 
 
 def _whitened(X: Array) -> Array:

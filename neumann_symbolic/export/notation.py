@@ -137,9 +137,11 @@ def _factors(number: int, powers: Counter[Factor], style: Style) -> Chunks:
         return run
 
     for part in powers:
-        while len(run := run_from(part)) >= _FALLING_RUN:
+        run = run_from(part)
+        while len(run) >= _FALLING_RUN:
             written.append(style.dialect.indexed.format(spell(part, 1), len(run)))
             powers.subtract(run)
+            run = run_from(part)
         if powers[part]:
             written.append(spell(part, powers[part]))
     return written

@@ -9,7 +9,7 @@ from ..combinatorics.marks import BLOCK, MEMBER, Marks, arms_of, locals_of, name
 from ..combinatorics.sketches import Sketch
 from ..derivation.coefficients import Coefficient, Term, collect
 from ..derivation.combinations import Terms, negated, normalised
-from ..derivation.locals import local_at, tied, with_local
+from ..derivation.locals import local_at, lone_vertices, tied, with_local
 from ..derivation.populations import SUM, Value, value_of, values_in
 from ..derivation.rings import Variable, by_powers, n
 from ..derivation.sampling import Blocked, Sampling
@@ -90,10 +90,7 @@ def in_moments(terms: Terms, centred: Mapping[str, int | None], sampling: Sampli
     sketches = []
     for diagram, coefficient in terms:
         sketch = Sketch.of(diagram)
-        busy = {0, *(end for edge in sketch.edges for end in edge)}
-        busy |= {end for *ends, matrix in sketch.links if matrix != MEMBER for end in ends}
-        lone = {v: marks for v, marks in enumerate(sketch.marks) if v not in busy}
-        moments = {v: _moment(marks, centred, sampling) for v, marks in lone.items()}
+        moments = {v: _moment(sketch.marks[v], centred, sampling) for v in lone_vertices(sketch)}
         named = {v: moment for v, moment in moments.items() if moment}
         if isinstance(sampling, Blocked):
             sketch = tied(sketch, named)

@@ -6,8 +6,7 @@ from dataclasses import replace
 from ..derivation.combinations import Terms
 from ..derivation.estimability import estimator
 from ..derivation.merging import in_basis, merged
-from ..derivation.populations import value_of as population_value
-from ..derivation.populations import values_in, without_values
+from ..derivation.populations import value_of, values_in, without_values
 from .cumulants import checked
 from .definitions import UNIT, Definition, Equation, has_blocks, is_per_unit
 from .expansion import expand, sampling_of
@@ -32,7 +31,7 @@ def residuals_within(trees: Sequence[Tree]) -> set[str]:
     return {name for equation in inner for name in equation.definition.residuals}
 
 
-def value_of(tree: Tree, operands: Sequence[Equation]) -> Equation:
+def equation_of(tree: Tree, operands: Sequence[Equation]) -> Equation:
     """The formula that an expression in these formulas comes to."""
     inner = [operand.definition for operand in operands]
     # An estimator, or a formula in unequal chances, means nothing under another design.
@@ -82,7 +81,7 @@ def substituted(equation: Equation, target: Tree, value: Tree) -> Equation:
     if outline(value).has_data:
         raise ValueError("the value must be a number, or be in n, p, the sizes and symbols")
     tree = "at", ("formula", Equation(equation.terms, definition, equation.degree)), target, value
-    result = value_of(tree, [equation])
+    result = equation_of(tree, [equation])
     chance = definition.probability and replaced(definition.probability, target, value)
     return Equation(result.terms, replace(result.definition, probability=chance))
 
@@ -96,7 +95,7 @@ def estimator_of(equation: Equation, observed: Mapping[str, int]) -> Equation:
             "an estimator, or a moment over permutations"
         )
     for variable in values_in(equation.terms):
-        inner = (term.diagram.vertex_marks for term in population_value(variable).argument)
+        inner = (term.diagram.vertex_marks for term in value_of(variable).argument)
         if hidden := {x for each in inner for marks in each for x in marks} & set(observed):
             raise ValueError(
                 f"the outcome {min(hidden)!r} stands in a denominator, a root or a function, "

@@ -200,7 +200,7 @@ class Call:
         factors = list(map(factor_of, marks))
         rows: Any = []
         blocks = arguments.blocks
-        if blocks is not None and arguments.sizes_by_block is not None:
+        if blocks is not None:
 
             def at_sizes(units: int, sampled: int, *others: int) -> list[Fraction]:
                 point = {"n": units, "m": sampled, "p": 0, **_further_arms(others)}

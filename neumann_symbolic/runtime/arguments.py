@@ -37,7 +37,7 @@ class Arguments(NamedTuple):
     named: dict[str, Any]
     assignment: Array | None
     blocks: Groups | None
-    sizes_by_block: Array | None
+    sizes_by_block: Array
 
     def in_arm(self, arm: int | None) -> Array:
         """Whether each unit is in an arm; for None, that it is any unit."""

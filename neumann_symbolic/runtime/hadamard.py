@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from .inputs import Array
+from .limits import tiles
 from .planner.kernels import monomial_indices, monomial_weights, next_monomials
 
 GRAM_TILE = 384
@@ -53,11 +54,6 @@ def through_monomials(X: Array, c: int, M: Array) -> Array:
         right = (moments.T @ monomials(X[i], a).T).reshape(monomial_count(p, b), *M[i].T.shape)
         product[i] = np.einsum("bki,ib->ik", right, monomials(X[i], b))
     return product
-
-
-def tiles(length: int, size: int) -> list[slice]:
-    """Slices that cover a length."""
-    return [slice(start, start + size) for start in range(0, length, size)]
 
 
 def monomial_count(p: int, c: int) -> int:

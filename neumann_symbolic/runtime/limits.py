@@ -1,4 +1,4 @@
-"""The refusal of work that does not fit in memory, and amounts in words."""
+"""Keeping work within memory: its refusal, its tiles, and amounts in words."""
 
 
 class MemoryLimitError(ValueError):
@@ -18,6 +18,11 @@ def check_memory(entries: int, memory_limit: float) -> None:
     """Refuse to hold so many floats, if they pass the limit."""
     if 8 * entries > memory_limit:
         raise MemoryLimitError(8 * entries, memory_limit)
+
+
+def tiles(length: int, size: int) -> list[slice]:
+    """Slices that cover a length."""
+    return [slice(start, start + size) for start in range(0, length, size)]
 
 
 def in_bytes(count: float) -> str:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .inputs import Array
+from .limits import tiles
 from .notes import issue
 from .totals import EPSILON, TRUSTED_ERROR, digits_left
 
@@ -37,9 +38,9 @@ def whiten(matrix: Array, names: list[str], blocks: Any = None) -> Whitened:
     With `blocks`, which are Groups, X is centred in each.
     """
     n, p = matrix.shape
-    tiles = [slice(start, start + WHITENING_ROWS) for start in range(0, n, WHITENING_ROWS)]
+    row_tiles = tiles(n, WHITENING_ROWS)
     columns = np.empty((p, n))
-    for rows in tiles:
+    for rows in row_tiles:
         columns[:, rows] = matrix[rows].T
     # Scaling by a power of two is exact, and the second centring removes the first one's error.
     _, exponents = np.frexp(np.maximum(columns.max(axis=1), -columns.min(axis=1)))
@@ -52,17 +53,17 @@ def whiten(matrix: Array, names: list[str], blocks: Any = None) -> Whitened:
     notes: list[Warning] = []
     if not amplification < WELL_CONDITIONED:
         triangle: Any = columns.T if p >= n else np.empty((0, p))
-        for rows in tiles if p < n else ():
+        for rows in row_tiles if p < n else ():
             triangle = np.linalg.qr(np.vstack([triangle, columns[:, rows].T]), mode="r")
         most = n - (1 if blocks is None else len(blocks))
         transform, kept = by_gram_schmidt(triangle, offsets, names, most, notes)
     white = columns[: len(kept)]
-    for rows in tiles:
+    for rows in row_tiles:
         white[:, rows] = transform * np.sqrt(n) @ columns[kept if p > len(kept) else ..., rows]
     if not amplification < POLISHED:
         remove_means(white, blocks)
         polish = by_cholesky(white, np.zeros(len(kept)))[0] * np.sqrt(n)
-        for rows in tiles:
+        for rows in row_tiles:
             white[:, rows] = polish @ white[:, rows]
     notes += dropped_columns(names, kept)
     if not kept:  # Then G is zero, and one row of zeros spares the plans an empty axis.

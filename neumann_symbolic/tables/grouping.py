@@ -63,9 +63,10 @@ def other_arms(
     """Count the rows of the other arms within each of the `blocks`."""
     theirs = crossed(others, block_names, "block")
     assert theirs is not None
-    clusters = crossed(others, [*block_names, *cluster_names], "cluster")
     units = theirs.counts
-    if cluster_names and clusters is not None:
+    if cluster_names:
+        clusters = crossed(others, [*block_names, *cluster_names], "cluster")
+        assert clusters is not None
         _, first_rows = np.unique(clusters.codes, return_index=True)
         units = np.bincount(theirs.codes[first_rows])
     known = set(blocks.labels)

@@ -13,7 +13,7 @@ import sympy as sp
 from ..export.dialects import TEXT
 from ..export.equations import order_of_n
 from ..export.subjects import subject
-from ..expressions.algebra import value_of
+from ..expressions.algebra import equation_of
 from ..expressions.definitions import Equation
 from ..expressions.series import remainder
 from ..formula import Formula
@@ -233,7 +233,7 @@ class ClaimCheck(Comparison):
         if self._function is None:
             self._claim = claimed_definition(to_tree(claim), formula.definition)
             self.is_irrational = self.is_irrational or is_irrational(self._claim)
-            written = value_of(self._claim.statistics[0], [formula])
+            written = equation_of(self._claim.statistics[0], [formula])
             self.equation = Equation(formula.terms + written.terms, formula.definition)
             # Terms that were read from a file need not be what their definition says.
             self._own_terms = claim if isinstance(claim, Formula) else None

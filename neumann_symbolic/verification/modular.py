@@ -33,9 +33,10 @@ class Residues(NamedTuple):
 
 def random_prime(rng: np.random.Generator) -> int:
     """One below 2^29, so that 32 products of residues add up within 63 bits."""
-    while not fmpz(candidate := int(rng.integers(1 << 28, 1 << 29))).is_prime():
-        continue
-    return candidate
+    while True:
+        candidate = int(rng.integers(1 << 28, 1 << 29))
+        if fmpz(candidate).is_prime():
+            return candidate
 
 
 def residues(

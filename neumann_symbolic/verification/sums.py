@@ -178,9 +178,8 @@ class Valuer:
             numbers = [point.value(term.coefficient, False) for term in argument]
             total = _total(argument, numbers, sums, 1)[0]
             if function != SUM:
-                total = taylor(fmpq(1, function) if isinstance(function, int) else function, total)[
-                    0
-                ]
+                power_or_name = fmpq(1, function) if isinstance(function, int) else function
+                total = taylor(power_or_name, total)[0]
             known[variable.label] = total
         given_unit = self._equation.definition.given_unit
         return [point.value(term.coefficient, given_unit) for term in self._equation.terms]

@@ -17,7 +17,7 @@ from ..statistics import INDICES, indicator, statistic
 from .modules import Module
 
 
-class Operand(NamedTuple):
+class Multiplicand(NamedTuple):
     """One factor: of G, of a named vector or matrix, or of the monomials "x" of some degree."""
 
     kind: Literal["G", "vector", "matrix", "x"]
@@ -53,7 +53,7 @@ class Meanings:
             parts.insert(0, f"sum_{''.join(letters[index] for index in summed)}")
         return f"[{axes}]: {' '.join(parts) or 'multinomials'}"
 
-    def _step(self, number: int, at: Sequence[int]) -> list[Operand]:
+    def _step(self, number: int, at: Sequence[int]) -> list[Multiplicand]:
         """The factors of a step whose axes are these indices."""
         step = self._steps[number]
         if step.node is not None and step.kind == "contract":
@@ -62,36 +62,36 @@ class Meanings:
             inner = next(self._fresh)
             others = [label for label in step.node.labels if label != UNIT_I]
             source = self._node(step.node, {UNIT_I: inner} | dict(zip(others, at, strict=False)))
-            return source + [Operand("G", None, (inner, at[-1]))] * step.what
+            return source + [Multiplicand("G", None, (inner, at[-1]))] * step.what
         match step.kind:
             case "diagonal":
-                return [Operand("G" if step.what is None else "matrix", step.what, (*at, *at))]
+                return [Multiplicand("G" if step.what is None else "matrix", step.what, (*at, *at))]
             case "vector":
-                return [Operand("vector", step.what, tuple(at))]
+                return [Multiplicand("vector", step.what, tuple(at))]
             case "blocked":
                 ends = at[0], next(self._fresh)
                 ((unit, block, name),) = step.what[0].links
-                tie = Operand("matrix", name, (ends[unit], ends[block]))
+                tie = Multiplicand("matrix", name, (ends[unit], ends[block]))
                 return [tie, *self._step(step.inputs[1], [ends[1]])]
             case "sum":
                 at = [next(self._fresh)]
         return [entry for number in step.inputs for entry in self._step(number, at)]
 
-    def _node(self, node: Node, indices: dict[int, int]) -> list[Operand]:
+    def _node(self, node: Node, indices: dict[int, int]) -> list[Multiplicand]:
         at = tuple(indices.setdefault(label, next(self._fresh)) for label in node.labels)
         match node.kind:
             case "stored":
                 return self._step(node.what, at)
             case "gram":
-                return [Operand("G", None, at)] * node.what
+                return [Multiplicand("G", None, at)] * node.what
             case "monomials":
                 axis, unit = at
-                return [Operand("x", node.what, (unit, axis))]
+                return [Multiplicand("x", node.what, (unit, axis))]
             case "matrix":
-                return [Operand("matrix", node.what, at)]
+                return [Multiplicand("matrix", node.what, at)]
         return [entry for part in node.parts for entry in self._node(part, indices)]
 
-    def _diagram(self, entries: list[Operand], free: list[int]) -> Diagram:
+    def _diagram(self, entries: list[Multiplicand], free: list[int]) -> Diagram:
         summed = dict.fromkeys(index for entry in entries for index in entry.at if index > 0)
         indices = [*(free or [0]), *summed]
         edges: list[Any] = []
@@ -107,7 +107,7 @@ class Meanings:
                 marks[vertices[0]].append(what)
         return Diagram.from_edges(edges, list(map(united, marks)), links)
 
-    def _spell(self, entry: Operand, at: list[str]) -> str:
+    def _spell(self, entry: Multiplicand, at: list[str]) -> str:
         kind, what, _ = entry
         if kind == "G":
             return f"g_{at[0]}" if at[0] == at[1] else f"G_{''.join(sorted(at))}"
@@ -119,15 +119,15 @@ class Meanings:
         return TEXT.entry(name, "".join(at))
 
 
-def _with_gram(entries: list[Operand]) -> list[Operand]:
+def _with_gram(entries: list[Multiplicand]) -> list[Multiplicand]:
     """The monomials of degree c at two units, summed over their common axis, are G^c."""
     others = []
-    pairs: dict[int, list[Operand]] = {}
+    pairs: dict[int, list[Multiplicand]] = {}
     for entry in entries:
         if entry.kind == "x" and entry.at[1] > 0:
             pairs.setdefault(entry.at[1], []).append(entry)
         else:
             others.append(entry)
     for first, second in pairs.values():
-        others += [Operand("G", None, (first.at[0], second.at[0]))] * first.what
+        others += [Multiplicand("G", None, (first.at[0], second.at[0]))] * first.what
     return others

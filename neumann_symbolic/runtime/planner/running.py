@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..inputs import Array
+from ..limits import tiles
 from .blocked import BlockLayout, blocked_core
 from .kernels import contract_pair, monomial_indices, monomial_weights, next_monomials
 from .schedule import Plan, make_plan
@@ -153,12 +154,10 @@ class Runner:
             self.results[number] = np.zeros(lengths, self._data.columns.dtype)
         slices = []
         for label, tile in next(iter(steps.values())).loops:
-            size = shared_tile or tile
-            starts = range(0, self._shape.length(order_of(label)), size)
-            slices.append([slice(start, start + size) for start in starts])
-        for tiles in itertools.product(*slices):
+            slices.append(tiles(self._shape.length(order_of(label)), shared_tile or tile))
+        for current in itertools.product(*slices):
             for number, step in steps.items():
-                cuts = {loop.label: cut for loop, cut in zip(step.loops, tiles, strict=True)}
+                cuts = {loop.label: cut for loop, cut in zip(step.loops, current, strict=True)}
                 target = tuple(cuts.get(label, WHOLE) for label in step.node.labels)
                 self.results[number][target] += self._computed(step.node, cuts)
             yield 1 / math.prod(map(len, slices))
