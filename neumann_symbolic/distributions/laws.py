@@ -10,9 +10,11 @@ from typing import Any, Literal
 import numpy as np
 
 from ..runtime.inputs import Array, finite_array, whole_number
+from ..runtime.notes import issue
+from .ties import Tolerance, tolerance_at
 
 MAX_ORDER = 30
-_TIED = 1e-12  # Floats that are this close, for their size, count as equal in a tail.
+_LEVEL_ROUNDING = Fraction(1, 10**12)  # So that (1 - 0.95)/2 is the level 0.025.
 _MOST_STEMS = 60  # A plot of more values is a histogram.
 
 
@@ -49,7 +51,8 @@ class Distribution:
     @property
     def values(self) -> Array:
         """The distinct values in rising order; for a vector, as rows."""
-        return self._table[0]
+        values = self._table[0]
+        return values.astype(float, copy=False) if values.dtype.kind == "f" else values
 
     @cached_property
     def probabilities(self) -> Array:
@@ -108,33 +111,74 @@ class Distribution:
             raise ValueError(f"the level must be between 0 and 1, not {level}")
         reached = np.cumsum(self._table[1])
         needed: Any = Fraction(str(level))  # 0.1 means a tenth.
+        if reached.dtype.kind == "f" or (isinstance(level, float | np.floating) and level < 1):
+            needed *= 1 - _LEVEL_ROUNDING
         if reached.dtype.kind == "f":
-            needed = float(needed) * reached[-1] * (1 - _TIED)
+            needed = float(needed) * reached[-1]
         else:
             needed = math.ceil(needed * int(reached[-1]))
         return self.values[np.searchsorted(reached, needed)]
 
-    def tail(self, value: Any, side: Literal["greater", "less", "two-sided"] = "greater") -> Any:
+    def tail(
+        self,
+        value: Any,
+        side: Literal["greater", "less", "two-sided"] = "greater",
+        *,
+        tolerance: float | None = None,
+    ) -> Any:
         """The chance of a value at least so extreme: at the observed one, a randomization p-value.
 
-        "two-sided" is twice the smaller tail, and at most 1. Floats that differ only by rounding
-        count as equal. A simulated tail P has the standard error sqrt(P (1 - P) / draws).
+        If b of the simulated draws are so extreme, it is (b + 1)/(draws + 1).
+
+        Parameters
+        ----------
+        value
+            A number, or one for each coordinate.
+        side
+            "two-sided" is twice the smaller tail, and at most 1.
+        tolerance
+            Values within this distance of `value` count as equal to it. By default it is read from
+            the gaps between the values, with a warning if that leaves the answer in doubt.
         """
         if side not in ("greater", "less", "two-sided"):
             raise ValueError(f"side must be 'greater', 'less' or 'two-sided', not {side!r}")
         if self._outcomes.ndim > 1:
-            each = np.broadcast_to(value, self._outcomes.shape[1:])
-            return np.array([self[k].tail(own, side) for k, own in enumerate(each)])
-        if side == "two-sided":
-            return min(1, 2 * self.tail(value, "greater"), 2 * self.tail(value, "less"))
+            each = enumerate(np.broadcast_to(value, self._outcomes.shape[1:]))
+            return np.array([self[k].tail(own, side, tolerance=tolerance) for k, own in each])
         if finite_array(value, "the value").ndim:
             raise ValueError(f"the value must be one number, not {value!r:.40}")
+        tied, doubtful = self._tolerance(value, tolerance)
+        chance = self._tail(value, side, tied)
+        if doubtful > tied and (other := self._tail(value, side, doubtful)) != chance:
+            message = (
+                f"the tail is {float(chance):.4g}, but {float(other):.4g} if values within "
+                f"{doubtful:.1g} of each other are ties: choose with tolerance="
+            )
+            issue([RuntimeWarning(message)])
+        return chance
+
+    def _tolerance(self, value: Any, chosen: float | None) -> Tolerance:
+        if chosen is not None:
+            if not finite_array(chosen, "tolerance") >= 0:
+                raise ValueError(f"tolerance must be at least 0, not {chosen}")
+            return Tolerance(chosen, chosen)
+        types = [np.asarray(value).dtype, self._outcomes.dtype]
+        precisions = [float(np.finfo(each).eps) for each in types if each.kind == "f"]
+        if not precisions:
+            return Tolerance(0, 0)
+        return tolerance_at(float(value), self._support[0].astype(float), max(precisions))
+
+    def _tail(self, value: Any, side: str, tolerance: float) -> Any:
+        if side == "two-sided":
+            return min(1, *(2 * self._tail(value, each, tolerance) for each in ("greater", "less")))
         outcomes = self._support[0]
-        slack = 0
-        if isinstance(value, float | np.floating) or self._outcomes.dtype.kind == "f":
-            slack = _TIED * max(abs(value), np.median(abs(outcomes)))
-        beyond = outcomes >= value - slack if side == "greater" else outcomes <= value + slack
-        return self._average(beyond.astype(int))
+        value = float(value) if isinstance(value, np.floating) else value
+        if side == "greater":
+            beyond = outcomes >= value - tolerance
+        else:
+            beyond = outcomes <= value + tolerance
+        share = self._average(beyond.astype(int))
+        return share if self.draws is None else (share * self.draws + 1) / (self.draws + 1)
 
     def plot(self, ax: Any = None, *, observed: Any = None) -> Any:
         """Plot the chances, with a line at any `observed` value, and return the Matplotlib axes."""

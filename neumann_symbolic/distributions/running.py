@@ -10,7 +10,9 @@ import numpy as np
 
 from ..designs.base import Assignments, Design
 from ..runtime.inputs import Array, whole_number
+from ..runtime.notes import issue
 from ..support.parallel import check_jobs, spread
+from .generators import holds_generator
 from .laws import Distribution
 
 MAX_DRAWS = 10**8
@@ -24,7 +26,7 @@ def distribution(
     design: Design,
     *,
     draws: int | None = None,
-    seed: int = 0,
+    seed: Any = 0,
     jobs: int = 1,
     vectorized: bool = False,
 ) -> Distribution:
@@ -40,7 +42,8 @@ def distribution(
     draws
         Simulate so many assignments, in place of listing them.
     seed
-        For the draws. They do not depend on `jobs` or `vectorized`.
+        For the draws: a whole number, a NumPy generator, or None for fresh ones. They do not
+        depend on `jobs` or `vectorized`.
     jobs
         Processes, or -1 for every core.
     vectorized
@@ -57,13 +60,17 @@ def distribution(
     if not callable(function) or not isinstance(design, Design):
         raise TypeError("distribution needs a function of the assignment, and then a design(...)")
     jobs = check_jobs(jobs)
+    if jobs != 1 and holds_generator(function):
+        message = "the function holds a random generator, whose draws each job would repeat"
+        issue([UserWarning(f"{message}: it runs in one job")])
+        jobs = 1
     if draws is None:
         design._check_listable()
         total = design._candidates
         make = partial(_list, design)
     else:
         total = draws = whole_number(draws, "draws", 2, MAX_DRAWS)
-        make = partial(_draw, design, whole_number(seed, "seed", 0))
+        make = partial(_draw, design, _as_number(seed))
     batches = list(design._ranges(total, max(_SHORTEST_BATCH, total // _LEAST_BATCHES)))
     work = partial(_run, function, vectorized, make)
     results = [pair for pair in spread(work, batches, jobs, "assignments") if len(pair[0])]
@@ -73,7 +80,26 @@ def distribution(
         raise ValueError("the function must return the same number of values for each assignment")
     weights = [own for _, own in results if own is not None]
     values = _joined([values for values, _ in results])
+    if len(values) > 1 and _is_constant(values):
+        message = "the function has one value on every assignment. z holds the arms, so the sample"
+        issue([ConstantWarning(f"{message} is y[z == 1], and not y[z]")])
     return Distribution(values, np.concatenate(weights) if weights else None, draws)
+
+
+class ConstantWarning(UserWarning):
+    """A function never varied, which is often a slip."""
+
+
+def _is_constant(values: Array) -> bool:
+    if values.dtype.kind == "f":
+        return bool(np.allclose(values, values[0], rtol=4 * np.finfo(values.dtype).eps, atol=0))
+    return bool((values == values[0]).all())
+
+
+def _as_number(seed: Any) -> int:
+    if seed is None or isinstance(seed, np.random.Generator):
+        return int(np.random.default_rng(seed).integers(2**63))
+    return whole_number(seed, "seed", 0)
 
 
 def _list(design: Design, ranks: range) -> Assignments:
@@ -143,7 +169,7 @@ def _as_numbers(results: Any, assignments: Array) -> Array:
     if values.dtype.kind in "bi":
         return values.astype(int)
     if values.dtype.kind == "f" and not abs(values).max() >= 2**63:
-        return values.astype(float)
+        return values  # Its type says how finely it was rounded.
     values = np.array(results, object)  # NumPy makes floats of integers near 2^63.
     for place, value in np.ndenumerate(values):
         if not isinstance(value, Real | np.bool_):
@@ -161,7 +187,7 @@ def _exact(value: Any) -> int | Fraction:
 
 
 def _joined(batches: list[Array]) -> Array:
-    if any(batch.dtype.kind == "f" for batch in batches):
+    if {batch.dtype.kind for batch in batches} > {"f"}:
         return np.concatenate([batch.astype(float, copy=False) for batch in batches])
     return np.concatenate(batches)
 

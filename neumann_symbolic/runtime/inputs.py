@@ -112,3 +112,12 @@ def named_number(value: Any, name: str) -> Fraction:
     if number.ndim:
         raise ValueError(f"{name} is a symbol, so it must be one number")
     return number.item()
+
+
+def check_aligned(**arrays: Any) -> None:
+    """Refuse pandas objects with different indexes, whose rows would be paired by position."""
+    labelled = {name: array for name, array in arrays.items() if hasattr(array, "iloc")}
+    for name, array in labelled.items():
+        first, other = next(iter(labelled.items()))
+        if len(array) == len(other) and not array.index.equals(other.index):
+            raise ValueError(f"{first} and {name} have different pandas indexes: align them first")

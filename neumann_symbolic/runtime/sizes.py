@@ -42,6 +42,10 @@ def check_units(stated: Any, found: int) -> None:
 def block_sizes(m: Any, blocks: Groups, arms: int | None = None) -> Array:
     """A row of `arm_sizes` for each block. `m` maps each label to its own, or holds for all."""
     labelled = hasattr(m, "keys")
+    if hasattr(m, "columns"):  # A cross-table, with a row for each block and a column for each arm.
+        if list(m.columns) != list(range(len(m.columns))):
+            raise ValueError(f"the columns of m must be the arms from 0 on, not {list(m.columns)}")
+        m = dict(zip(m.index, m.to_numpy().tolist(), strict=True))
     given = dict(m) if labelled else dict.fromkeys(blocks.labels, m)
     if absent := [label for label in blocks.labels if label not in given]:
         raise ValueError(f"m has no count for the block {absent[0]!r}")

@@ -32,7 +32,8 @@ def spread(
     from joblib import Parallel, delayed
 
     how = "generator" if ordered else "generator_unordered"
-    results = Parallel(jobs, return_as=how, initializer=_ignore_interrupts)(
+    # With a limit on their bytes, joblib would share large arrays, and make them read-only.
+    results = Parallel(jobs, return_as=how, initializer=_ignore_interrupts, max_nbytes=None)(
         delayed(work)(item) for item in items
     )
     try:
