@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from .verification.checks import verify as verify
     from .verification.enumeration import enumerate_weights as enumerate_weights
 
-__version__ = "0.1.0"
+__version__ = "0.4.0"
 # Each name is imported on first use, so that a worker process loads neither SymPy nor pandas.
 _HOMES = {
     "Formula": "formula",

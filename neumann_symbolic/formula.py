@@ -3,32 +3,38 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property, partial
+from importlib import import_module
 from typing import Any
 
 import sympy as sp
-from sympy.core.sympify import _sympy_converter
 
 from .combinatorics.diagrams import Diagram
 from .derivation.coefficients import collect
 from .derivation.combinations import Terms, negated
 from .export import equations, symbolic
-from .export.code import loading, python, r
+from .export.code import python, r
 from .export.dialects import TEXT
 from .export.storage.reading import loads
 from .export.storage.writing import dumps
 from .export.subjects import subject
 from .export.views import View
-from .expressions.algebra import equation_of, is_value, is_zero, substituted
+from .expressions import nodes as node
+from .expressions.algebra import as_inner, equation_of, is_value, is_zero, substituted
 from .expressions.definitions import Equation
+from .expressions.expansion import expand
 from .numeric.calls import Call
+from .numeric.functions import Function
+from .runtime.inputs import whole_number
 from .runtime.notes import issue
+from .sample.constants import Constant, FormulaEntry
 from .sample.reading import to_sympy, to_tree
-from .sample.sums import Constant, Entry, Indexable
+from .sample.sums import checked_indices
 
 _SHOWN_TERMS = 40
+_MAX_DERIVATIVE = 32
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,7 +59,7 @@ class Formula(Equation):
     --------
     >>> from neumann_symbolic import derive
     >>> print(derive(0).to_text(proportional=True).splitlines()[0])
-    xi[0]_i ~ rho (h_i - alpha)
+    xi[0]_i ~ rho [h_i]
     >>> (derive(0) + derive(1)) * 2 - derive(1) == derive(1) + 2 * derive(0)
     True
     """
@@ -82,9 +88,10 @@ class Formula(Equation):
         memory_limit
             In bytes. The default is at most half of the free memory.
         **named
-            Each vector, matrix (dense or SciPy sparse) and symbol that the formula names. An
-            estimator also takes `assignment`, the arm of each unit, and a blocked formula takes
-            `blocks`, the label of each. If nothing else shows the number of units, give `n`.
+            Each vector, matrix (dense or SciPy sparse) and symbol that the formula names. A
+            grouping, such as `blocks`, takes the label of each unit, and a draw takes its sizes as
+            m does. An estimator takes `assignment`: the arm of each unit, or for several draws a
+            dict of those. If nothing else shows the number of units, give `n`.
 
         Examples
         --------
@@ -106,10 +113,13 @@ class Formula(Equation):
         moments: bool = False,
         name: Any = None,
         legend: bool = True,
+        expanded: bool = False,
+        using: Mapping[str, Any] | None = None,
     ) -> str:
         """The equation as plain text, which is also what `print` shows.
 
-        The coefficients are factored, so they have poles at tiny n. `evaluate` has none.
+        It takes the shortest form that it finds. The coefficients are factored, so they have poles
+        at tiny n. `evaluate` has none.
 
         Parameters
         ----------
@@ -128,16 +138,20 @@ class Formula(Equation):
             The left side: text, which stays text, or a SymPy expression.
         legend
             Whether to say what the symbols mean, and what is assumed.
+        expanded
+            Write a sum for each term, with nothing gathered or named.
+        using
+            Quantities of your own, by their names, in which to write the formula.
 
         Examples
         --------
         >>> from neumann_symbolic import variance
         >>> from neumann_symbolic.sample import mean
-        >>> print(variance(mean("y")).to_text(moments=True, name="V", legend=False))
-        V = (1 - m/n) S^2/m
+        >>> print(variance(mean("y")).to_text(name="V", legend=False))
+        V = (1 - m/n) S^2(y)/m
         """
         view = View(self, leading, leverage, proportional, centred, moments)
-        return equations.to_text(view, name, legend)
+        return equations.to_text(view, name, legend, expanded, _quantities(using, self))
 
     def to_latex(
         self,
@@ -149,10 +163,12 @@ class Formula(Equation):
         moments: bool = False,
         name: Any = None,
         legend: bool = True,
+        expanded: bool = False,
+        using: Mapping[str, Any] | None = None,
     ) -> str:
         """The equation and its legend as an `align*` environment. See `to_text` for the options."""
         view = View(self, leading, leverage, proportional, centred, moments)
-        return equations.to_latex(view, name, legend)
+        return equations.to_latex(view, name, legend, expanded, _quantities(using, self))
 
     def to_sympy(
         self,
@@ -167,19 +183,22 @@ class Formula(Equation):
 
         See `to_text` for the options. A series comes without its remainder. With blocks, unit j
         is in `block[j]`, from 1 to B, and block b has the sizes `n_block[b]` and `m_block[b]`.
+        Another grouping has `village[j]`, `N_village` and `n_village[b]`, and a draw `m_C`.
         """
         return symbolic.to_sympy(View(self, leading, leverage, proportional, centred, moments))
 
     def subs(self, old: Any, new: Any = None) -> Formula:
-        """Put a value for one of your symbols, or for the size of an arm.
+        """Put a value for one of your symbols or vectors, or for a size.
 
         Parameters
         ----------
         old
-            A symbol or its name, `m`, or `size(a)` for an arm from 2 on. Or a mapping from several
-            to their values, which are put in turn.
+            A symbol or its name, the size of an arm from 1 on, an entry such as `y[j]`, or n or p,
+            which the data must then have. Or a mapping from several to their values, which are put
+            in turn.
         new
-            A number, or an expression in n, p, the sizes and symbols.
+            A number, or an expression in n, p, the sizes and symbols. For an entry, it can have
+            other entries at the same index.
 
         Examples
         --------
@@ -194,8 +213,22 @@ class Formula(Equation):
             equation = substituted(equation, to_tree(symbol), to_tree(value))
         return Formula(equation.terms, equation.definition, equation.degree)
 
+    def diff(self, *symbols: Any, **hints: Any) -> Formula:
+        """Differentiate by symbols of yours, each with an optional count, as `sympy.diff` does."""
+        equation: Equation = self
+        counts = sp.Derivative(sp.Function("f")(sp.Dummy()), *symbols).variable_count
+        for symbol, count in counts:
+            by = to_tree(symbol)
+            if not isinstance(by, node.Symbol):
+                raise ValueError(
+                    f"a formula can be differentiated by a symbol of yours, not {symbol}"
+                )
+            for _ in range(whole_number(count, "the order of a derivative", 0, _MAX_DERIVATIVE)):
+                equation = equation_of(node.Derivative(as_inner(equation), by), [equation])
+        return Formula(equation.terms, equation.definition, equation.degree)
+
     def to_numpy(self, *, shape: tuple[int, int] | None = None) -> str:
-        """The source of a module with a function `xi(X, m)`, which needs only NumPy.
+        """The source of a module with a function `xi(X, m, ...)`, which needs only NumPy.
 
         It is straight-line code up to degree 4 and for statistics of like size. Beyond, it is so
         if you give the `shape` (n, p) to tune it for, and otherwise it carries the planner.
@@ -207,15 +240,14 @@ class Formula(Equation):
         return r.source(self._call)
 
     def lambdify(self, *, shape: tuple[int, int] | None = None) -> Callable[..., Any]:
-        """The function `xi(X, m)` of the module that `to_numpy` writes.
+        """A function `xi(X, m, ...)` with the arguments of the exported one, which can be pickled.
 
-        If its straight-line code would pass the memory limit, `evaluate` takes over.
+        It runs in the library, and so has every check of `evaluate` and its `memory_limit`. It
+        plans for the data that it gets, whatever the `shape`.
         """
-        key = None if shape is None else python.check_shape(shape)
-        if key not in self._compiled:
-            text = self.to_numpy() if key is None else self.to_numpy(shape=key)
-            self._compiled[key] = loading.load(text, self.evaluate)
-        return self._compiled[key]
+        if shape is not None:
+            python.check_shape(shape)
+        return Function(self.evaluate, self._call.signature.parameters)
 
     def to_json(self) -> str:
         """The text of a formula file, which every later release will read."""
@@ -237,10 +269,6 @@ class Formula(Equation):
     @cached_property
     def _call(self) -> Call:
         return Call(self, partial(equations.value_in_words, self))
-
-    @cached_property
-    def _compiled(self) -> dict[tuple[int, int] | None, Callable[..., Any]]:
-        return {}
 
     def __reduce__(self) -> tuple[Any, ...]:  # Leaves the compiled forms behind.
         return Formula, (self.terms, self.definition, self.degree)
@@ -316,10 +344,10 @@ class Formula(Equation):
     def _constant(self) -> Constant:
         return Constant.of(self)
 
-    def __getitem__(self, index: Any) -> Entry:
+    def __getitem__(self, index: Any) -> sp.Expr:
         if not self.definition.given_unit:
             raise TypeError("only a formula with a value for each unit can be indexed")
-        return Indexable("a formula", 1, ("formula", self))[index]
+        return FormulaEntry(self._constant, *checked_indices(index, 1, "a formula"))
 
     def _combined(self, operation: Callable[[Any, Any], Any], other: Any) -> Any:
         """A Formula if the result is one, and a statistic if it is random or has a free index."""
@@ -362,10 +390,29 @@ class Formula(Equation):
     __rmul__ = __mul__
 
 
+def _quantities(using: Mapping[str, Any] | None, formula: Formula) -> dict[str, Equation]:
+    if not isinstance(using, Mapping | None):
+        raise TypeError("using must map each name to its quantity, as {'S0': total(w[i, j], i, j)}")
+    found = {}
+    for name, quantity in (using or {}).items():
+        tree = to_tree(quantity)
+        inner = (each.equation.definition for each in node.nodes_of(node.Inner, tree))
+        if not is_value(tree) or any(each.random or each.given_unit for each in inner):
+            raise ValueError(
+                f"the quantity {name!r} must be one fixed number, and not depend on the assignment"
+            )
+        definition = formula.definition.with_value(node.Add((as_inner(formula), tree)))
+        found[name] = Equation(
+            expand(tree, replace(definition, residuals=formula.definition.residuals)), definition
+        )
+    return found
+
+
 def _as_sympy(formula: Formula) -> sp.Expr:
     return formula._constant if formula._number is None else formula._number
 
 
-# SymPy's public ways to take in an object also answer `expression == formula`, and with False.
-# Through this table alone, it leaves the comparison to the formula.
-_sympy_converter[Formula] = _as_sympy
+# SymPy's public table of converters also answers `expression == formula`, and with False. Its own
+# table leaves that comparison to the formula, so we use that one for as long as it has it.
+_tables = import_module("sympy.core.sympify")
+getattr(_tables, "_sympy_converter", _tables.converter)[Formula] = _as_sympy

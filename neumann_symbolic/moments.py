@@ -3,16 +3,22 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import sympy as sp
+
+from .combinatorics.marks import Indicator
 from .derivation.estimability import UnobservableError
+from .derivation.sampling import indicator
+from .designs.schemes import BLOCKS, SAMPLE, Draw
 from .export.equations import text_lines
 from .export.views import View
-from .expressions.algebra import estimator_of, is_value, residuals_within
+from .expressions import nodes as node
+from .expressions.algebra import estimator_of, is_value, residuals_within, samples_in
 from .expressions.cumulants import cumulant_terms
 from .expressions.definitions import MAX_ORDER, MAX_SERIES, Definition, Equation, has_blocks
-from .expressions.trees import MAX_ARMS, Tree
 from .formula import Formula
 from .runtime.inputs import whole_number
 from .runtime.notes import issue
+from .sample.draws import declared
 from .sample.reading import to_tree, to_trees
 from .sample.sums import Indexable, name_of
 
@@ -34,7 +40,8 @@ def expect(
     ----------
     statistic
         A scalar or 1 x 1 SymPy expression in the objects of `neumann_symbolic.sample`, in
-        formulas, and in symbols of your own. If it has `perm`, the design is a uniform permutation.
+        formulas, and in symbols of your own. It names its own draws, and `perm` is a uniform
+        permutation. The keywords below say which draw T, m and the averages stand for.
     given_unit
         Condition on unit i being sampled. The formula then has one value per unit.
     residuals
@@ -50,8 +57,8 @@ def expect(
     replace
         Draw m times with replacement, so that T[j] is a count.
     series
-        For a statistic that is no polynomial, the order k, at most 3, of its expansion. If the
-        statistic is bounded, the error is O(1/n^(k+1)).
+        For a statistic that is no polynomial, the order k, at most 3, of its expansion. For a
+        smooth function of means, the error is O(1/n^(k+1)). The display says what is known.
 
     Examples
     --------
@@ -135,7 +142,7 @@ def cumulant(
     return _derive(statistics, given_unit, residuals, arms, probability, blocks, replace, series)
 
 
-def unbiased(formula: Any, *, observed: Mapping[str, int]) -> Formula:
+def unbiased(formula: Any, *, observed: Mapping[str, Any]) -> Formula:
     """Derive the exactly unbiased estimator of a formula, from one assignment.
 
     Parameters
@@ -145,7 +152,8 @@ def unbiased(formula: Any, *, observed: Mapping[str, int]) -> Formula:
         as a variance written with `total`, is estimated under complete randomization. For another
         design, pass `expect(quantity, ...)` with its keywords.
     observed
-        The arm in which each outcome is seen. X and all else are known for every unit.
+        Where each outcome is seen: the number of an arm of the sample, or a product of indicators
+        such as C[j] * U[j, 0]. X and all else are known for every unit.
 
     Returns
     -------
@@ -166,20 +174,40 @@ def unbiased(formula: Any, *, observed: Mapping[str, int]) -> Formula:
     """
     if not isinstance(observed, Mapping) or not observed:
         raise TypeError("observed must give the arm of each outcome, as {'y': 1}")
-    arms = {name_of(x): whole_number(arm, f"the arm of {x}", 0) for x, arm in observed.items()}
+    needed = {name_of(name): _indicators(where, name) for name, where in observed.items()}
+    every = [each for own in needed.values() for each in own]
     if not isinstance(formula, Formula):
         if not is_value(to_tree(formula)):
             raise TypeError("unbiased needs a Formula or a population quantity, not a statistic")
-        formula = expect(formula, arms=max(1, *arms.values()) + 1)
+        formula = expect(formula, arms=max([1, *(x.arm for x in every if not x.draw)]) + 1)
+    sample: Draw = next(iter(samples_in(formula.definition)), formula.definition.sample)
+    seen: dict[str, tuple[Indicator, ...]] = {
+        name: tuple(sorted(indicator(x.draw or sample, x.arm) for x in own))
+        for name, own in needed.items()
+    }
     try:
-        equation = estimator_of(formula, arms)
+        equation = estimator_of(formula, seen, {x.draw for x in every if x.draw})
     except UnobservableError as error:
         term = "\n".join(text_lines(View(Equation(error.args, formula.definition))))
         raise ValueError(
-            "there is no unbiased estimator, since this term needs one unit's outcomes in two arms "
-            f"(indices of outcomes are distinct):\n{term}"
+            "there is no unbiased estimator, since this term needs the outcomes of one unit or "
+            f"group in two arms (indices of outcomes are distinct):\n{term}"
         ) from None
     return Formula(equation.terms, equation.definition)
+
+
+def _indicators(where: Any, name: Any) -> list[node.Drawn]:
+    """The factors of a product of indicators, of which each draw has one at most."""
+    if not isinstance(where, sp.Expr) or where.is_Integer:
+        return [node.Drawn(None, whole_number(where, f"the arm of {name}", 0), "j")]
+    tree = to_tree(where)
+    factors = tree.factors if isinstance(tree, node.Mul) else (tree,)
+    drawn = [factor for factor in factors if isinstance(factor, node.Drawn)]
+    if len({x.draw for x in drawn}) < len(factors) or len({x.at for x in drawn}) > 1:
+        raise ValueError(
+            f"{name} must be seen where a product of indicators says, as C[j] * U[j, 0], not {where}"
+        )
+    return drawn
 
 
 def _derive(
@@ -196,26 +224,15 @@ def _derive(
         raise TypeError("blocks must be True or False here: the labels go to evaluate")
     trees = tuple(to_trees(statistics))
     listed = [residuals] if isinstance(residuals, str | Indexable) else residuals
+    within = BLOCKS if blocks or has_blocks(*trees) else None
     definition = Definition(
         trees,
+        declared(SAMPLE, None, within, arms, probability, replace),
         given_unit=bool(given_unit),
-        residuals=tuple(sorted({*map(name_of, listed), *residuals_within(trees)})),
-        arms=whole_number(arms, "arms", 2, MAX_ARMS),
-        probability=None if probability is None else _chance(probability),
-        blocked=blocks or has_blocks(trees),
-        replace=bool(replace),
+        residuals=tuple(sorted({*map(name_of, listed), *residuals_within(*trees)})),
         series=None if series is None else whole_number(series, "series", 0, MAX_SERIES),
     )
-    if ("p",) in definition.parts and not definition.has_covariates:
+    if node.Rank() in definition.parts and not definition.has_covariates:
         message = "p is the rank of X, and this statistic has no covariates: for a symbol of your"
         issue([UserWarning(f"{message} own, choose another name")])
     return Formula(cumulant_terms(definition), definition)
-
-
-def _chance(probability: Any) -> Tree:
-    if isinstance(probability, Indexable):
-        return "vector", name_of(probability), "j"
-    chance = to_tree(probability)
-    if chance[0] == "number" and not 0 <= chance[1] <= chance[2]:
-        raise ValueError(f"the probability must be between 0 and 1, not {probability}")
-    return chance

@@ -55,8 +55,8 @@ def _numberings(
     else:
         yield rank, 1
         return
-    tied = min(colour for colour, count in Counter(rank).items() if count > 1)
-    cell = [v for v, colour in enumerate(rank) if colour == tied]
+    shared = min(colour for colour, count in Counter(rank).items() if count > 1)
+    cell = [v for v, colour in enumerate(rank) if colour == shared]
     # Trying one of k interchangeable vertices is enough, and spares a star its k! numberings.
     twins = all(_are_twins(cell[0], v, neighbours) for v in cell[1:])
     for chosen in cell[:1] if twins else cell:

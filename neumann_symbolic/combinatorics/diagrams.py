@@ -14,7 +14,7 @@ from math import factorial, prod
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .canonical import Bundle, canonical_form
-from .marks import BLOCK, MEMBER, Marks, Matrix, arms_of, names_of
+from .marks import MEMBER, Indicator, Marks, Matrix, grouping_of, names_of, of_kind
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -179,16 +179,18 @@ class Diagram(NamedTuple):
         """The multigraph, with the node attributes `root` and `marks`, and `arm` if it has one.
 
         A link is an edge with the attribute `matrix` and, unless that is symmetric, its `column`.
-        A block has the attribute `is_block`, and an edge from a unit to its block has `tie`.
+        A group has `is_block` and its `grouping`, and the edge from a member to it has `tie`.
+        `indicators` lists the draw and the arm of each indicator at a node.
         """
         import networkx as nx
 
         graph = nx.MultiGraph()
         for v, marks in enumerate(self.vertex_marks):
             graph.add_node(v, root=v == 0, marks=names_of(marks))
-            graph.nodes[v].update(("arm", arm) for arm in arms_of(marks))
-            if BLOCK in marks:
-                graph.nodes[v]["is_block"] = True
+            if indicators := [(mark.draw, mark.arm) for mark in of_kind(Indicator, marks)]:
+                graph.nodes[v].update(arm=indicators[0][1], indicators=indicators)
+            if grouping := grouping_of(marks):
+                graph.nodes[v].update(is_block=True, grouping=grouping.name)
         graph.add_edges_from(self.edges)
         for u, v, matrix in self.links:
             if matrix == MEMBER:
@@ -206,21 +208,21 @@ def _piece(
     bundles: tuple[Bundle, ...],
     links: tuple[Link, ...],
 ) -> Piece:
-    """Find the canonical form. For that, each link becomes a vertex that is tied to its ends."""
+    """Find the canonical form. For that, each link becomes a vertex with an edge to each end."""
     if not links:
         return Piece(*canonical_form([Vertex(*vertex) for vertex in vertices], bundles))
     colours: list[tuple[Any, ...]] = [(0, Vertex(*vertex)) for vertex in vertices]
-    ties = list(bundles)
+    joins = list(bundles)
     for (u, v, matrix), copies in Counter(map(_oriented, links)).items():
         ends = {u: 1, v: 1 if matrix.symmetric else 2} if u != v else {u: 3}  # 3 is both ends.
-        ties += [(end, len(colours), role) for end, role in ends.items() if end >= 0]
+        joins += [(end, len(colours), role) for end, role in ends.items() if end >= 0]
         colours.append((1, matrix, copies))
-    ordered, form, symmetries = canonical_form(colours, ties)
+    ordered, form, symmetries = canonical_form(colours, joins)
     found = []
     for k in range(len(vertices), len(ordered)):
-        tied = sorted((role, end) for end, tie, role in form if tie == k)
-        role, end = tied[0]
-        pair = (end, tied[1][1]) if tied[1:] else {1: (end, -1), 2: (-1, end), 3: (end, end)}[role]
+        own = sorted((role, end) for end, link, role in form if link == k)
+        role, end = own[0]
+        pair = (end, own[1][1]) if own[1:] else {1: (end, -1), 2: (-1, end), 3: (end, end)}[role]
         found += [_oriented((*pair, ordered[k][1]))] * ordered[k][2]
     return Piece(
         tuple(colour[1] for colour in ordered[: len(vertices)]),

@@ -1,26 +1,79 @@
-"""What a vertex can carry: the names of vectors, and marks of our own.
+"""What a vertex of a diagram can carry, and the matrices that can link two.
 
-Ours start with a control character, which no name may contain. So all marks are strings that sort
-together, and a user's name can never pass for one of ours. Most marks are factors, and multiply.
-A *tag* is a property of the vertex, and counts once.
+Most marks are factors, and multiply. A *tag* counts once, however often vertices merge.
+
+Each mark is a tuple that starts with a name and then with its `kind`. So all marks sort and hash
+together at the speed of tuples, which the canonical form needs, and no two kinds are ever equal.
 """
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self, TypeVar, assert_never
 
-Marks = tuple[str, ...]
+
+class Vector(NamedTuple):
+    """The factor y[j], for a named vector y."""
+
+    name: str
+    kind: int = 0
+
+
+class Deviation(NamedTuple):
+    """The factor y[j] less the mean of y."""
+
+    name: str
+    kind: int = 1
+
+
+class GroupMean(NamedTuple):
+    """On a group, the mean of a vector there."""
+
+    name: str
+    kind: int = 2
+
+
+class Indicator(NamedTuple):
+    """That a draw put a unit or a group in an arm. It is a tag, unless it `counts` repeats."""
+
+    draw: str
+    kind: int = 3
+    arm: int = 1
+    counts: bool = False
+
+
+class Index(NamedTuple):
+    """The tag of a vertex that is not yet summed over."""
+
+    name: str
+    kind: int = 4
+
+
+class Grouping(NamedTuple):
+    """The tag of a vertex that runs over groups. Those nest `within` some other groupings."""
+
+    name: str
+    kind: int = 5
+    within: tuple[str, ...] = ()
+
+
+class Local(tuple[str, int]):
+    """A local factor: a `function` of what is fixed at the vertex. See `derivation.locals`."""
+
+    function: Any
+
+    def __new__(cls, function: Any) -> Self:
+        mark = super().__new__(cls, (function.spelled(), 6))
+        mark.function = function
+        return mark
+
+    def __getnewargs__(self) -> tuple[Any]:
+        return (self.function,)
+
+
+Mark = Vector | Deviation | GroupMean | Indicator | Index | Grouping | Local
+Marks = tuple[Mark, ...]
 """The sorted marks of a vertex."""
 
-_INDICATOR = "\x01"
-_INDEX = "\x02"
-BLOCK = "\x03"
-"""The tag of a vertex that runs over the blocks of a design, and not over the units."""
-
-COUNT = "\x04"
-"""The factor T[j] under sampling with replacement, where it is a count and no tag."""
-
-_LOCAL = "\x05"
-_MEAN = "\x06"
+Kind = TypeVar("Kind", bound=Mark)
 
 
 class Matrix(NamedTuple):
@@ -31,69 +84,62 @@ class Matrix(NamedTuple):
     hollow: bool = False  # Its diagonal is zero.
 
 
-PERMUTATION = Matrix("\x08")
+# A user's name is printable, so it cannot be one of these.
+MEMBER = Matrix("\tmember")
+"""The matrix with a one wherever a unit, or a smaller group, lies in a group."""
+
+PERMUTATION = Matrix("\tpermutation")
 """The random matrix with a one at each (j, perm(j))."""
 
-MEMBER = Matrix("\x07")
-"""The matrix with a one at each (unit, its block)."""
-
-SAME_UNIT = Matrix("\x09", symmetric=True)
+SAME = Matrix("\tsame", symmetric=True)
 """The identity matrix."""
 
 
-def indicator(arm: int) -> str:
-    """The tag of the factor T[j, arm]."""
-    return f"{_INDICATOR}{arm}"
+def of_kind(kind: type[Kind], marks: Iterable[Mark]) -> list[Kind]:
+    """The marks of one kind."""
+    return [mark for mark in marks if isinstance(mark, kind)]
 
 
-def index(name: str) -> str:
-    """The tag of a vertex that is not yet summed over."""
-    return _INDEX + name
+def but_kind(kind: type[Mark], marks: Marks) -> Marks:
+    """The marks of all other kinds."""
+    return tuple([mark for mark in marks if not isinstance(mark, kind)])
 
 
-def local(text: str) -> str:
-    """The mark of a function of a block's sizes or of a unit's chance. See `derivation.locals`."""
-    return _LOCAL + text
+def grouping_of(marks: Marks) -> Grouping | None:
+    """The grouping over which a vertex runs, or None for the units."""
+    for mark in marks:
+        if isinstance(mark, Grouping):
+            return mark
+    return None
 
 
-def block_mean(name: str) -> str:
-    """The mark, on a block, of a vector's mean there."""
-    return _MEAN + name
+def names_of(marks: Marks) -> tuple[str, ...]:
+    """The names of the vectors among these marks, centred or not."""
+    return tuple([mark.name for mark in marks if isinstance(mark, Vector | Deviation)])
 
 
-def arms_of(marks: Marks) -> list[int]:
-    """The arm of each indicator or count among these marks."""
-    return [int(mark[1:] or 1) for mark in marks if mark[0] in (_INDICATOR, COUNT)]
+def is_tag(mark: Mark) -> bool:
+    """Whether its square is itself."""
+    match mark:
+        case Vector() | Deviation() | GroupMean() | Local():
+            return False
+        case Index() | Grouping():
+            return True
+        case Indicator():
+            return not mark.counts
+    assert_never(mark)
 
 
-def fixed(marks: Marks) -> Marks:
-    """The marks that do not depend on the assignment."""
-    return tuple(mark for mark in marks if mark[0] not in (_INDICATOR, COUNT))
-
-
-def indices_of(marks: Marks) -> list[str]:
-    """The tags of open indices among these marks."""
-    return [mark for mark in marks if mark[0] == _INDEX]
-
-
-def locals_of(marks: Marks) -> list[str]:
-    """The marks of local factors among these marks."""
-    return [mark for mark in marks if mark[0] == _LOCAL]
-
-
-def means_of(marks: Marks) -> list[str]:
-    """The vectors whose block means are among these marks."""
-    return [mark[1:] for mark in marks if mark[0] == _MEAN]
-
-
-def names_of(marks: Marks) -> Marks:
-    """The names of vectors among these marks."""
-    return tuple(mark for mark in marks if mark[0] >= " ")
-
-
-def united(marks: Iterable[str]) -> Marks:
+def united(marks: Iterable[Mark]) -> Marks:
     """The marks of a merged vertex."""
-    marks = tuple(marks)
-    tags = {mark for mark in marks if mark[0] <= BLOCK}
-    factors = [mark for mark in marks if mark[0] > BLOCK]
-    return tuple(sorted([*tags, *factors]))
+    kept: list[Mark] = []
+    for mark in sorted(marks):
+        if not (kept and mark == kept[-1] and is_tag(mark)):
+            kept.append(mark)
+    return tuple(kept)
+
+
+def has_two_arms(marks: Marks) -> bool:
+    """Whether a vertex is in two arms of one draw, which makes it zero."""
+    indicators = set(of_kind(Indicator, marks))
+    return len(indicators) > len({indicator.draw for indicator in indicators})

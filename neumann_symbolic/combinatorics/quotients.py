@@ -61,15 +61,15 @@ class Position(NamedTuple):
     closes: tuple[Stub, ...]
 
 
-Tie = tuple[int, int, int]
+Arc = tuple[int, int, int]
 """Two vertices, and the number of the matrix between them. That of G is 0."""
 
 
 class _Graph(NamedTuple):
-    """The number of each vertex's `Part`, and the ties between the vertices."""
+    """The number of each vertex's `Part`, and the arcs between the vertices."""
 
     parts: Sequence[int]
-    ties: Sequence[Tie]
+    arcs: Sequence[Arc]
 
 
 class _Joined(NamedTuple):
@@ -107,7 +107,7 @@ class Quotients:
         self._components: _Numbering[_Graph] = _Numbering()
         self._matrices: _Numbering[Matrix | None] = _Numbering()
         self._matrices[None]
-        self._ties: dict[Tie, Tie] = {}  # One copy of each, which spares the garbage collector.
+        self._arcs: dict[Arc, Arc] = {}  # One copy of each, which spares the garbage collector.
         self._stubs: list[tuple[int, ...]] = []  # Of each component.
         self._zeros: list[int] = []  # Of each component.
         self._placements = cache(self._find_placements)
@@ -128,19 +128,19 @@ class Quotients:
     ) -> Iterator[tuple[Quotient, int]]:
         """Each quotient that one more position gives, with its signed number of ways.
 
-        The position is tied to the components whose stubs it closes. It stays alone, joins one of
+        The position is attached to the components whose stubs it closes. It stays alone, joins one of
         their parts, or joins a part of another component, its `host`. After it, `remaining`
         positions are still to come.
         """
         closed = {stub.number for stub in position.closes}
-        tied = tuple([k for k in before if not closed.isdisjoint(self._stubs[k])])
-        others = [k for k in before if k not in tied]
+        attached = tuple([k for k in before if not closed.isdisjoint(self._stubs[k])])
+        others = [k for k in before if k not in attached]
         spare_zeros = remaining - sum([self._zeros[k] for k in others])
-        possible_zeros = 1 + sum([self._zeros[k] for k in tied])
+        possible_zeros = 1 + sum([self._zeros[k] for k in attached])
         allowed_zeros = min(
             spare_zeros, possible_zeros
         )  # A larger bound would only miss the cache.
-        for component, ways in self._placements(tied, position, None, allowed_zeros):
+        for component, ways in self._placements(attached, position, None, allowed_zeros):
             yield tuple(sorted([*others, component])), ways
         if not position.part.arms:
             return
@@ -149,14 +149,14 @@ class Quotients:
             rest.remove(host)
             copies = others.count(host)
             allowed = allowed_zeros + self._zeros[host]
-            for component, ways in self._placements(tied, position, host, allowed):
+            for component, ways in self._placements(attached, position, host, allowed):
                 yield tuple(sorted([*rest, component])), ways * copies
 
     def _find_placements(
-        self, tied: Quotient, position: Position, host: int | None, allowed_zeros: int
+        self, attached: Quotient, position: Position, host: int | None, allowed_zeros: int
     ) -> tuple[tuple[int, int], ...]:
-        """The components, with few enough zeros, that a position makes of `tied` and `host`."""
-        graph = self._attached(tied, position)
+        """The components, with few enough zeros, that a position makes of `attached` and `host`."""
+        graph = self._attached(attached, position)
         new = len(graph.parts) - 1
         if host is None:
             candidates = range(new)
@@ -166,39 +166,39 @@ class Quotients:
         zeros = sum(map(self._is_zero, graph.parts))
         found: dict[int, int] = {}
         if host is None and zeros <= allowed_zeros:
-            found[self._number(graph.parts, graph.ties, zeros)] = 1
+            found[self._number(graph.parts, graph.arcs, zeros)] = 1
         for vertex in candidates:
             part, sign, fewer_zeros = self._joined(graph.parts[vertex], graph.parts[new])
             if sign and zeros - fewer_zeros <= allowed_zeros:
                 parts = list(graph.parts)
                 parts[vertex] = parts[new] = part
-                number = self._number(parts, graph.ties, zeros - fewer_zeros, (new, vertex))
+                number = self._number(parts, graph.arcs, zeros - fewer_zeros, (new, vertex))
                 found[number] = found.get(number, 0) + sign
         return tuple([(number, ways) for number, ways in found.items() if ways])
 
-    def _attach(self, tied: Quotient, position: Position) -> _Graph:
+    def _attach(self, attached: Quotient, position: Position) -> _Graph:
         """Some components, with a position as their last vertex and its stubs closed."""
-        graph = self._beside(_Graph([], []), tied)
+        graph = self._beside(_Graph([], []), attached)
         parts = [self._parts.known[number] for number in graph.parts]
         new = len(parts)
-        ties = [*graph.ties, *((new, new, self._matrices[loop]) for loop in position.loops)]
+        arcs = [*graph.arcs, *((new, new, self._matrices[loop]) for loop in position.loops)]
         for stub in position.closes:
             other = next(v for v, part in enumerate(parts) if stub.number in part.stubs)
             still_open = tuple(k for k in parts[other].stubs if k != stub.number)
             parts[other] = parts[other]._replace(stubs=still_open)
             row, column = (new, other) if stub.is_row else (other, new)
-            ties.append((row, column, self._matrices[stub.matrix]))
-        return _Graph([self._parts[part] for part in (*parts, position.part)], ties)
+            arcs.append((row, column, self._matrices[stub.matrix]))
+        return _Graph([self._parts[part] for part in (*parts, position.part)], arcs)
 
     def _beside(self, graph: _Graph, components: Quotient) -> _Graph:
         """A graph with some components added after its own vertices."""
-        parts, ties = graph
+        parts, arcs = graph
         for number in components:
             added = self._components.known[number]
             shift = len(parts)
-            ties = [*ties, *[(u + shift, v + shift, matrix) for u, v, matrix in added.ties]]
+            arcs = [*arcs, *[(u + shift, v + shift, matrix) for u, v, matrix in added.arcs]]
             parts = [*parts, *added.parts]
-        return _Graph(parts, ties)
+        return _Graph(parts, arcs)
 
     def _join(self, old_number: int, new_number: int) -> _Joined:
         old = self._parts.known[old_number]
@@ -224,21 +224,21 @@ class Quotients:
     def _number(
         self,
         parts: Sequence[int],
-        ties: Sequence[Tie],
+        arcs: Sequence[Arc],
         zeros: int,
         merge: tuple[int, int] | None = None,
     ) -> int:
         """The number of a component, after any `merge` of its first vertex into its second."""
-        order, place = _vertex_order(parts, ties, merge)
+        order, place = _vertex_order(parts, arcs, merge)
         moved = [
             (place[u], place[v], matrix)
             if matrix or place[u] < place[v]
             else (place[v], place[u], matrix)  # G is symmetric.
-            for u, v, matrix in ties
+            for u, v, matrix in arcs
         ]
         moved.sort()
         ordered = tuple([parts[v] for v in order])
-        number = self._components[_Graph(ordered, tuple(map(self._ties.setdefault, moved, moved)))]
+        number = self._components[_Graph(ordered, tuple(map(self._arcs.setdefault, moved, moved)))]
         if number == len(self._zeros):
             self._zeros.append(zeros)
             self._stubs.append(tuple([k for x in ordered for k in self._parts.known[x].stubs]))
@@ -252,9 +252,9 @@ class Quotients:
         return tuple(bare), tuple(arms)
 
     def _strip(self, component: int) -> tuple[int, list[Arms]]:
-        parts, ties = self._components.known[component]
+        parts, arcs = self._components.known[component]
         arms = [self._parts.known[part].arms for part in parts]
-        bare = self._number(list(map(self._without_arms, parts)), ties, zeros=0)
+        bare = self._number(list(map(self._without_arms, parts)), arcs, zeros=0)
         return bare, list(filter(None, arms))
 
     def _remove_arms(self, part: int) -> int:
@@ -266,7 +266,7 @@ class Quotients:
         parts = [self._parts.known[number] for number in graph.parts]
         order = sorted(range(len(parts)), key=lambda v: not parts[v].is_root)
         edges, links = [], []
-        for u, v, number in graph.ties:
+        for u, v, number in graph.arcs:
             if (matrix := self._matrices.known[number]) is None:
                 edges.append((order.index(u), order.index(v)))
             else:
@@ -279,7 +279,7 @@ _MULTIPLIER, _MODULUS = 2654435761, 1000003  # Any numbers that mix well would d
 
 
 def _vertex_order(
-    parts: Sequence[int], ties: Sequence[Tie], merge: tuple[int, int] | None
+    parts: Sequence[int], arcs: Sequence[Arc], merge: tuple[int, int] | None
 ) -> tuple[list[int], list[int]]:
     """The vertices in an order that isomorphic graphs nearly always share, and each one's place.
 
@@ -288,7 +288,7 @@ def _vertex_order(
     """
     keys = [part << _OWN_BITS for part in parts]
     hashes = [part * part * _MULTIPLIER % _MODULUS for part in parts]
-    for u, v, matrix in ties:
+    for u, v, matrix in arcs:
         keys[u] += hashes[v] << matrix
         keys[v] += hashes[u]
     order = list(range(len(parts)))

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 from more_itertools import set_partitions
 
 from .diagrams import Diagram, Edge, Link
-from .marks import Marks, arms_of, united
+from .marks import Index, Mark, Marks, Vector, has_two_arms, united
 
 Item = TypeVar("Item")
 
@@ -36,19 +36,20 @@ class Sketch(NamedTuple):
         """Number the vertices of a diagram."""
         return cls(diagram.edges, diagram.vertex_marks, diagram.links)
 
-    def marked(self, mark: str) -> list[int]:
+    def marked(self, mark: Mark) -> list[int]:
         """The vertices that have this mark."""
         return [v for v, marks in enumerate(self.marks) if mark in marks]
 
-    def remarked(self, change: Callable[[int, Marks], Iterable[str]]) -> Sketch:
+    def remarked(self, change: Callable[[int, Marks], Iterable[Mark]]) -> Sketch:
         """Give each vertex the marks `change(vertex, marks)`."""
         return self._replace(marks=[united(change(*item)) for item in enumerate(self.marks)])
 
-    def tagged(self, vertices: Collection[int], tag: str) -> Sketch:
-        """Put a tag on these vertices."""
-        return self.remarked(lambda v, marks: (*marks, tag) if v in vertices else marks)
+    def tagged(self, vertices: Collection[int], tag: Mark) -> Sketch:
+        """Put a mark on these vertices."""
+        marks = [united([*x, tag]) if v in vertices else x for v, x in enumerate(self.marks)]
+        return self._replace(marks=marks)
 
-    def without(self, *tags: str) -> Sketch:
+    def without(self, *tags: Mark) -> Sketch:
         """Take these tags off every vertex."""
         return self.remarked(lambda _, marks: (mark for mark in marks if mark not in tags))
 
@@ -64,11 +65,11 @@ class Sketch(NamedTuple):
         number = {v: k for k, v in enumerate(kept)}
         return self._replace(links=links).renumbered(number, [self.marks[v] for v in kept])
 
-    def merged(self, groups: Iterable[Sequence[int]]) -> Sketch:
-        """Make one vertex of each group. Groups may overlap."""
+    def merged(self, parts: Iterable[Sequence[int]]) -> Sketch:
+        """Make one vertex of each part. Parts may overlap."""
         leader = list(range(len(self.marks)))
-        for group in groups:
-            leaders = {leader[v] for v in group}
+        for part in parts:
+            leaders = {leader[v] for v in part}
             if len(leaders) > 1:
                 leader = [min(leaders) if v in leaders else v for v in leader]
         kept = sorted(set(leader))
@@ -83,7 +84,8 @@ def vanishes(degree: int, marks: Marks, residuals: Collection[str]) -> bool:
     """Whether summing over such a vertex gives zero: G1 = 0, and 1'r = Gr = 0 for a residual."""
     if not marks:
         return degree == 1
-    return degree <= 1 and len(marks) == 1 and marks[0] in residuals
+    is_one_vector = len(marks) == 1 and isinstance(marks[0], Vector)
+    return degree <= 1 and is_one_vector and marks[0][0] in residuals
 
 
 def normal_form(sketch: Sketch, residuals: Collection[str] = ()) -> Reduced | None:
@@ -98,7 +100,7 @@ def normal_form(sketch: Sketch, residuals: Collection[str] = ()) -> Reduced | No
     edges, marks, links = sketch
     if any(u == v and matrix.hollow for u, v, matrix in links):
         return None
-    if any(len(own) > 1 and len(set(arms_of(own))) > 1 for own in marks):  # A unit has one arm.
+    if any(len(own) > 1 and has_two_arms(own) for own in marks):
         return None
     linked = {end for link in links for end in link[:2]}
     degrees = Counter([end for edge in edges for end in edge])
@@ -125,12 +127,12 @@ def all_partitions(items: Sequence[Item]) -> Iterator[list[list[Item]]]:
     return set_partitions(items) if items else iter([[]])
 
 
-def mobius_weight(blocks: Iterable[Sequence[Any]]) -> int:
+def mobius_weight(parts: Iterable[Sequence[Any]]) -> int:
     """The Möbius function, from the finest partition to this one."""
-    return prod((-1) ** (len(block) - 1) * factorial(len(block) - 1) for block in blocks)
+    return prod((-1) ** (len(part) - 1) * factorial(len(part) - 1) for part in parts)
 
 
-def to_plain_sums(diagram: Diagram, tag: str) -> list[tuple[Reduced, int]]:
+def to_plain_sums(diagram: Diagram, tag: Index) -> list[tuple[Reduced, int]]:
     """Write a sum in which the vertices with this tag are distinct units as plain sums."""
     tagged = [piece for piece in diagram.pieces if any(tag in v.marks for v in piece.vertices)]
     rest = diagram._replace(pieces=tuple(piece for piece in diagram.pieces if piece not in tagged))
@@ -143,11 +145,11 @@ def to_plain_sums(diagram: Diagram, tag: str) -> list[tuple[Reduced, int]]:
 
 
 @lru_cache(maxsize=1 << 12)
-def _inverted(diagram: Diagram, tag: str) -> Counter[Reduced]:
+def _inverted(diagram: Diagram, tag: Index) -> Counter[Reduced]:
     sketch = Sketch.of(diagram)
     bare = sketch.without(tag)
     counts: Counter[Reduced] = Counter()
-    for blocks in all_partitions(sketch.marked(tag)):
-        if reduced := normal_form(bare.merged(blocks)):
-            counts[reduced] += mobius_weight(blocks)
+    for parts in all_partitions(sketch.marked(tag)):
+        if reduced := normal_form(bare.merged(parts)):
+            counts[reduced] += mobius_weight(parts)
     return counts

@@ -1,7 +1,8 @@
-"""Rewrite a formula in centred vectors: y = mean + c, where c sums to zero.
+"""Rewrite a formula in centred vectors: y = mean + c, where the deviation c sums to zero.
 
-That is the form of the textbooks, and in it an offset costs no digits. In a blocked design each
-block has its own mean, which is then a mark of the block and no variable of the coefficient.
+That is the form of the textbooks, and in it an offset costs no digits. If units are drawn within
+groups, each group has its own mean, which is then a mark of the group and no variable of the
+coefficient.
 """
 
 from collections import Counter
@@ -10,42 +11,58 @@ from functools import cache
 from itertools import product
 from math import comb, prod
 
-from ..combinatorics.marks import MEMBER, Marks, arms_of, block_mean, fixed, names_of, united
+from ..combinatorics.marks import (
+    Deviation,
+    Grouping,
+    GroupMean,
+    Indicator,
+    Marks,
+    Vector,
+    but_kind,
+    grouping_of,
+    of_kind,
+    united,
+)
 from ..combinatorics.sketches import Sketch
+from ..designs.schemes import Scheme
 from .coefficients import Coefficient
 from .combinations import Terms, normalised
-from .locals import block_of, lone_vertices, tied, with_local
+from .locals import groups_of, in_groups, lone_vertices, with_local
 from .merging import merged, nonzero
 from .rings import Variable
-from .sampling import Blocked, Sampling
+from .sampling import arm_size, grouping_in
 
 MAX_TERMS = 50_000
+
+Seen = Mapping[str, tuple[Indicator, ...]]
+"""For each vector, the indicators of the units at which it is seen: none, if it is seen at all."""
 
 
 def can_centre(terms: Terms) -> bool:
     """Whether the binomial expansions are short enough to carry out."""
     count = 0
     for term in terms:
-        powers = (Counter(names_of(marks)).values() for marks in term.diagram.vertex_marks)
+        powers = (Counter(of_kind(Vector, marks)).values() for marks in term.diagram.vertex_marks)
         count += prod(k + 1 for own in powers for k in own)
     return count <= MAX_TERMS
 
 
-def centre(terms: Terms, vectors: Mapping[str, int | None], sampling: Sampling) -> Terms:
-    """Centre each of these vectors: over the arm in which it is observed, or over all units."""
-    zeros: set[tuple[str, ...]] = {
-        (x,) if arm is None else (sampling.mark(arm), x) for x, arm in vectors.items()
+def centre(terms: Terms, vectors: Seen, scheme: Scheme, given_unit: bool) -> Terms:
+    """Centre each of these vectors, over the units at which it is seen."""
+    zeros = {
+        united([Deviation(name), *(mark for mark in seen if scheme[mark.draw].of is None)])
+        for name, seen in vectors.items()
     }
-    blocked = isinstance(sampling, Blocked)
+    grouping = grouping_in(scheme, scheme.centres_vectors_in)
     product_of_means = cache(_product_of_means)
     sketches = []
     for diagram, coefficient in terms:
-        for sketch, ways, means in _binomial(Sketch.of(diagram), vectors, blocked):
-            if summed := _summed(sketch, zeros, sampling):
+        for sketch, ways, means in _binomial(Sketch.of(diagram), vectors, grouping):
+            if summed := _summed(sketch, zeros, scheme):
                 rest, sizes = summed
                 factor = Coefficient.of(ways) * sizes * product_of_means(means)
                 sketches.append((rest, coefficient * factor))
-    return merged(nonzero(normalised(sketches), sampling.given_unit))
+    return merged(nonzero(normalised(sketches), given_unit))
 
 
 def _product_of_means(names: tuple[str, ...]) -> Coefficient:
@@ -54,45 +71,57 @@ def _product_of_means(names: tuple[str, ...]) -> Coefficient:
 
 
 def _binomial(
-    sketch: Sketch, vectors: Mapping[str, int | None], blocked: bool
+    sketch: Sketch, vectors: Seen, grouping: Grouping | None
 ) -> Iterator[tuple[Sketch, int, tuple[str, ...]]]:
-    """Each way to take the mean, in place of the centred vector, at some of the marks.
+    """Each way to take the mean at some of the marks, and the deviation at the others.
 
     With what is left come its binomial coefficient, and the vectors whose means multiply it.
     """
-    powers = Counter((v, x) for v, marks in enumerate(sketch.marks) for x in marks if x in vectors)
-    if blocked:
-        sketch = tied(sketch, {vertex for vertex, _ in powers})
+    powers = Counter(
+        (vertex, mark.name)
+        for vertex, marks in enumerate(sketch.marks)
+        for mark in of_kind(Vector, marks)
+        if mark.name in vectors
+    )
+    sketch, group_of = in_groups(sketch, {vertex for vertex, _ in powers}, grouping)
+    others = [
+        [mark for mark in marks if not (isinstance(mark, Vector) and mark.name in vectors)]
+        for marks in sketch.marks
+    ]
     for taken in product(*(range(power + 1) for power in powers.values())):
-        marks = list(map(list, sketch.marks))
+        marks = list(map(list, others))
         means = []
-        for (vertex, name), count in zip(powers, taken, strict=True):
-            for _ in range(count):
-                marks[vertex].remove(name)
-                if blocked:
-                    marks[block_of(sketch, vertex)].append(block_mean(name))
-                else:
-                    means.append(name)
+        for ((vertex, name), power), count in zip(powers.items(), taken, strict=True):
+            marks[vertex] += [Deviation(name)] * (power - count)
+            if grouping:
+                marks[group_of[vertex]] += [GroupMean(name)] * count
+            else:
+                means += [name] * count
         ways = prod(map(comb, powers.values(), taken))
         yield sketch._replace(marks=list(map(united, marks))), ways, tuple(sorted(means))
 
 
-def _summed(
-    sketch: Sketch, zeros: set[Marks], sampling: Sampling
-) -> tuple[Sketch, Coefficient] | None:
-    """Carry out the sums of a centred vector alone, which give None, and of an indicator alone."""
-    members = {unit for unit, _, matrix in sketch.links if matrix == MEMBER}
+def _summed(sketch: Sketch, zeros: set[Marks], scheme: Scheme) -> tuple[Sketch, Coefficient] | None:
+    """Carry out the sums of a deviation alone, which give None, and of an indicator alone."""
     outside = Coefficient.of(1)
     gone = set()
     for vertex in lone_vertices(sketch):
-        marks = sketch.marks[vertex]
-        if marks in zeros:
+        marks = but_kind(Grouping, sketch.marks[vertex])
+        groups = groups_of(sketch, vertex)
+        if len(groups) > 1:
+            continue
+        grouping = grouping_of(sketch.marks[groups[0]]) if groups else None
+        over = grouping.name if grouping else None
+        if marks in zeros and scheme.lies_in(scheme.centres_vectors_in, over):
             return None
-        if len(marks) == 1 and not fixed(marks) and sampling.has_fixed_sizes:
+        if len(marks) != 1 or not isinstance(marks[0], Indicator):
+            continue
+        draw = scheme[marks[0].draw]
+        if draw.rule.has_sizes and scheme.lies_in(draw.within, over):
             gone.add(vertex)
-            size = Coefficient.of(sampling.size(*arms_of(marks)))
-            if vertex in members:
-                sketch = with_local(sketch, block_of(sketch, vertex), size)
+            size = Coefficient.of(arm_size(draw, marks[0].arm))
+            if groups:
+                sketch = with_local(sketch, groups[0], size)
             else:
                 outside *= size
-    return sketch.dropped(gone), outside
+    return sketch.dropped(gone) if gone else sketch, outside

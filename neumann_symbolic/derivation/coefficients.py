@@ -12,7 +12,7 @@ at tiny n, but at each fixed m they cancel, and `values` takes that limit.
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache, partial
@@ -38,7 +38,6 @@ from .rings import (
     ring,
     together,
     used,
-    variable_of,
 )
 
 MAX_MONOMIALS = 20_000_000
@@ -69,7 +68,7 @@ class Coefficient:
         return cls.of(context.from_dict(numerator), context.from_dict(denominator))
 
     def spelled(self) -> str:
-        """As text that `from_spelling` reads. It is for our own marks, and never for a file."""
+        """As text that `from_spelling` reads. It is for keys and pickles, and never for a file."""
         return f"{self.numerator}/{self.denominator}"
 
     @classmethod
@@ -154,7 +153,7 @@ class Coefficient:
     @property
     def variables(self) -> tuple[Variable, ...]:
         """Its variables beyond the usual five."""
-        return tuple(map(variable_of, self.numerator.context().names()[len(BASE) :]))
+        return tuple(map(Variable.of, self.numerator.context().names()[len(BASE) :]))
 
     def replaced(self, codes: Sequence[str], value: Callable[..., Coefficient]) -> Coefficient:
         """Put `value(*powers)` for each monomial in these variables of the numerator."""
@@ -202,11 +201,6 @@ def _cleared(parts: dict[int, Any], low: int, high: int, run: Callable[..., Any]
     return below + _cleared(parts, middle + 1, high, run) * run("m", low, middle + 1)
 
 
-def _unpickled(numerator: str, denominator: str, variables: Sequence[Variable]) -> Coefficient:
-    """Pickles from the first two releases name this function."""
-    return Coefficient.from_spelling(f"{numerator}/{denominator}")
-
-
 def check_power(base: Polynomial, exponent: int) -> None:
     """Refuse at once a power that `_check_product` would refuse part of the way through."""
     if exponent > 1:
@@ -237,8 +231,15 @@ def _check_size(pairs: int, degree: int, *factors: Polynomial) -> None:
 def values(
     coefficients: Sequence[Coefficient], at: Mapping[str, Any], given_unit: bool
 ) -> list[Fraction]:
-    """Evaluate exactly. `at` has the integers n, m and p, and a Fraction for each other code."""
+    """Evaluate exactly. `at` has the integers n, m and p, and a Fraction for each other code.
+
+    At a pole the value is the limit in n and in the counts of groups. The sizes under the key
+    "full" are those of arms that hold everything, and move with them. So does m, if it equals n.
+    """
     units, size, rank = at["n"], at["m"], at["p"]
+    moving = {"n", *at.get("full", ()), *(code for code in at if code.startswith("count_"))}
+    if size == units:
+        moving.add("m")
     # When fewer than k units exist, psi_k multiplies an empty sum and any value would do. At
     # m = n we take 1, so that what must vanish there does so without rounding.
     psi = [Fraction(1)]
@@ -255,33 +256,36 @@ def values(
             parts = c.numerator.subs({"n": units, "m": size, "p": rank}).terms()
             total = sum(x * whole[powers[0]] * whole[powers[1]] for powers, x in parts)
             return Fraction(int(total), int(bottom) * scale**2)
-        above, below = (_in_n(part, at, psi) for part in (c.numerator, c.denominator))
-        if not c.order and below:
-            above, below = (part // above.gcd(below) for part in (above, below))
-        ratio = above(units) / below(units)
+        above, below = (_near(part, at, psi, ()) for part in (c.numerator, c.denominator))
+        if not below and not c.order:
+            above, below = (_near(part, at, psi, moving) for part in (c.numerator, c.denominator))
+            if below:
+                above, below = (part // above.gcd(below) for part in (above, below))
+        ratio = above(0) / below(0)
         return Fraction(int(ratio.p), int(ratio.q))
 
     known: dict[int, Fraction] = {}  # Many terms share one object.
     return [known.get(id(c)) or known.setdefault(id(c), value(c)) for c in coefficients]
 
 
-def _in_n(polynomial: Polynomial, at: Mapping[str, Any], psi: Sequence[Fraction]) -> Any:
-    """A polynomial in n alone. If m equals n, it follows n."""
-    others = [at["p"]]
-    for code in polynomial.context().names()[len(BASE) :]:
-        kind, label = variable_of(code)
-        if kind != "inverse":
-            others.append(at[code])
-        elif ways := perm(at["n"], int(label)):
-            others.append(Fraction(1, ways))
+def _near(
+    polynomial: Polynomial, at: Mapping[str, Any], psi: Sequence[Fraction], moving: Collection[str]
+) -> Any:
+    """A polynomial in a small step, which the `moving` variables take from their values."""
+    bases = []
+    for code in polynomial.context().names()[2:]:
+        if code.startswith("inverse"):
+            ways = perm(at["n"], int(Variable.of(code).label))
+            bases.append(flint.fmpq(1, ways) if ways else flint.fmpq(0))
         else:
-            others.append(Fraction(0))
-    total = flint.fmpq_poly()
-    for (j, k, a, b, *powers), number in monomials(polynomial).items():
-        a, b = (a + b, 0) if at["m"] == at["n"] else (a, b)
-        x = psi[j] * psi[k] * number * at["m"] ** b * prod(map(pow, others, powers))
-        total += flint.fmpq_poly([0] * a + [flint.fmpq(x.numerator, x.denominator)])
-    return total
+            value = flint.fmpq(at[code].numerator, at[code].denominator)
+            bases.append(flint.fmpq_poly([value, 1]) if code in moving else value)
+    chances = [flint.fmpq(chance.numerator, chance.denominator) for chance in psi]
+    total = flint.fmpq(0)
+    for (j, k, *powers), number in monomials(polynomial).items():
+        factors = (base**power for base, power in zip(bases, powers, strict=True) if power)
+        total += prod(factors, start=chances[j] * chances[k] * number)
+    return flint.fmpq_poly(total)
 
 
 class Term(NamedTuple):

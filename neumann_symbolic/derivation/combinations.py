@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Sequence
 from functools import cache
 
+from ..combinatorics.marks import Index
 from ..combinatorics.sketches import Reduced, Sketch, normal_form, to_plain_sums
 from .coefficients import Coefficient, Term, collect
 from .locals import has_locals, is_local, settled
@@ -41,13 +42,13 @@ def normalised(
 
 
 def _resettled(terms: Terms) -> Terms:
-    """After vertices have merged, a unit may have two blocks and a vertex two factors."""
+    """After vertices have merged, a unit may have two groups and a vertex two factors."""
     if not any(is_local(term.diagram) for term in terms):
         return terms
     return normalised((Sketch.of(diagram), coefficient) for diagram, coefficient in terms)
 
 
-def plain_sums(terms: Iterable[Term], tag: str) -> Terms:
+def plain_sums(terms: Iterable[Term], tag: Index) -> Terms:
     """Undo the condition that the vertices with this tag are distinct, by Möbius inversion."""
     plain = collect(
         _term(reduced, coefficient, count)

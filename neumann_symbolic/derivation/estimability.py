@@ -2,81 +2,114 @@
 
 Over distinct units, a product of outcomes is estimated by the same sum over the units where they
 are seen, divided by the chance of that. So split every sum by which of its outcomes share a unit,
-estimate, and return to plain sums.
+estimate, and return to plain sums. With several draws, do so for one after another. For a draw of
+groups, it is the outcomes' groups that must be distinct.
 
 If adding a constant to an outcome does not change the formula, it should not change the estimate.
-So there the outcomes are first replaced by their differences, as Sen, Yates and Grundy do for a
+So under a single draw of units the outcomes are first replaced by their differences, as Sen, Yates and Grundy do for a
 variance. A term that is linear in the outcome has no second unit, and takes its differences from
 all the others.
 """
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from math import factorial
 from typing import Any
 
 import flint
 
-from ..combinatorics.marks import Marks, index, names_of, united
+from ..combinatorics.marks import Index, Mark, Marks, Vector, names_of, of_kind, united
 from ..combinatorics.sketches import Sketch, all_partitions
-from .centring import centre
+from ..designs.schemes import Scheme
+from .centring import Seen, centre
 from .coefficients import Coefficient
 from .combinations import Terms, normalised, plain_sums
+from .locals import in_groups
 from .merging import in_basis, merged
 from .rings import monomials, n
-from .sampling import Sampling, Weighed
+from .sampling import Sampling, Weighed, grouping_in, indicator
 
 MAX_OUTCOMES = 8
 MAX_INVARIANT_DEGREE = 6
-_DISTINCT = index("\0distinct")
+_DISTINCT = Index("\0distinct")
 
 
 class UnobservableError(ValueError):
-    """Its argument is a term that needs one unit's outcomes in two arms."""
+    """Its argument is a term that needs the outcomes of one unit or group in two arms."""
 
 
 def estimator(
-    terms: Terms, observed: Mapping[str, int], sampling: Sampling, residuals: Collection[str]
+    terms: Terms,
+    observed: Seen,
+    scheme: Scheme,
+    samplings: Sequence[Sampling],
+    residuals: Collection[str],
 ) -> Terms:
-    """The estimator of a formula with psi written out, given the arm of each outcome."""
+    """The estimator of a formula with psi written out, given where each outcome is seen."""
     most = max((len(_bearing(Sketch.of(term.diagram), observed)) for term in terms), default=0)
     if most > MAX_OUTCOMES:
         raise ValueError(f"a term has outcomes of {most} units, and the limit is {MAX_OUTCOMES}")
-    invariant = [x for x in sorted(observed) if x not in residuals and _ignores_constants(terms, x)]
+    invariant = []
+    if len(samplings) == 1 and samplings[0].draw.of is None:
+        invariant = [
+            x for x in sorted(observed) if x not in residuals and _ignores_constants(terms, x)
+        ]
+    for sampling in sorted(samplings, key=lambda each: each.draw.of is not None):
+        arms = {name: arm for name, seen in observed.items() for arm in sampling.arms_at(seen)}
+        terms = _under_one_draw(terms, arms, invariant, scheme, sampling)
+    return centre(terms, {}, scheme, False)  # Which puts an arm's size for a sum of indicators.
+
+
+def _under_one_draw(
+    terms: Terms,
+    arms: Mapping[str, int],
+    invariant: list[str],
+    scheme: Scheme,
+    sampling: Sampling,
+) -> Terms:
+    """`arms` has the arm of this draw in which each outcome is seen."""
     distinct = normalised(
         (split, coefficient)
         for diagram, coefficient in terms
-        for split in _splits(Sketch.of(diagram), observed)
+        for split in _splits(Sketch.of(diagram), arms, scheme, sampling)
     )
-    hidden = tuple(x for x in distinct if _is_hidden(Sketch.of(x.diagram), observed))
+    hidden = tuple(x for x in distinct if any(map(_is_hidden, x.diagram.vertex_marks)))
     if in_basis(hidden):
         diagram, coefficient = merged(hidden)[0]
-        raise UnobservableError(*normalised([(Sketch.of(diagram).without(_DISTINCT), coefficient)]))
+        plain = Sketch.of(diagram).without(_DISTINCT, *map(_wanted, arms.values()))
+        raise UnobservableError(*normalised([(plain, coefficient)]))
     estimates = normalised(
         (sketch, term.coefficient * factor)
         for term in merged(tuple(term for term in distinct if term not in hidden))
-        for sketch, factor in _estimates(Sketch.of(term.diagram), observed, invariant, sampling)
+        for sketch, factor in _estimates(Sketch.of(term.diagram), arms, invariant, sampling)
     )
-    plain = plain_sums(estimates, _DISTINCT)
-    return centre(plain, {}, sampling)  # Which puts the size of an arm for a sum of indicators.
+    return merged(plain_sums(estimates, _DISTINCT))
 
 
-def _arms(marks: Marks, observed: Mapping[str, int]) -> set[int]:
-    return {observed[mark] for mark in marks if mark in observed}
+def _wanted(arm: int) -> Index:
+    """The tag of a vertex that must be in an arm. As an indicator it would hide a conflict."""
+    return Index(f"\0arm {arm}")
 
 
-def _bearing(sketch: Sketch, observed: Mapping[str, int]) -> list[int]:
+def _is_hidden(marks: Marks) -> bool:
+    return len(set(of_kind(Index, marks)) - {_DISTINCT}) > 1
+
+
+def _bearing(sketch: Sketch, outcomes: Collection[str]) -> list[int]:
     """The vertices that have an outcome."""
-    return [vertex for vertex, marks in enumerate(sketch.marks) if _arms(marks, observed)]
+    return [v for v, marks in enumerate(sketch.marks) if set(names_of(marks)) & set(outcomes)]
 
 
-def _is_hidden(sketch: Sketch, observed: Mapping[str, int]) -> bool:
-    return any(len(_arms(marks, observed)) > 1 for marks in sketch.marks)
-
-
-def _splits(sketch: Sketch, observed: Mapping[str, int]) -> Iterator[Sketch]:
-    """The sums over distinct units that make up a plain sum."""
-    bearing = _bearing(sketch, observed)
-    return map(sketch.tagged(bearing, _DISTINCT).merged, all_partitions(bearing))
+def _splits(
+    sketch: Sketch, arms: Mapping[str, int], scheme: Scheme, sampling: Sampling
+) -> Iterator[Sketch]:
+    """The sums over distinct things that make up a plain sum."""
+    grouping = grouping_in(scheme, sampling.draw.of)
+    sketch, thing_of = in_groups(sketch, _bearing(sketch, arms), grouping)
+    for unit, thing in thing_of.items():
+        for name in arms.keys() & names_of(sketch.marks[unit]):
+            sketch = sketch.tagged([thing], _wanted(arms[name]))
+    things = sorted(set(thing_of.values()))
+    return map(sketch.tagged(things, _DISTINCT).merged, all_partitions(things))
 
 
 def _ignores_constants(terms: Terms, name: str) -> bool:
@@ -84,8 +117,8 @@ def _ignores_constants(terms: Terms, name: str) -> bool:
     derivative = []
     for diagram, coefficient in terms:
         sketch = Sketch.of(diagram)
-        for vertex in sketch.marked(name):
-            power = Coefficient.of(sketch.marks[vertex].count(name))
+        for vertex in sketch.marked(Vector(name)):
+            power = Coefficient.of(sketch.marks[vertex].count(Vector(name)))
             derivative.append((_moved(sketch, name, vertex, None), coefficient * power))
     return not in_basis(normalised(derivative))
 
@@ -93,21 +126,24 @@ def _ignores_constants(terms: Terms, name: str) -> bool:
 def _moved(sketch: Sketch, name: str, source: int, target: int | None) -> Sketch:
     """Take one factor of a vector from a vertex, and give it to another if there is one."""
     marks = list(map(list, sketch.marks))
-    marks[source].remove(name)
+    marks[source].remove(Vector(name))
     if target is not None:
-        marks[target].append(name)
+        marks[target].append(Vector(name))
     return sketch._replace(marks=list(map(united, marks)))
 
 
 def _estimates(
     sketch: Sketch, observed: Mapping[str, int], invariant: list[str], sampling: Sampling
 ) -> Weighed:
-    """The estimator of one sum over distinct units."""
+    """The estimator of one sum over distinct things."""
     outcomes = [name for marks in sketch.marks for name in names_of(marks)]
     linear = [name for name in invariant if outcomes.count(name) == 1]
     # Differences in two arms would each have to avoid the other's units, which brings a bias.
     linear = [name for name in linear if observed[name] == observed[linear[0]]]
-    seen = sketch.remarked(lambda _, marks: (*marks, *map(sampling.mark, _arms(marks, observed))))
+    indicators: dict[Mark, Mark] = {
+        _wanted(arm): indicator(sampling.draw, arm) for arm in observed.values()
+    }
+    seen = sketch.remarked(lambda _, marks: (indicators.get(mark, mark) for mark in marks))
     parts = [(seen, Coefficient.of(1))]
     for name in linear:
         parts = [
@@ -129,8 +165,8 @@ def _less_others(
     What this takes away is zero in a formula that no constant changes, since the mean of y_k does
     not depend on j. The unit k is one that the sum has already, or else a new one.
     """
-    own_arm = sampling.mark(observed[name])
-    (source,) = sketch.marked(name)
+    own_arm = indicator(sampling.draw, observed[name])
+    (source,) = sketch.marked(Vector(name))
     elsewhere = len(sketch.marked(_DISTINCT)) - len(sketch.marked(own_arm))
     share = Coefficient.of(1, n - elsewhere)
     wider = sketch._replace(marks=[*sketch.marks, united([own_arm, _DISTINCT])])
@@ -147,7 +183,9 @@ def _differences(sketch: Sketch, name: str) -> Weighed:
     That multiple is the product itself, plus monomials that each lack some y_s. In a formula that
     no constant changes, those add up to zero.
     """
-    powers = {vertex: sketch.marks[vertex].count(name) for vertex in sketch.marked(name)}
+    powers = {
+        vertex: sketch.marks[vertex].count(Vector(name)) for vertex in sketch.marked(Vector(name))
+    }
     degree = sum(powers.values())
     if not 2 <= degree <= MAX_INVARIANT_DEGREE:
         yield sketch, Coefficient.of(1)
@@ -158,7 +196,7 @@ def _differences(sketch: Sketch, name: str) -> Weighed:
     deviations = sum(k * (degree * y - whole) ** degree for k, y in outcomes)
     scale = -((-1) ** degree) * factorial(degree) * (degree - 1) * degree
     for exponents, number in monomials(deviations).items():
-        marks = [[mark for mark in own if mark != name] for own in sketch.marks]
+        marks = [[mark for mark in own if mark != Vector(name)] for own in sketch.marks]
         for vertex, exponent in zip(powers, exponents, strict=True):
-            marks[vertex] += [name] * exponent
+            marks[vertex] += [Vector(name)] * exponent
         yield sketch._replace(marks=list(map(united, marks))), Coefficient.of(number, scale)

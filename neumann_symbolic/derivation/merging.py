@@ -13,14 +13,23 @@ from math import prod
 import flint
 
 from ..combinatorics.diagrams import Diagram
-from ..combinatorics.marks import BLOCK, MEMBER, index, locals_of
+from ..combinatorics.marks import Grouping, Index, Local, grouping_of, of_kind, united
 from ..combinatorics.sketches import Sketch
 from .coefficients import Coefficient, collect
 from .combinations import MAX_PRODUCTS, Terms, normalised
-from .locals import block_of, factor_of, is_local, local_at, tied, with_local, without_local
-from .rings import common_multiple, m, monomials, n, together
+from .locals import (
+    absorbed,
+    groups_of,
+    in_groups,
+    is_local,
+    is_size,
+    local_at,
+    with_local,
+    without_local,
+)
+from .rings import Variable, common_multiple, m, monomials, n, together
 
-_HOLE = index("\0hole")
+_HOLE = Index("\0hole")
 _FEW_TERMS = 60  # So many are quick to write in a basis, which may reveal that they cancel.
 _MOST_IN_BASIS = 2400  # More would take long to merge again.
 
@@ -46,16 +55,19 @@ def _merged_repeatedly(terms: Terms) -> Terms:
 
 
 def _most_factors(terms: Terms) -> int:
-    return max(sum(map(bool, map(locals_of, term.diagram.vertex_marks))) for term in terms)
+    return max(
+        sum(bool(of_kind(Local, marks)) for marks in term.diagram.vertex_marks) for term in terms
+    )
 
 
 def _merged_once(terms: Terms) -> Terms:
     """Merge the largest sets of like terms first. Each term takes part in one merge."""
-    blocked = any(BLOCK in marks for term in terms for marks in term.diagram.vertex_marks)
+    marks = (own for term in terms for own in term.diagram.vertex_marks)
+    groupings = sorted(set(filter(None, map(grouping_of, marks))))
     alike: dict[tuple[Diagram, Coefficient], dict[int, Coefficient]] = defaultdict(dict)
     for k, (diagram, coefficient) in enumerate(terms):
         number, rest = coefficient.content()
-        for hollowed, factor in _holes(diagram, blocked):
+        for hollowed, factor in _holes(diagram, groupings):
             alike[hollowed, rest][k] = number * factor
     untouched = set(range(len(terms)))
     sums = []
@@ -70,49 +82,69 @@ def _merged_once(terms: Terms) -> Terms:
     return collect([*(terms[k] for k in untouched), *normalised(sums)])
 
 
-def _holes(diagram: Diagram, blocked: bool) -> Iterator[tuple[Diagram, Coefficient]]:
+def _holes(diagram: Diagram, groupings: list[Grouping]) -> Iterator[tuple[Diagram, Coefficient]]:
     """For each vertex that could bear a factor: the diagram with a hole there, and the factor."""
     sketch = Sketch.of(diagram)
-    members = {unit for unit, _, matrix in sketch.links if matrix == MEMBER}
     for vertex, marks in enumerate(sketch.marks):
-        if vertex in members:
-            continue
-        own, place = sketch, vertex
-        if blocked and BLOCK not in marks:
-            own = tied(sketch, [vertex])
-            place = block_of(own, vertex)
-        hollowed = without_local(own, place).tagged([place], _HOLE)
-        yield Diagram.from_edges(*hollowed), local_at(own.marks[place])
+        own = grouping_of(marks)
+        places = []
+        if own or of_kind(Local, marks) or not groupings:
+            places.append((sketch, vertex))
+        if not groups_of(sketch, vertex):  # Its group was left out, for having the factor 1.
+            for grouping in (x for x in groupings if own is None or x.name in own.within):
+                wider, group_of = in_groups(sketch, [vertex], grouping)
+                places.append((wider, group_of[vertex]))
+        for whole, place in places:
+            hollowed = without_local(whole, place).tagged([place], _HOLE)
+            yield Diagram.from_edges(*hollowed), local_at(whole.marks[place])
 
 
 def in_basis(terms: Terms) -> Terms:
     """The same sum with linearly independent factors, so that it is zero only if it is empty."""
-    marks = {x for term in terms for own in term.diagram.vertex_marks for x in locals_of(own)}
-    if not marks:
+    vertices = (marks for term in terms for marks in term.diagram.vertex_marks)
+    factors = {mark for marks in vertices for mark in of_kind(Local, marks)}
+    if not factors:
         return terms
-    ordered = sorted(marks, key=lambda mark: (len(mark), mark))
-    expansions = dict(zip(ordered, _expansions(list(map(factor_of, ordered))), strict=True))
+    variables = {variable for mark in factors for variable in mark.function.variables}
+    whole = [_with_whole_factors(Sketch.of(diagram), variables) for diagram, _ in terms]
+    factors = {mark for sketch, _ in whole for own in sketch.marks for mark in of_kind(Local, own)}
+    ordered = sorted(factors, key=lambda mark: (len(mark[0]), mark))
+    expansions = dict(zip(ordered, _expansions([x.function for x in ordered]), strict=True))
     sketches: list[tuple[Sketch, Coefficient]] = []
-    for diagram, coefficient in terms:
-        sketch = Sketch.of(diagram)
-        places = [vertex for vertex, own in enumerate(sketch.marks) if locals_of(own)]
-        choices = [expansions[locals_of(sketch.marks[vertex])[0]] for vertex in places]
+    for (sketch, outside), (_, coefficient) in zip(whole, terms, strict=True):
+        places = [vertex for vertex, own in enumerate(sketch.marks) if of_kind(Local, own)]
+        choices = [expansions[of_kind(Local, sketch.marks[vertex])[0]] for vertex in places]
         if len(sketches) + prod(map(len, choices)) > MAX_PRODUCTS:
             raise ValueError(f"the formula is too large to compare: the limit is {MAX_PRODUCTS:,}")
         for chosen in product(*choices):
             own = sketch
             for vertex, factor in zip(places, chosen, strict=True):
                 own = with_local(without_local(own, vertex), vertex, factor)
-            sketches.append((own, coefficient))
+            sketches.append((own, coefficient * outside))
     return normalised(sketches)
+
+
+def _with_whole_factors(sketch: Sketch, variables: set[Variable]) -> tuple[Sketch, Coefficient]:
+    """Let each factor take in its vertex's vectors, so that x/(1 + x) can meet 1/(1 + x)."""
+    if not any(variable.kind in ("entry", "leverage") for variable in variables):
+        return sketch, Coefficient.of(1)
+    edges = [(u, v) for u, v in sketch.edges if u != v]
+    marks = []
+    for vertex, own in enumerate(sketch.marks):
+        others, loops, factor = absorbed(own, sketch.edges.count((vertex, vertex)), variables)
+        edges += [(vertex, vertex)] * loops
+        marks.append(others if factor == Coefficient.of(1) else united([*others, Local(factor)]))
+    return Sketch(edges, marks, sketch.links), Coefficient.of(n ** (len(sketch.edges) - len(edges)))
 
 
 def _expansions(factors: Sequence[Coefficient]) -> list[list[Coefficient]]:
     """Each factor as a sum of multiples of the first ones that are independent.
 
-    1, n and m come first, since sums of those over the blocks reduce further.
+    1 and the sizes come first, since sums of those over the groups reduce further.
     """
-    known = [Coefficient.of(1), Coefficient.of(n), Coefficient.of(m), *factors]
+    sizes = sorted({x for factor in factors for x in factor.variables if is_size(x.code)})
+    simplest = [Coefficient.of(x) for x in (1, n, m, *(size.polynomial for size in sizes))]
+    known = [*simplest, *factors]
     denominator = common_multiple([factor.denominator for factor in known])
     scaled = together(*((factor * Coefficient.of(denominator)).numerator for factor in known))
     columns = list(map(monomials, scaled))
@@ -126,7 +158,7 @@ def _expansions(factors: Sequence[Coefficient]) -> list[list[Coefficient]]:
             for element, row in zip(basis, independent, strict=True)
             if row[k]
         ]
-        for k in range(3, len(known))
+        for k in range(len(simplest), len(known))
     ]
 
 

@@ -9,7 +9,10 @@ For example, with t the chance of a unit,
 
     E sum_jk T_j T_k G_jk = k_1^2 sum_jk G_jk + k_2 sum_j G_jj = 0 + t (1 - t) n p.
 
-The design then turns this into its own mean. Drawing m units reads t^k as (m)_k/(n)_k.
+The rule then turns this into its own mean. Drawing m units reads t^k as (m)_k/(n)_k.
+
+That averages over one draw, whose positions may be units or groups. The indicators of any other
+draw ride along as marks, and wait for their turn.
 """
 
 from __future__ import annotations
@@ -24,15 +27,27 @@ from typing import Any
 import networkx as nx
 
 from ..combinatorics.diagrams import Diagram
-from ..combinatorics.marks import COUNT, MEMBER, SAME_UNIT, Matrix, arms_of, fixed, indicator
+from ..combinatorics.marks import (
+    MEMBER,
+    SAME,
+    Grouping,
+    Indicator,
+    Marks,
+    Matrix,
+    grouping_of,
+    of_kind,
+    united,
+)
 from ..combinatorics.quotients import MANY_ENDS, Arms, Part, Position, Quotient, Quotients, Stub
 from ..combinatorics.sketches import Sketch, normal_form
 from ..combinatorics.words import ROOT, Word, words
+from ..designs.schemes import SAMPLE, Draw
 from ..support.progress import track
 from .coefficients import Coefficient, Term, collect
 from .combinations import Terms, normalised
+from .locals import has_locals
 from .rings import Polynomial, common_multiple, m, together
-from .sampling import Complete, Sampling, Uniform, joint_cumulant
+from .sampling import Complete, Sampling, Uniform, Varying, joint_cumulant
 
 Script = tuple[Position, ...]
 """Vertices in the order in which they are placed."""
@@ -43,47 +58,48 @@ Totals = dict[Quotient, Polynomial]
 
 def derive_terms(degree: int) -> Terms:
     """The terms of xi^[degree], from its words."""
-    return expectation(collect(map(word_term, words(degree))), Complete(given_unit=True))
+    return expectation(collect(map(word_term, words(degree))), Complete(Draw(), given_unit=True))
 
 
 def word_term(word: Word) -> Term:
     """A word as a statistic: each position of its graph is averaged over the sample."""
-    marks = [(), *[(indicator(1),)] * word.multiplicity]
+    marks = [(), *[(Indicator(SAMPLE),)] * word.multiplicity]
     diagram = Diagram.from_edges(list(word.position_graph(rooted=True).edges()), marks)
     return Term(diagram, Coefficient.of(word.sign, m**word.multiplicity))
 
 
 def expectation(statistic: Terms, sampling: Sampling, residuals: Collection[str] = ()) -> Terms:
-    """The expectation of a statistic, over the indicators at its vertices."""
+    """The expectation of a statistic, over the indicators of one draw."""
     # Adding polynomials is far quicker than adding fractions, so all go over one denominator.
     denominators = [coefficient.denominator for _, coefficient in statistic]
-    denominator, _ = together(common_multiple(denominators), joint_cumulant((1,), sampling.arms))
+    arms = sampling.draw.arms
+    denominator, _ = together(common_multiple(denominators), joint_cumulant((1,), arms))
     ring_members = [denominator, *(coefficient.numerator for _, coefficient in statistic)]
     denominator = together(*ring_members)[0]
 
-    quotients = Quotients(sampling.arms, partial(sampling.vanishes, residuals=residuals))
-    totals = _sum_over_partitions(statistic, denominator, quotients, sampling.given_unit)
+    quotients = Quotients(arms, partial(sampling.vanishes, residuals=residuals))
+    totals = _sum_over_partitions(statistic, denominator, quotients, sampling)
     if isinstance(sampling, Uniform):
         return _weigh_parts(totals, denominator, quotients, sampling, residuals)
+    assert isinstance(sampling, Varying)
     weighed = []
     for quotient, total in track(totals.items(), "quotients", len(totals)):
         coefficient = Coefficient.of(total, denominator)
         for sketch, weight in sampling.weighed(*quotients.sketch(quotient)) if total else ():
-            weighed.append((sketch, coefficient * weight))
+            weighed.append((_identified(sketch), coefficient * weight))
     return normalised(weighed, residuals)
 
 
 def _sum_over_partitions(
-    statistic: Terms, denominator: Polynomial, quotients: Quotients, given_unit: bool
+    statistic: Terms, denominator: Polynomial, quotients: Quotients, sampling: Sampling
 ) -> Totals:
     """Place one position after another. Terms that have the same script left go on together."""
     pending: dict[Script, Totals] = defaultdict(dict)
     for diagram, coefficient in statistic:
-        root, *others = _script(diagram)
+        root, *others = _script(diagram, sampling)
         _, top, bottom = together(denominator, coefficient.numerator, coefficient.denominator)
-        _add(
-            pending[tuple(others)], quotients.start(root, given_unit), top * (denominator / bottom)
-        )
+        start = quotients.start(root, sampling.given_unit)
+        _add(pending[tuple(others)], start, top * (denominator / bottom))
 
     scripts = {script[k:] for script in pending for k in range(len(script))}
     for script in track(sorted(scripts, key=len, reverse=True), "partitions"):
@@ -103,7 +119,7 @@ def _weigh_parts(
     sampling: Uniform,
     residuals: Collection[str],
 ) -> Terms:
-    """Give each part its cumulant, reduce each quotient to a diagram, and read t by the design."""
+    """Give each part its cumulant, reduce each quotient to a diagram, and read t by the rule."""
     ring = denominator.context()
     t, _, n, _, p = ring.gens()[:5]
 
@@ -123,46 +139,55 @@ def _weigh_parts(
         reduced = normal_form(_identified(sketch), residuals) if total else None
         if reduced:
             _add(by_diagram, reduced.diagram, total * n**reduced.n_power * p**reduced.p_power)
-    return collect(
+    terms = collect(
         (diagram, sampling.read(Coefficient.of(total, denominator)))
         for diagram, total in by_diagram.items()
     )
+    if not any(has_locals(diagram.vertex_marks) for diagram in by_diagram):
+        return terms
+    return normalised(((Sketch.of(diagram), c) for diagram, c in terms), residuals)
 
 
 def _add(totals: dict[Any, Polynomial], key: object, value: Polynomial) -> None:
     totals[key] = totals[key] + value if key in totals else value
 
 
-def _one_position_each(sketch: Sketch) -> Sketch:
-    """A power of a count is several positions, which `SAME_UNIT` holds on one unit."""
+def _other_marks(marks: Marks, sampling: Sampling) -> Marks:
+    return tuple(mark for mark in marks if not sampling.arms_at((mark,)))
+
+
+def _one_position_each(sketch: Sketch, sampling: Sampling) -> Sketch:
+    """A power of a count is several positions, which `SAME` holds on one thing."""
     marks = list(sketch.marks)
     links = list(sketch.links)
     for vertex, own in enumerate(sketch.marks):
-        for _ in range(own.count(COUNT) - 1):
-            marks[vertex] = (COUNT, *fixed(own))
-            links.append((vertex, len(marks), SAME_UNIT))
-            marks.append((COUNT,))
+        for repeat in [mark for mark in own if sampling.arms_at((mark,))][1:]:
+            marks[vertex] = united([repeat, *_other_marks(own, sampling)])
+            links.append((vertex, len(marks), SAME))
+            marks.append(united([repeat, *of_kind(Grouping, own)]))
     return Sketch(sketch.edges, marks, links)
 
 
 def _identified(sketch: Sketch) -> Sketch:
-    """Make one vertex again of those that `SAME_UNIT` ties."""
-    same = [(u, v) for u, v, matrix in sketch.links if matrix == SAME_UNIT]
-    others = [link for link in sketch.links if link[2] != SAME_UNIT]
-    return sketch._replace(links=others).merged(same) if same else sketch
+    """Make one vertex again of those that `SAME` links, and let each tag count once."""
+    same = [(u, v) for u, v, matrix in sketch.links if matrix == SAME]
+    others = [link for link in sketch.links if link[2] != SAME]
+    marks = [united(own) if own[1:] else own for own in sketch.marks]
+    sketch = Sketch(sketch.edges, marks, others)
+    return sketch.merged(same) if same else sketch
 
 
-def _script(diagram: Diagram) -> Iterator[Position]:
-    """The vertices as positions. The first end of a tie opens a stub, and the second closes it."""
-    sketch = _one_position_each(Sketch.of(diagram))
-    ties: list[tuple[int, int, Matrix | None]] = [(u, v, None) for u, v in sketch.edges]
-    ties += sketch.links
-    open_stubs: dict[int, int] = {}  # For each tie that is half placed, the number of its stub.
+def _script(diagram: Diagram, sampling: Sampling) -> Iterator[Position]:
+    """The vertices as positions. The first end of an arc opens a stub, and the second closes it."""
+    sketch = _one_position_each(Sketch.of(diagram), sampling)
+    arcs: list[tuple[int, int, Matrix | None]] = [(u, v, None) for u, v in sketch.edges]
+    arcs += sketch.links
+    open_stubs: dict[int, int] = {}  # For each arc that is half placed, the number of its stub.
     for vertex in _placing_order(sketch):
         loops, opens, closes, ends = [], [], [], 0
-        own = [(k, tie) for k, tie in enumerate(ties) if vertex in tie[:2]]
+        own = [(k, arc) for k, arc in enumerate(arcs) if vertex in arc[:2]]
         for k, (row, column, matrix) in sorted(own, key=lambda item: item[0] not in open_stubs):
-            if matrix != MEMBER:  # G sums to zero in each block too.
+            if matrix != MEMBER or not sampling.keeps_zeros_in(grouping_of(sketch.marks[column])):
                 ends += 1 if matrix is None and row != column else MANY_ENDS
             if row == column:
                 loops.append(matrix)
@@ -172,9 +197,9 @@ def _script(diagram: Diagram) -> Iterator[Position]:
                 numbers = count() if matrix is None else count(-1, -1)  # So that like meets like.
                 open_stubs[k] = next(x for x in numbers if x not in open_stubs.values())
                 opens.append(open_stubs[k])
-        marks = sketch.marks[vertex]
-        stubs = tuple(sorted(opens))
-        part = Part(tuple(arms_of(marks)), fixed(marks), stubs, ends=min(ends, MANY_ENDS))
+        arms = tuple(sampling.arms_at(sketch.marks[vertex]))
+        marks = _other_marks(sketch.marks[vertex], sampling)
+        part = Part(arms, marks, tuple(sorted(opens)), ends=min(ends, MANY_ENDS))
         yield Position(part, tuple(loops), tuple(sorted(closes, key=lambda stub: stub.number)))
 
 

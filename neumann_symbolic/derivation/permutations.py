@@ -1,8 +1,8 @@
 """Expectations over a uniform permutation.
 
 A product of entries P[u, v] of its matrix is zero unless the rows coincide exactly where the
-columns do. So split the sum by the partition of the entries. Given one with k blocks, the mean is
-1/(n)_k, where the rows of different blocks are distinct units and so are their columns. Möbius
+columns do. So split the sum by the partition of the entries. Given one with k parts, the mean is
+1/(n)_k, where the rows of different parts are distinct units and so are their columns. Möbius
 inversion then removes those two conditions, the one on rows and the one on columns at once: a
 vertex can be both a row and a column, so merging rows may merge columns too.
 """
@@ -10,14 +10,14 @@ vertex can be both a row and a column, so merging rows may merge columns too.
 from collections import Counter
 from collections.abc import Iterator
 
-from ..combinatorics.marks import PERMUTATION, index
+from ..combinatorics.marks import PERMUTATION, Index
 from ..combinatorics.sketches import Sketch, all_partitions, mobius_weight
 from .coefficients import Coefficient
 from .combinations import Terms, normalised, plain_sums
 from .rings import Variable, falling, n
 
-_ROW = index("\0row")
-_COLUMN = index("\0column")
+_ROW = Index("\0row")
+_COLUMN = Index("\0column")
 
 
 def expectation(statistic: Terms) -> Terms:
@@ -44,12 +44,12 @@ def _patterns(sketch: Sketch) -> Iterator[tuple[Sketch, int]]:
     bare = sketch._replace(links=[link for link in sketch.links if link[2] != PERMUTATION])
     tagged = bare.tagged({row for row, _, _ in entries}, _ROW)
     tagged = tagged.tagged({column for _, column, _ in entries}, _COLUMN)
-    for blocks in all_partitions(entries):
-        rows = [[row for row, _, _ in block] for block in blocks]
-        columns = [[column for _, column, _ in block] for block in blocks]
+    for parts in all_partitions(entries):
+        rows = [[row for row, _, _ in part] for part in parts]
+        columns = [[column for _, column, _ in part] for part in parts]
         merged = tagged.merged(rows + columns)
-        if len(merged.marked(_ROW)) == len(merged.marked(_COLUMN)) == len(blocks):
-            yield merged, len(blocks)
+        if len(merged.marked(_ROW)) == len(merged.marked(_COLUMN)) == len(parts):
+            yield merged, len(parts)
 
 
 def _has_shared_vertex(sketch: Sketch) -> bool:

@@ -3,7 +3,8 @@
 A *value* is a variable that stands for a function of some terms with no indicator. Its label spells
 the function and the terms, so equal values are one variable in every formula and every process.
 A sum over units first becomes a value of its own, with the function "sum". Roots and named
-functions then apply to a coefficient in those.
+functions then apply to a coefficient in those. In the local factor of a unit, that coefficient may
+have the unit's own entries, as in log(x_j). Such a value *varies*.
 """
 
 from __future__ import annotations
@@ -11,16 +12,32 @@ from __future__ import annotations
 import json
 from collections.abc import Iterable
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..combinatorics.diagrams import Diagram
-from ..combinatorics.marks import Matrix
+from ..combinatorics.marks import (
+    Deviation,
+    Grouping,
+    GroupMean,
+    Index,
+    Indicator,
+    Local,
+    Mark,
+    Matrix,
+    Vector,
+    of_kind,
+)
 from .coefficients import Coefficient, Term, collect
 from .combinations import Terms, multiplied, scaled
 from .rings import Variable, by_powers, common_multiple, n
 
 SUM = "sum"
 _ONE = Coefficient.of(1)
+_KNOWN = {(name, 0): 1 for name in ("exp", "cos", "cosh", "erfc")}
+_KNOWN |= {(name, 1): 0 for name in ("log", "acos", "acosh")}
+_KNOWN |= {
+    (name, 0): 0 for name in ("sin", "tan", "asin", "atan", "sinh", "tanh", "asinh", "atanh", "erf")
+}
 
 
 class Value(NamedTuple):
@@ -45,17 +62,47 @@ def value_of(variable: Variable) -> Value:
     function, rows = json.loads(variable.label)
     terms = []
     for edges, marks, links, coefficient in rows:
-        ties = [(u, v, Matrix(*matrix)) for u, v, matrix in links]
-        diagram = Diagram.from_edges(list(map(tuple, edges)), list(map(tuple, marks)), ties)
+        vertices = [tuple(map(_mark, own)) for own in marks]
+        joins = [(u, v, Matrix(*matrix)) for u, v, matrix in links]
+        diagram = Diagram.from_edges(list(map(tuple, edges)), vertices, joins)
         terms.append(Term(diagram, Coefficient.from_spelling(coefficient)))
     return Value(function, tuple(terms))
+
+
+def _mark(fields: list[Any]) -> Mark:
+    """A mark, from the list that JSON makes of it."""
+    name, kind, *others = fields
+    for each in (Vector, Deviation, GroupMean, Index, Indicator):
+        if kind == each._field_defaults["kind"]:
+            return each(*fields)
+    return (
+        Grouping(name, within=tuple(*others)) if others else Local(Coefficient.from_spelling(name))
+    )
+
+
+def coefficients_in(terms: Iterable[Term]) -> list[Coefficient]:
+    """The coefficients of some terms and their local factors, each object once."""
+    found = {}
+    for diagram, coefficient in terms:
+        found[id(coefficient)] = coefficient
+        for marks in filter(None, diagram.vertex_marks):
+            found |= {id(mark.function): mark.function for mark in of_kind(Local, marks)}
+    return list(found.values())
+
+
+@lru_cache(maxsize=1 << 10)
+def varies(variable: Variable) -> bool:
+    """Whether a variable has a value of its own at each unit."""
+    if variable.kind != "value":
+        return variable.kind in ("entry", "leverage", "probability")
+    function, argument = value_of(variable)
+    return function != SUM and any(varies(x) for _, c in argument for x in c.variables)
 
 
 def values_in(terms: Iterable[Term]) -> list[Variable]:
     """The values in some terms, each after those that it needs."""
     found: dict[Variable, None] = {}
-    distinct = {id(term.coefficient): term.coefficient for term in terms}.values()
-    own = {x for coefficient in distinct for x in coefficient.variables if x.kind == "value"}
+    own = {x for each in coefficients_in(terms) for x in each.variables if x.kind == "value"}
     for variable in sorted(own, key=lambda x: (len(x.label), x.label)):
         found |= dict.fromkeys([*values_in(value_of(variable).argument), variable])
     return list(found)
@@ -77,7 +124,12 @@ def as_coefficient(terms: Terms) -> Coefficient:
 
 def applied(function: str | int, argument: Terms) -> Coefficient:
     """A root or a named function of a population quantity."""
-    return Value(function, collect([(Diagram(), as_coefficient(argument))])).coefficient
+    value = as_coefficient(argument)
+    for whole in (0, 1):
+        known = whole if isinstance(function, int) else _KNOWN.get((function, whole))
+        if known is not None and value == Coefficient.of(whole):
+            return Coefficient.of(known)
+    return Value(function, collect([(Diagram(), value)])).coefficient
 
 
 def without_values(terms: Terms) -> Terms:
@@ -87,6 +139,8 @@ def without_values(terms: Terms) -> Terms:
     """
     for variable in reversed(values_in(terms)):
         value = value_of(variable)
+        if varies(variable):
+            continue
         if value.function == SUM:
             terms = _substituted(terms, variable, 1, value.argument)
         elif isinstance(value.function, int):

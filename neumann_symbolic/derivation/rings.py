@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache, reduce
+from math import lcm
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import flint
@@ -10,19 +11,34 @@ Polynomial: TypeAlias = Any  # A flint.fmpz_mpoly, whose operators are only part
 Monomials = dict[tuple[int, ...], int]
 
 BASE = ("t", "s", "n", "m", "p")
-Kind = Literal["symbol", "size", "mean", "chance", "inverse", "ratio", "value", "moment"]
+Kind = Literal[
+    "symbol",  # The user's own.
+    "size",  # Of an arm, other than m.
+    "count",  # Of the groups of a grouping.
+    "mean",  # Of a vector.
+    "chance",  # Of an arm, as t is of arm 1.
+    "inverse",  # 1/(n)_k.
+    "value",  # A sum over the population, or a function. See `populations`.
+    "entry",  # In a local factor: a vector at the unit,
+    "leverage",  # its leverage,
+    "probability",  # or its chance in an independent draw.
+    "ratio",  # For display: rho or alpha,
+    "moment",  # a central moment,
+    "own",  # a variable of one group,
+    "shown",  # or a part that is written as a whole.
+]
 
 
 class Variable(NamedTuple):
-    """A variable beyond the usual five. FLINT knows it by `code`, which is plain ASCII.
-
-    It is a user's symbol, the size of an arm from 2 on, the mean of a vector, the chance of an arm
-    (as t is of arm 1) or of a unit, the inverse 1/(n)_k of a falling factorial, a population
-    value, or for display the ratio rho or alpha, or a named central moment.
-    """
+    """A variable beyond the usual five. FLINT knows it by `code`, which is plain ASCII."""
 
     kind: Kind
     label: str
+
+    @staticmethod
+    def of(code: str) -> "Variable":
+        """The inverse of `code`."""
+        return _decoded(code)
 
     @property
     def code(self) -> str:
@@ -34,8 +50,7 @@ class Variable(NamedTuple):
 
 
 @cache
-def variable_of(code: str) -> Variable:
-    """The inverse of `Variable.code`."""
+def _decoded(code: str) -> Variable:
     kind: Any
     kind, label = code.split("_")
     return Variable(kind, bytes.fromhex(label).decode())
@@ -130,3 +145,22 @@ def cumulant(order: int) -> Polynomial:
     2*t^3 - 3*t^2 + t
     """
     return t if order == 1 else t * (1 - t) * cumulant(order - 1).derivative("t")
+
+
+def factors_of(polynomial: Polynomial) -> tuple[int, list[tuple[Polynomial, int]]]:
+    """A whole number, and the irreducible factors with their powers.
+
+    Over the integers FLINT's binding overflows on a large coefficient, and over the rationals not.
+    """
+    context = polynomial.context()
+    if all(abs(number) < 2**31 for number in polynomial.coeffs()):
+        number, powers = polynomial.factor()
+        return int(number), [(part, int(power)) for part, power in powers]
+    rational = flint.fmpq_mpoly_ctx.get(context.names(), "lex").from_dict(polynomial.to_dict())
+    found = []
+    for part, power in rational.factor()[1]:
+        scale = lcm(*(int(number.q) for number in part.coeffs()))
+        whole = context.from_dict({x: (number * scale).p for x, number in part.to_dict().items()})
+        found.append((whole.primitive()[1], int(power)))
+        polynomial = polynomial / found[-1][0] ** int(power)
+    return int(polynomial.leading_coefficient()), found

@@ -1,6 +1,6 @@
-"""Designs: laws over the assignments of units to arms. Each has a module of its own.
+"""Designs: laws over the assignments of units to arms.
 
-A `Design` has its numbers, and lists or draws its assignments. A `Scheme` is its kind alone, for
-which a formula is derived. Nothing here knows the moments that the derivations use, so listing
-assignments is an independent check of them.
+A `Scheme` is a design without its numbers, for which a formula is derived. A `Design` has them, and
+lists or draws its assignments. Each rule has a module of its own. Nothing here knows the moments
+that the derivations use, so listing assignments is an independent check of them.
 """

@@ -17,16 +17,30 @@ _BATCH_ENTRIES = 1 << 17  # So that a batch stays in the cache.
 
 
 class Assignments(NamedTuple):
-    """Assignments as rows, and numbers in proportion to their chances, or None if all are equal."""
+    """Assignments as rows, with numbers in proportion to their chances unless all are equal."""
 
     assignments: Array
-    weights: Array | None = None
+    weights: Array | None
+    is_accepted: Array
+
+    @classmethod
+    def of(cls, assignments: Array, weights: Array | None = None) -> "Assignments":
+        """Some that are all accepted."""
+        return cls(assignments, weights, np.ones(len(assignments), bool))
+
+    def accepted(self) -> tuple[Array, Array | None]:
+        """The assignments and the weights, without those that rerandomization rejects."""
+        if self.is_accepted.all():
+            return self.assignments, self.weights
+        weights = None if self.weights is None else self.weights[self.is_accepted]
+        return self.assignments[self.is_accepted], weights
 
 
 class Design(ABC):
     """A law over the assignments of n units. Get one from `design`.
 
     Iterating gives each possible assignment once, as an integer array with an entry for each unit.
+    `first * second` makes both draws independently, and its assignments have a row for each.
 
     Attributes
     ----------
@@ -51,7 +65,12 @@ class Design(ABC):
     def __iter__(self) -> Iterator[Array]:
         self._check_listable(limit=2**62)
         for ranks in self._ranges(self._candidates):
-            yield from self._listed(np.arange(ranks.start, ranks.stop)).assignments
+            yield from self._listed(np.arange(ranks.start, ranks.stop)).accepted()[0]
+
+    def __mul__(self, other: "Design") -> "Design":
+        from .combined import Product
+
+        return Product(self, other) if isinstance(other, Design) else NotImplemented
 
     @property
     @abstractmethod

@@ -3,14 +3,13 @@
 import math
 from collections.abc import Iterator
 from functools import cached_property, lru_cache
-from itertools import product
 
 import numpy as np
 
 from ..runtime.groups import Groups
 from ..runtime.inputs import Array
 from .base import Assignments, Design
-from .ties import Tally, Ties, deals
+from .tallies import Pool, Tally, deals
 
 
 class Complete(Design):
@@ -42,8 +41,8 @@ class Complete(Design):
             ranks, own = np.divmod(ranks, multinomial(sizes))
             parts.append(_arrangements(own, sizes))
         if len(parts) == 1:
-            return Assignments(parts[0])
-        return Assignments(np.hstack(parts)[:, np.argsort(self._by_block)])
+            return Assignments.of(parts[0])
+        return Assignments.of(np.hstack(parts)[:, np.argsort(self._by_block)])
 
     def _drawn(self, draws: int, rng: np.random.Generator) -> Array:
         sizes = np.array(self._sizes)
@@ -54,15 +53,10 @@ class Complete(Design):
         np.put_along_axis(assignments, np.take_along_axis(shuffled, by_block, 1), arms, 1)
         return assignments
 
-    @staticmethod
-    def _tallies(ties: Ties) -> Iterator[Tally]:
-        each_block = []
-        for block, sizes in enumerate(ties.sizes):
-            rows = [pair for pair in enumerate(ties.copies) if ties.blocks[pair[0]] == block]
-            each_block.append(list(deals(rows, sizes)))
-        for chosen in product(*each_block):
-            cells = tuple(cell for own, _ in chosen for cell in own)
-            yield cells, math.prod(chance for _, chance in chosen)
+
+def tallies(pool: Pool) -> Iterator[Tally]:
+    """Every way to deal the things into the arms."""
+    return deals(list(enumerate(pool.copies)), pool.sizes)
 
 
 def multinomial(sizes: list[int]) -> int:

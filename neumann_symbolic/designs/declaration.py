@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 
 from ..runtime.groups import Groups, read_groups
-from ..runtime.inputs import Array, finite_array, whole_number
-from ..runtime.sizes import arm_sizes, block_sizes
+from ..runtime.inputs import Array, check_aligned, finite_array, whole_number
+from .sizes import arm_sizes, block_sizes, check_units
 from .base import Design
+from .combined import Blocked
 from .complete import Complete
 from .derived import Clustered, Rerandomized
 from .independent import Independent
+from .listed import Listed
 from .permutations import Permutations
 from .replacement import Replacement
 
@@ -29,6 +31,7 @@ def design(
     replace: bool = False,
     permute: bool = False,
     accept: Callable[[Array], Any] | None = None,
+    assignments: Any = None,
 ) -> Design:
     """Declare how units are assigned, to list or draw the assignments z.
 
@@ -44,11 +47,13 @@ def design(
     probability
         In place of m: one chance of arm 1, or one for each unit. Fractions stay exact.
     replace
-        Draw m times with replacement. Then z counts the draws of each unit.
+        Draw m times with replacement, in each block. Then z counts the draws of each unit.
     permute
-        In place of m: a uniform permutation. Then z holds the image of each unit.
+        In place of m: a uniform permutation. Then z holds the image of each unit, in its block.
     accept
         Keep only the assignments for which this function is true, as in rerandomization.
+    assignments
+        In place of all but `accept`: your own list of equally likely assignments, as rows.
 
     Examples
     --------
@@ -56,15 +61,24 @@ def design(
     126
     >>> [z.tolist() for z in design(m=1, clusters=["a", "a", "b"])]
     [[1, 1, 0], [0, 0, 1]]
+    >>> (design(m=1, clusters=list("aabb")) * design(m=1, blocks=list("aabb"))).draw().shape
+    (2, 4)
     """
-    if [m is not None, probability is not None, bool(permute)].count(True) != 1:
-        raise TypeError("a design needs exactly one of m, probability and permute=True")
-    if m is None and (replace or blocks is not None):
-        raise TypeError("blocks and replace=True go with m")
-    if replace and blocks is not None:
-        raise TypeError("there is no design with replacement within blocks")
+    chosen = [m is not None, probability is not None, bool(permute), assignments is not None]
+    if chosen.count(True) != 1:
+        raise TypeError(
+            "a design needs exactly one of m, probability, permute=True and assignments"
+        )
+    if m is None and replace:
+        raise TypeError("replace=True goes with m")
     if accept is not None and not callable(accept):
         raise TypeError(f"accept must be a function of the assignment, not {accept!r:.40}")
+    if assignments is not None:
+        if blocks is not None or clusters is not None:
+            raise TypeError("listed assignments take neither blocks nor clusters")
+        listed = Listed(_rows(assignments, n))
+        return listed if accept is None else Rerandomized(listed, accept)
+    check_aligned(blocks=blocks, clusters=clusters, probability=probability)
     strata = None if blocks is None else read_groups(blocks, "blocks")
     groups = None if clusters is None else read_groups(clusters, "clusters")
     chances = None if probability is None else _chances(probability)
@@ -72,14 +86,19 @@ def design(
 
     if groups is not None:  # From here on, the clusters are the units.
         n = len(groups)
-        strata = None if strata is None else blocks_of_clusters(strata, groups)
+        strata = None if strata is None else groups.within(strata, "cluster", "block")
         if chances is not None and chances.ndim:
-            chances = cluster_values(chances, groups, "units with different chances")
+            chances = groups.shared(chances, "cluster", "units with different chances")
     plan: Design
-    if permute:
-        plan = Permutations(n)
-    elif chances is not None:
+    if chances is not None:  # Independent draws are the same within blocks.
         plan = Independent(np.broadcast_to(chances, n))
+    elif permute and strata is not None:
+        plan = Blocked(strata, list(map(Permutations, strata.counts.tolist())), images=True)
+    elif permute:
+        plan = Permutations(n)
+    elif replace and strata is not None:
+        draws = block_sizes(m, strata, counts=True)[:, 1].tolist()
+        plan = Blocked(strata, list(map(Replacement, strata.counts.tolist(), draws)))
     elif replace:
         plan = Replacement(n, whole_number(m, "m", 1))
     elif strata is not None:
@@ -90,6 +109,18 @@ def design(
         plan = Complete(Groups(np.zeros(n, int)), np.array([arm_sizes(m, n)]))
     plan = plan if groups is None else Clustered(plan, groups)
     return plan if accept is None else Rerandomized(plan, accept)
+
+
+def _rows(assignments: Any, n: int | None) -> Array:
+    rows = finite_array(assignments, "assignments")
+    if rows.ndim not in (2, 3) or not rows.size:
+        raise ValueError(
+            "assignments must have a row for each assignment, and an entry for each unit"
+        )
+    if (rows % 1).any():
+        raise ValueError("assignments must hold whole numbers")
+    check_units(n, rows.shape[-1])
+    return rows.astype(int)
 
 
 def _chances(probability: Any) -> Array:
@@ -122,31 +153,3 @@ def _units(
         counts = " and ".join(f"{name} {count}" for name, count in found.items())
         raise ValueError(f"the arguments differ on the number of units: {counts}")
     return whole_number(max(found.values()), "the number of units", 1, MAX_UNITS)
-
-
-def cluster_values(values: Array, clusters: Groups, conflict: str) -> Array:
-    """The value that the units of each cluster share. `conflict` words the error if they differ."""
-    first = np.unique(clusters.codes, return_index=True)[1]
-    differs = values != values[first][clusters.codes]
-    if differs.any():
-        label = clusters.labels[clusters.codes[differs.argmax()]]
-        raise ValueError(
-            f"the cluster {label!r} has {conflict}, but a cluster is assigned as a whole"
-        )
-    return values[first]
-
-
-def blocks_of_clusters(blocks: Groups, clusters: Groups) -> Groups:
-    """The blocks as a grouping of the clusters."""
-    first = np.unique(clusters.codes, return_index=True)[1]
-    own = blocks.codes[first]
-    astray = blocks.codes != own[clusters.codes]
-    if astray.any():
-        unit = astray.argmax()
-        cluster = clusters.codes[unit]
-        raise ValueError(
-            f"the cluster {clusters.labels[cluster]!r} lies in two blocks, "
-            f"{blocks.labels[own[cluster]]!r} and {blocks.labels[blocks.codes[unit]]!r}: "
-            "give each cluster its own label"
-        )
-    return Groups(own, blocks.labels)

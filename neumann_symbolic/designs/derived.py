@@ -38,8 +38,8 @@ class Clustered(_Derived):
         return repr(self._inner).replace("units", f"clusters of {self.n} units")
 
     def _listed(self, ranks: Array) -> Assignments:
-        assignments, weights = self._inner._listed(ranks)
-        return Assignments(assignments[:, self._codes], weights)
+        listed = self._inner._listed(ranks)
+        return listed._replace(assignments=listed.assignments[:, self._codes])
 
     def _drawn(self, draws: int, rng: np.random.Generator) -> Array:
         return self._inner._drawn(draws, rng)[:, self._codes]
@@ -62,9 +62,8 @@ class Rerandomized(_Derived):
         return sum(1 for _ in self)
 
     def _listed(self, ranks: Array) -> Assignments:
-        assignments, weights = self._inner._listed(ranks)
-        kept = self._accepted(assignments)
-        return Assignments(assignments[kept], None if weights is None else weights[kept])
+        listed = self._inner._listed(ranks)
+        return listed._replace(is_accepted=self._accepted(listed.assignments))
 
     def _drawn(self, draws: int, rng: np.random.Generator) -> Array:
         found: list[Array] = []

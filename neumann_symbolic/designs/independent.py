@@ -8,7 +8,7 @@ import numpy as np
 
 from ..runtime.inputs import Array
 from .base import Assignments, Design
-from .ties import Cell, Tally, Ties, binomial_weights
+from .tallies import Pool, Share, Tally, binomial_weights
 
 
 class Independent(Design):
@@ -40,17 +40,18 @@ class Independent(Design):
             if weights.dtype == object:  # Integers multiply faster than Fractions.
                 odds = [chance.denominator - chance.numerator, chance.numerator]
             weights *= np.array(odds, weights.dtype)[assignments[:, unit]]
-        return Assignments(assignments, weights)
+        return Assignments.of(assignments, weights)
 
     def _drawn(self, draws: int, rng: np.random.Generator) -> Array:
         return (rng.random((draws, self.n)) < self._chances.astype(float)).astype(int)
 
-    @staticmethod
-    def _tallies(ties: Ties) -> Iterator[Tally]:
-        each_row = []
-        for row, (copies, chance) in enumerate(zip(ties.copies, ties.chances, strict=True)):
-            weights = enumerate(binomial_weights(copies, chance, ties.degree))
-            each_row.append([((Cell(row, 0, copies - k), Cell(row, 1, k)), w) for k, w in weights])
-        for chosen in product(*each_row):
-            cells = tuple(cell for own, _ in chosen for cell in own if cell.copies)
-            yield cells, math.prod(weight for _, weight in chosen)
+
+def tallies(pool: Pool) -> Iterator[Tally]:
+    """Every number that can be drawn of each kind."""
+    each_kind = []
+    for kind, (copies, chance) in enumerate(zip(pool.copies, pool.chances, strict=True)):
+        weights = enumerate(binomial_weights(copies, chance, pool.degree))
+        each_kind.append([((Share(kind, 0, copies - k), Share(kind, 1, k)), w) for k, w in weights])
+    for chosen in product(*each_kind):
+        shares = tuple(share for own, _ in chosen for share in own if share.copies)
+        yield shares, math.prod(weight for _, weight in chosen)

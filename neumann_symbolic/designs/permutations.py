@@ -7,7 +7,7 @@ import numpy as np
 
 from ..runtime.inputs import Array
 from .base import Assignments, Design
-from .ties import Tally, Ties, deals
+from .tallies import Pool, Tally, deals
 
 
 class Permutations(Design):
@@ -33,11 +33,12 @@ class Permutations(Design):
         for unit in range(self.n - 2, -1, -1):
             ranks, images[:, unit] = np.divmod(ranks, self.n - unit)
             images[:, unit + 1 :] += images[:, unit + 1 :] >= images[:, unit, None]
-        return Assignments(images)
+        return Assignments.of(images)
 
     def _drawn(self, draws: int, rng: np.random.Generator) -> Array:
         return rng.permuted(np.tile(np.arange(self.n), (draws, 1)), axis=1)
 
-    @staticmethod
-    def _tallies(ties: Ties) -> Iterator[Tally]:
-        return deals(list(enumerate(ties.copies)), ties.copies)
+
+def tallies(pool: Pool) -> Iterator[Tally]:
+    """Every number of each kind that can have its image in each kind."""
+    return deals(list(enumerate(pool.copies)), pool.copies)

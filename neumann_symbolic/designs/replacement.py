@@ -11,7 +11,7 @@ from flint import fmpq
 from ..runtime.inputs import Array
 from .base import Assignments, Design
 from .complete import multinomial, subsets
-from .ties import Cell, Tally, Ties, binomial_weights, splits
+from .tallies import Pool, Share, Tally, binomial_weights, splits
 
 
 class Replacement(Design):
@@ -38,33 +38,33 @@ class Replacement(Design):
         places = self.n + self._m - 1
         bars = subsets(ranks, places, self.n - 1)
         counts = np.diff(bars, prepend=-1, append=places) - 1
-        return Assignments(counts, np.array([multinomial(row) for row in counts.tolist()], object))
+        orders = np.array([multinomial(row) for row in counts.tolist()], object)
+        return Assignments.of(counts, orders)
 
     def _drawn(self, draws: int, rng: np.random.Generator) -> Array:
         return rng.multinomial(self._m, np.full(self.n, 1 / self.n), draws)
 
-    @staticmethod
-    def _tallies(ties: Ties) -> Iterator[Tally]:
-        """The mean of a polynomial is a polynomial in the number of draws, so few draws fix it."""
-        n = sum(ties.copies)
-        for draws, share in enumerate(binomial_weights(ties.sizes[0][1], fmpq(1), ties.degree)):
-            for per_row in splits(draws, [draws] * len(ties.copies)) if share else ():
-                each_row = map(_repeats, range(len(per_row)), ties.copies, per_row)
-                for chosen in product(*each_row):
-                    cells = tuple(cell for own, _ in chosen for cell in own)
-                    orders = multinomial(list(per_row)) * math.prod(ways for _, ways in chosen)
-                    yield cells, share * fmpq(orders, n**draws)
+
+def tallies(pool: Pool) -> Iterator[Tally]:
+    """The mean of a polynomial is a polynomial in the number of draws, so few draws fix it."""
+    n = sum(pool.copies)
+    for draws, weight in enumerate(binomial_weights(pool.sizes[1], fmpq(1), pool.degree)):
+        for per_kind in splits(draws, [draws] * len(pool.copies)) if weight else ():
+            for chosen in product(*map(_repeats, range(len(per_kind)), pool.copies, per_kind)):
+                shares = tuple(share for own, _ in chosen for share in own)
+                orders = multinomial(list(per_kind)) * math.prod(ways for _, ways in chosen)
+                yield shares, weight * fmpq(orders, n**draws)
 
 
-def _repeats(row: int, copies: int, draws: int) -> list[tuple[tuple[Cell, ...], int]]:
-    """Each pattern of repeats among the draws from one row, with the sequences that have it."""
+def _repeats(kind: int, copies: int, draws: int) -> list[tuple[tuple[Share, ...], int]]:
+    """Each pattern of repeats among the draws from one kind, with the sequences that have it."""
     patterns = []
     for counts in _integer_partitions(draws, draws, copies):
         times = Counter(counts)
         ways = multinomial(list(counts)) * math.perm(copies, len(counts))
         ways //= math.prod(map(math.factorial, times.values()))
         times[0] = copies - len(counts)
-        patterns.append((tuple(Cell(row, *item) for item in times.items() if item[1]), ways))
+        patterns.append((tuple(Share(kind, *item) for item in times.items() if item[1]), ways))
     return patterns
 
 

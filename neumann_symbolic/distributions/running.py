@@ -108,7 +108,7 @@ def _list(design: Design, ranks: range) -> Assignments:
 
 def _draw(design: Design, seed: int, ranks: range) -> Assignments:
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(ranks.start,)))
-    return Assignments(design._drawn(len(ranks), rng))
+    return Assignments.of(design._drawn(len(ranks), rng))
 
 
 def _run(
@@ -118,7 +118,7 @@ def _run(
     ranks: range,
 ) -> tuple[Array, Array | None]:
     """The values on one batch, with the weights of its assignments."""
-    assignments, weights = make(ranks)
+    assignments, weights = make(ranks).accepted()
     if not len(assignments):
         return assignments, weights
     results = _at_once(function, assignments) if vectorized else _one_by_one(function, assignments)

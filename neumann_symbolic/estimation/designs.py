@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..designs.declaration import blocks_of_clusters, cluster_values
 from ..runtime.groups import Groups
 from ..runtime.inputs import Array
 from ..tables.trials import Trial
@@ -52,8 +51,8 @@ def randomized_units(trial: Trial, y: Array, X: Array) -> Units:
     individuals = blocks.counts
     sizes = None
     if trial.clusters is not None:
-        blocks = blocks_of_clusters(blocks, trial.clusters)
-        treated = cluster_values(treated, trial.clusters, "units of both arms")
+        blocks = trial.clusters.within(blocks, "cluster", "block")
+        treated = trial.clusters.shared(treated, "cluster", "units of both arms")
         sizes = trial.clusters.counts
         y = trial.clusters.totals(y) / sizes.mean()
         X = trial.clusters.totals(X) / sizes.mean()

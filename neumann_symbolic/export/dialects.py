@@ -9,6 +9,8 @@ from typing import NamedTuple
 TAKEN = frozenset("gGhHnmpT")
 """Letters with a meaning of their own. A vector with such a name is put in quotes."""
 
+_OURS = re.compile(r"[NSsXIEO]|[nmNSs]_\w+|m\d+|mu(hat)?_?\d+|sum|avg|bar|mean|sqrt|perm")
+
 _GREEK = {
     name.capitalize() if letter.isupper() else name: letter
     for letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
@@ -19,7 +21,7 @@ _FRACTION = re.compile(rf"\\frac{_BRACED}{_BRACED}")
 
 
 class Dialect(NamedTuple):
-    """Templates for `str.format`, and two functions."""
+    """Templates for `str.format`, and three functions."""
 
     math: str  # Mathematics within a sentence.
     letter: str
@@ -33,6 +35,7 @@ class Dialect(NamedTuple):
     minus: str
     words: dict[str, str]
     name: Callable[[str], str]
+    text: Callable[[str], str]  # A user's name within a sentence.
     width: Callable[[str], float]  # Roughly, in letters.
 
     def raised(self, base: str, power: int) -> str:
@@ -51,6 +54,16 @@ class Dialect(NamedTuple):
         if self.times and not index.isalnum():
             index = f"{{{index}}}"
         return (self.indexed if power == 1 else self.both).format(base, index, power)
+
+    def joined(self, indices: Sequence[str]) -> str:
+        """Several indices as one subscript."""
+        return ("," if any(len(index) > 1 for index in indices) else "").join(indices)
+
+    def sum_over(self, indices: str) -> str:
+        """The sign of a sum."""
+        return self.total.format(
+            f"{{{indices}}}" if self.times and not indices.isalpha() else indices
+        )
 
     def word(self, word: str) -> str:
         """A word as this dialect sets it."""
@@ -81,7 +94,7 @@ def _unbracketed(side: str) -> str:
 
 def plain_name(name: str) -> str:
     """A user's name, in quotes if it could be mistaken for something else."""
-    usual = re.fullmatch(r"[^\W\d_]+(_?[^\W_]+)?", name) and not re.fullmatch(r"m_?\d+", name)
+    usual = re.fullmatch(r"[^\W\d_]+(_?[^\W_]+)?", name) and not _OURS.fullmatch(name)
     return name if usual and name not in TAKEN else repr(name)
 
 
@@ -116,6 +129,10 @@ def _latex_name(name: str) -> str:
 def latex_label(name: str) -> str:
     """A user's name for a whole formula, which needs no quotes."""
     return _upright(name) if _as_symbol(name) is None else _latex_name(name)
+
+
+def _latex_text(name: str) -> str:
+    return name if name.isascii() and name.isalnum() else f"${_upright(name)}$"
 
 
 def _upright(text: str) -> str:
@@ -169,11 +186,14 @@ TEXT = Dialect(
         "sqrt": "sqrt({})",
         "root": "root{1}({0})",
         "at": "({} at {} = {})",
+        "derivative": "d({})/d{}",
+        "centred": "[ ]",
         "dot": "*",
         "mu": "mu",
         "muhat": "muhat",
     },
     name=plain_name,
+    text=str,
     width=len,
 )
 
@@ -201,6 +221,8 @@ LATEX = Dialect(
         "sqrt": r"\sqrt{{{}}}",
         "root": r"\sqrt[{1}]{{{0}}}",
         "at": r"{}\big|_{{{} = {}}}",
+        "derivative": r"\partial ({}) / \partial {}",
+        "centred": r"\bigl[ \bigr]",
         "dot": r"\cdot",
         "mu": r"\mu",
         "muhat": r"\hat\mu",
@@ -212,6 +234,7 @@ LATEX = Dialect(
         **{word: rf"\operatorname{{{word}}}" for word in ("E", "Var", "Cov", "mean", "tr")},
     },
     name=_latex_name,
+    text=_latex_text,
     width=_latex_width,
 )
 
@@ -239,6 +262,8 @@ HTML = Dialect(
         "sqrt": "√({})",
         "root": "<sup>{1}</sup>√({0})",
         "at": "{}|<sub>{} = {}</sub>",
+        "derivative": "∂({})/∂{}",
+        "centred": "[ ]",
         "dot": "·",
         "mu": "μ",
         "muhat": "μ̂",
@@ -249,5 +274,6 @@ HTML = Dialect(
         "Delta": "Δ",
     },
     name=_html_name,
+    text=html.escape,
     width=len,
 )

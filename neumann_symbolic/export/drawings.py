@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import networkx as nx
 
+from ..designs.schemes import BLOCKS
 from .dialects import LATEX
 
 Curve = tuple[complex, complex, complex, complex]
@@ -22,14 +23,14 @@ class _Node(NamedTuple):
     root: bool
     labels: tuple[str, ...]
     label_at: complex
-    is_block: bool
+    is_group: bool
 
 
 class _Picture(NamedTuple):
     nodes: list[_Node]
     curves: list[Curve]
     names: dict[int, tuple[str, bool]]  # For a curve that is a matrix: its name, and if it points.
-    ties: set[int]  # The curves that tie a unit to its block.
+    memberships: set[int]  # The curves from a member to its group.
 
     def extent(self) -> tuple[complex, complex]:
         """Two opposite corners."""
@@ -89,11 +90,13 @@ def _picture(graph: nx.MultiGraph) -> _Picture:
             first, second = (at + 0.7 * direction * cmath.exp(1j * turn) for turn in (-0.45, 0.45))
             picture.curves.append((at, first, second, at))
         labels = tuple(map(str, data.get("marks", data.get("block", (v,)))))
-        labels = (f"T_{data['arm']}", *labels) if "arm" in data else labels
+        labels = (*(f"{draw}_{arm}" for draw, arm in data.get("indicators", ())), *labels)
+        if data.get("grouping", BLOCKS) != BLOCKS:
+            labels = (data["grouping"], *labels)
         distance = 0.72 if loops else 0.33
         aside = -0.33j if outward == 1j else outward * distance
-        is_block = data.get("is_block", False)
-        picture.nodes.append(_Node(at, data.get("root", False), labels, at + aside, is_block))
+        is_group = data.get("is_block", False)
+        picture.nodes.append(_Node(at, data.get("root", False), labels, at + aside, is_group))
     for (u, v), count in Counter(edge for edge in graph.edges() if edge[0] != edge[1]).items():
         a, step = place[u], place[v] - place[u]
         named = any("matrix" in edge for edge in graph[u][v].values())
@@ -104,7 +107,7 @@ def _picture(graph: nx.MultiGraph) -> _Picture:
             if "matrix" in edge:
                 picture.names[len(picture.curves)] = edge["matrix"], "column" in edge
             if edge.get("tie"):
-                picture.ties.add(len(picture.curves))
+                picture.memberships.add(len(picture.curves))
             picture.curves.append(curve[::-1] if edge.get("column") == u else curve)
     return picture
 
@@ -129,7 +132,7 @@ def to_svg(graph: nx.MultiGraph) -> str:
     width, height = (round(scale * side) for side in ((high - low).real, (high - low).imag))
     parts = []
     for k, (start, *rest) in enumerate(picture.curves):
-        dots = ' stroke-dasharray="2 3"' if k in picture.ties else ""
+        dots = ' stroke-dasharray="2 3"' if k in picture.memberships else ""
         parts.append(f'<path d="M {xy(start)} C {" ".join(map(xy, rest))}" fill="none"{dots}/>')
     for at, name, arrow in _decorations(picture):
         if arrow:
@@ -140,7 +143,7 @@ def to_svg(graph: nx.MultiGraph) -> str:
         )
     for node in picture.nodes:
         circle = xy(node.at, '<circle cx="{:.1f}" cy="{:.1f}" ')
-        if node.is_block:
+        if node.is_group:
             parts.append(
                 xy(node.at - 0.1 + 0.1j, '<rect x="{:.1f}" y="{:.1f}" width="9" height="9"/>')
             )
@@ -167,7 +170,7 @@ def to_tikz(graph: nx.MultiGraph, width: float) -> str:
     lines = [rf"\begin{{tikzpicture}}[scale={min(1, width / (high - low).real):.2f}]"]
     lines.append(rf"\useasboundingbox {xy(low)} rectangle {xy(high)};")
     for k, (a, b, c, d) in enumerate(picture.curves):
-        draw = r"\draw[dotted]" if k in picture.ties else r"\draw"
+        draw = r"\draw[dotted]" if k in picture.memberships else r"\draw"
         lines.append(rf"{draw} {xy(a)} .. controls {xy(b)} and {xy(c)} .. {xy(d)};")
     for at, name, arrow in _decorations(picture):
         if arrow:
@@ -176,7 +179,7 @@ def to_tikz(graph: nx.MultiGraph, width: float) -> str:
         lines.append(rf"\node[fill=white,inner sep=1pt] at {xy(at)} {label};")
     for node in picture.nodes:
         style, radius = ("white", 0.12) if node.root else ("black", 0.07)
-        if node.is_block:
+        if node.is_group:
             lines.append(rf"\fill {xy(node.at - 0.1 - 0.1j)} rectangle {xy(node.at + 0.1 + 0.1j)};")
         else:
             lines.append(rf"\draw[fill={style}] {xy(node.at)} circle ({radius});")

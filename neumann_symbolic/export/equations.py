@@ -2,23 +2,23 @@
 
 import re
 import textwrap
-from collections.abc import Iterable, Iterator
-from fractions import Fraction
-from functools import partial
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain
 from typing import Any
 
-from ..derivation.populations import SUM, value_of
+from ..derivation.coefficients import Coefficient
+from ..derivation.populations import SUM, value_of, values_in
 from ..derivation.rings import Variable
 from ..expressions.definitions import Equation
-from ..support.parallel import spread
-from .dialects import LATEX, TEXT, Dialect
-from .factoring import ALPHA, common_part
+from ..expressions.products import constant
+from .dialects import LATEX, TEXT
+from .forms.choice import best_form
+from .forms.plain import Form, Page, Plain, summands
 from .legends import legend
-from .notation import Chunks, Style, bracket, product, signed, symbol
-from .statistics import is_one_sum_over_blocks, statistic, summand_of_block
+from .notation import Chunks, averaged_names, order_of_n, symbol
+from .styles import Style
 from .subjects import left_side
-from .views import Row, View
+from .views import View
 
 TEXT_WIDTH = 88
 PAGE_BREAK = r"\displaybreak[0]"
@@ -27,21 +27,35 @@ _LATEX_WIDTH = 50  # In letters, for the 345 points of LaTeX's article class.
 _SHORT_HEAD = 10  # A left side this narrow stands beside the first row.
 _LEGEND_WIDTH = 58
 _PAGE_ROWS = 16
-_GROUPED_TERMS = 5000
 _LINE = re.compile(rf"(.{{1,{TEXT_WIDTH - 7}}}|[^\0]+)(?:\0|$)")  # As many chunks as fit, or one.
 _WANTS_OPERAND = re.compile(r"([-+]|\\sum_\{[^{}]*\})$")
-_FALLING = re.compile(r"\)_\{?\d")
+_SHORT_BRACKET = re.compile(
+    r"\([^()]{1,24}\)|\{[^{}]*\}|'[^' ][^']*'|(?:sum|avg)_(?:\{[^{}]*\}|\w+) |[-+] "
+)
 
 
-def to_text(view: View, name: Any = None, with_legend: bool = True) -> str:
+Quantities = Mapping[str, Equation]
+
+
+def _form(view: View, expanded: bool, using: Quantities | None) -> Form:
+    return Plain(view) if expanded and not using else best_form(view, using or {})
+
+
+def to_text(
+    view: View,
+    name: Any = None,
+    with_legend: bool = True,
+    expanded: bool = False,
+    using: Quantities | None = None,
+) -> str:
     """The equation in ASCII (apart from users' names), with a key to its symbols."""
-    head = f"{left_side(view.equation, name, TEXT)} {'=' if view.exact else '~'}"
-    lines = _text_equation(head, _with_remainder(view, TEXT))
-    for variable in view.values:
-        head = f"where {symbol(variable.code, view.style(TEXT))} ="
-        lines += _text_equation(head, summands(view.of_value(variable), TEXT))
-    falling = any(_FALLING.search(line) for line in lines if "/" in line)
-    key = textwrap.fill(legend(view, TEXT, falling), TEXT_WIDTH) if with_legend else ""
+    style = view.style(TEXT)
+    head = f"{left_side(view.equation, name, style)} {'=' if view.exact else '~'}"
+    page = _form(view, expanded, using).page(style)
+    lines = _text_equation(head, _with_remainder(page, view, style))
+    for head, terms in page.definitions:
+        lines += _text_equation(f"where {head} =", terms)
+    key = textwrap.fill(legend(view, style), TEXT_WIDTH) if with_legend else ""
     return "\n".join([*lines, "", key] if key else lines)
 
 
@@ -51,12 +65,21 @@ def _text_equation(head: str, terms: Iterable[Chunks]) -> list[str]:
         whole = " ".join([head, *map(str.strip, lines)])
         if len(whole) <= _ONE_LINE or lines == ["    0"]:
             head, lines = whole, []
-    return [*textwrap.wrap(head, _ONE_LINE, break_long_words=False), *lines]
+    return [*_wrapped(head, _ONE_LINE), *lines]
+
+
+def _wrapped(line: str, width: int) -> list[str]:
+    """Break between factors: never in a short bracket or a subscript, or after a sign."""
+    if len(line) <= width:
+        return [line]
+    whole = _SHORT_BRACKET.sub(lambda part: part[0].replace(" ", "\0"), line)
+    lines = textwrap.wrap(whole, width, break_long_words=False, break_on_hyphens=False)
+    return [each.replace("\0", " ") for each in lines]
 
 
 def text_lines(view: View) -> Iterator[str]:
     """A sum of terms, as indented lines."""
-    return _text_lines(summands(view, TEXT))
+    return _text_lines(summands(view, view.style(TEXT)))
 
 
 def _text_lines(terms: Iterable[Chunks]) -> Iterator[str]:
@@ -66,7 +89,7 @@ def _text_lines(terms: Iterable[Chunks]) -> Iterator[str]:
             line = joined.replace("\0", " ")
             parts = [line]
             if len(line) > _ONE_LINE:
-                parts = textwrap.wrap(line, TEXT_WIDTH - 7, break_long_words=False)
+                parts = _wrapped(line, TEXT_WIDTH - 7)
             for part in parts:
                 yield indent + part
                 indent = "      "
@@ -74,7 +97,10 @@ def _text_lines(terms: Iterable[Chunks]) -> Iterator[str]:
 
 def value_in_words(equation: Equation, variable: Variable) -> str:
     """A population value, for a message."""
-    view = View(equation)
+    view = View(equation).with_terms(constant(Coefficient.of(variable.polynomial)))
+    view.values = [
+        x for x in values_in(view.terms) if value_of(x).function == SUM and not averaged_names(x)
+    ]
 
     def written(value: Variable) -> str:
         if value not in view.values:
@@ -82,24 +108,29 @@ def value_in_words(equation: Equation, variable: Variable) -> str:
         return " ".join(map(str.strip, text_lines(view.of_value(value))))
 
     text = written(variable)
-    if value_of(variable).function != SUM or variable in view.values:
-        for value in reversed(view.values):
-            text = text.replace(symbol(value.code, view.style(TEXT)), f"[{written(value)}]")
+    for value in reversed(view.values):
+        text = text.replace(symbol(value.code, view.style(TEXT)), f"[{written(value)}]")
     return textwrap.shorten(text, 200, placeholder=" ...")
 
 
-def to_latex(view: View, name: Any = None, with_legend: bool = True) -> str:
+def to_latex(
+    view: View,
+    name: Any = None,
+    with_legend: bool = True,
+    expanded: bool = False,
+    using: Quantities | None = None,
+) -> str:
     """The equation as an align* environment, in which a long one can break between pages."""
-    head = left_side(view.equation, name, LATEX)
+    style = view.style(LATEX)
+    head = left_side(view.equation, name, style)
     beside = LATEX.width(head) < _SHORT_HEAD
     relation = "=" if view.exact else r"\sim"
-    rows = _latex_equation(head, relation, _with_remainder(view, LATEX), beside)
-    for variable in view.values:
-        head = symbol(variable.code, view.style(LATEX))
-        rows += _latex_equation(head, "=", summands(view.of_value(variable), LATEX), beside)
+    page = _form(view, expanded, using).page(style)
+    rows = _latex_equation(head, relation, _with_remainder(page, view, style), beside)
+    for head, terms in page.definitions:
+        rows += _latex_equation(head, "=", terms, beside)
     if with_legend:
-        falling = any(_FALLING.search(row) for row in rows if "frac" in row)
-        rows += _legend_rows(legend(view, LATEX, falling))
+        rows += _legend_rows(legend(view, style))
     between = f" {PAGE_BREAK}\\\\\n" if len(rows) > _PAGE_ROWS else " \\\\\n"
     return "\\begin{align*}\n" + between.join(rows) + "\n\\end{align*}"
 
@@ -155,78 +186,7 @@ def _latex_rows(chunks: Iterable[str]) -> Iterator[str]:
     yield start + " ".join(row)
 
 
-def _with_remainder(view: View, dialect: Dialect) -> Iterable[Chunks]:
+def _with_remainder(page: Page, view: View, style: Style) -> Iterable[Chunks]:
     if view.remainder is None:
-        return summands(view, dialect)
-    return chain(summands(view, dialect), [[f"+ {order_of_n(view.remainder, dialect)}"]])
-
-
-def order_of_n(power: Fraction, dialect: Dialect) -> str:
-    """O(1/n^3), for the power -3."""
-    n = dialect.letter.format("n")
-    exponent: Any = abs(power)
-    if power.denominator > 1 and dialect.times:
-        exponent = f"({exponent})"
-    size = dialect.raised(n, exponent) if power else "1"
-    return f"O(1/{size})" if power < 0 else f"O({size})"
-
-
-def summands(view: View, dialect: Dialect) -> Iterator[Chunks]:
-    """The chunks of each summand. Terms with like coefficients share one, as g_i and p do."""
-    if len(view.terms) > _GROUPED_TERMS and not view.proportional:
-        unsigned = _in_parallel(view, dialect)
-    else:
-        groups: dict[object, list[Row]] = {}
-        for row in view.rows():
-            groups.setdefault(_group_of(row, view), []).append(row)
-        style = view.style(dialect)
-        unsigned = (_summand(members, style) for members in groups.values())
-    written = signed(unsigned, dialect)
-    yield next(written, ["0"])
-    yield from written
-
-
-def _group_of(row: Row, view: View) -> object:
-    coefficient, diagram = row
-    if view.proportional:
-        return tuple(power for power in coefficient.powers if power[0].text != ALPHA.code)
-    if view.definition.blocked:
-        return coefficient.powers if is_one_sum_over_blocks(diagram) else row
-    if view.centred or view.definition.series is not None:
-        return row
-    return tuple(power for power in coefficient.powers if len(power[0]) > 1)
-
-
-def _summand(members: list[Row], style: Style) -> tuple[bool, Chunks]:
-    """Whether a group of terms is negative, and its chunks."""
-    if len(members) == 1:
-        coefficient, diagram = members[0]
-        return coefficient.number < 0, product(coefficient, [statistic(diagram, style)], style)
-    members = sorted(members, key=lambda member: not member[1].varies)
-    common = common_part([coefficient for coefficient, _ in members])
-    before: Chunks = []
-    inner = []
-    for coefficient, diagram in members:
-        if style.blocked:
-            head, text = summand_of_block(diagram, style)
-            before = [head]
-        else:
-            text = statistic(diagram, style)
-        ratio = coefficient.over(common)
-        inner.append((ratio.number < 0, product(ratio, [text], style)))
-    enclosed = bracket([" ".join(each) for each in signed(inner, style.dialect)], style.dialect)
-    return common.number < 0, product(common, [*before, *enclosed], style)
-
-
-def _in_parallel(view: View, dialect: Dialect) -> Iterator[tuple[bool, Chunks]]:
-    """A huge formula goes by one term at a time, so that only its text is ever held whole."""
-    parts = list(view.parts(250))
-    for written, seen in spread(partial(_singly, dialect), parts, view.jobs, "factoring"):
-        view.seen |= seen
-        yield from ((negative, text.split("\0")) for negative, text in written)
-
-
-def _singly(dialect: Dialect, view: View) -> tuple[list[tuple[bool, str]], set[str]]:
-    style = view.style(dialect)
-    written = (_summand([row], style) for row in view.rows())
-    return [(negative, "\0".join(chunks)) for negative, chunks in written], view.seen
+        return page.summands
+    return chain(page.summands, [[f"+ {order_of_n(view.remainder, style.dialect)}"]])

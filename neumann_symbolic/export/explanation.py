@@ -10,11 +10,12 @@ from ..combinatorics.sketches import Sketch, normal_form
 from ..combinatorics.words import ROOT, Word, words
 from ..derivation.partition_route import expectation, word_term
 from ..derivation.sampling import Complete
+from ..designs.schemes import Draw
 from ..expressions.definitions import Equation, neumann_weight
 from .dialects import TEXT
 from .equations import text_lines
-from .notation import Style
 from .statistics import statistic
+from .styles import Style
 from .views import View
 
 MAX_DEGREE = 5
@@ -79,7 +80,7 @@ def _follow(word: Word) -> Iterator[str]:
     if hidden := sp.bell(len(graph)) - len(rows):
         yield f"  ... and {hidden} more partitions"
     yield f"\nMerged, and times {word.sign:+}/m^{word.multiplicity}, they give"
-    share = expectation((word_term(word),), Complete(given_unit=True))
+    share = expectation((word_term(word),), Complete(Draw(), given_unit=True))
     yield from text_lines(View(Equation(share, neumann_weight(len(word.letters)))))
 
 

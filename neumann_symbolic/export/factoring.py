@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from ..derivation.coefficients import Coefficient
 from ..derivation.populations import value_of
-from ..derivation.rings import Polynomial, Variable, monomials, narrowed, together
+from ..derivation.rings import Polynomial, Variable, factors_of, monomials, narrowed, together
 
 RHO = Variable("ratio", "rho")
 ALPHA = Variable("ratio", "alpha")
@@ -46,7 +46,7 @@ class Factor:
     def text(self) -> str:
         text = str(self.polynomial)
         return (
-            re.sub(r"^-((?:symbol|chance)_\w*) \+ 1$", r"1 - \1", text)
+            re.sub(r"^-((?:symbol|probability|leverage)_\w*) \+ 1$", r"1 - \1", text)
             if self.length == 2
             else text
         )
@@ -64,7 +64,7 @@ class Factor:
         base, shift = self.shift
         if self.length > 1:
             return self.length, len(base), base, shift
-        place = _LAST if base.startswith(("moment", "mean", "value")) else 1
+        place = _LAST if base.startswith(("moment", "mean", "value", "shown")) else 1
         return (1, "nmp".index(base), base, 0) if base in ("n", "m", "p") else (place, 3, base, 0)
 
 
@@ -122,7 +122,7 @@ def factor_fully(polynomial: Polynomial) -> Factored:
 
 @lru_cache(maxsize=1 << 12)
 def _irreducible(whole: Factor) -> Factored:
-    number, powers = whole.polynomial.factor()
+    number, powers = factors_of(whole.polynomial)
     signed = [(-x, int(k), -1) if _is_negative(x) else (x, int(k), 1) for x, k in powers]
     number = Fraction(int(number) * prod(sign**k for _, k, sign in signed))
     return _factored(number, ((Factor(x), k) for x, k, _ in signed))
@@ -133,7 +133,7 @@ def _is_negative(polynomial: Polynomial) -> bool:
     if len(polynomial) > SHORT:
         p = polynomial.context().gen(4)
         polynomial = polynomial // p ** polynomial.degrees()[4]
-    elif re.fullmatch(r"(symbol|chance)_\w* - 1", str(polynomial)):
+    elif re.fullmatch(r"(symbol|probability|leverage)_\w* - 1", str(polynomial)):
         return True
     return polynomial.leading_coefficient() < 0
 
@@ -159,7 +159,7 @@ def leading_order(coefficient: Coefficient, with_p: bool = False) -> tuple[Coeff
 def _growth(variable: Variable) -> Any:
     """The power of n as which a variable grows: 1 for a size, and a half for the root of one."""
     if variable.kind != "value":
-        return int(variable.kind == "size")
+        return int(variable.kind in ("size", "count"))
     function, argument = value_of(variable)
     if isinstance(function, int) and argument:
         return Fraction(leading_order(argument[0].coefficient)[1], function)

@@ -11,16 +11,20 @@ What is written comes back as a list of *chunks*, between which a line may break
 import json
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any, assert_never
 
-from ..combinatorics.marks import names_of
+from ..combinatorics.marks import Vector, names_of, of_kind
 from ..derivation.coefficients import Coefficient
 from ..derivation.populations import SUM, value_of
-from ..derivation.rings import BASE, Polynomial, Variable, by_powers, m, n, together, variable_of
-from ..derivation.sampling import Complete
+from ..derivation.rings import BASE, Polynomial, Variable, by_powers, n, together, used
+from ..derivation.sampling import arm_of_size, arm_size, size_code
+from ..designs.schemes import SAMPLE, Draw
 from .dialects import TEXT, Dialect
 from .factoring import SHORT, Factor, Factored, factor, factor_fully
+from .styles import Style
 
 Chunks = list[str]
 
@@ -28,27 +32,6 @@ _FACTORED_WITHIN = 120  # In a polynomial of so many monomials, what multiplies 
 WIDEST_FRACTION = 44  # In letters. A factor that would make it wider stands beside it.
 _UNBROKEN = 40  # In letters. A shorter bracket is one chunk.
 _FALLING_RUN = 5  # This many consecutive factors become a falling factorial.
-_N = Factor(n)
-_UNSAMPLED = Factor(n - m)
-
-
-class Style(NamedTuple):
-    """How the parts of one formula are written."""
-
-    dialect: Dialect
-    leverage: bool = False  # H and h, in place of G and g.
-    averaged: bool = False  # Each scalar sum is divided by n.
-    centred: Collection[str] = ()
-    arms: int = 2
-    blocked: bool = False
-    given_unit: bool = False
-    chances: str = ""  # The name of the vector of chances.
-    textbook: bool = False  # (n - m)/n is written as 1 - m/n.
-    one_vector: bool = False  # Then a moment needs no subscript to say whose it is.
-    value_letter: str = "V"
-    values: Sequence[Variable] = ()  # The population values that go by that letter and a number.
-    taken: Collection[str] = ()  # The user's names, which an index avoids.
-    at: str = ""  # Within a local factor, the index of its block or unit.
 
 
 def product(coefficient: Factored, rest: Sequence[str], style: Style) -> Chunks:
@@ -63,20 +46,43 @@ def product(coefficient: Factored, rest: Sequence[str], style: Style) -> Chunks:
         elif len(part) <= SHORT:
             numerator[part] = power
         else:
-            beside += bracket(_polynomial(part, style), dialect)
+            beside += bracket(polynomial(part, style), dialect)
             beside[-1] = dialect.raised(beside[-1], power)
     beside += [text for text in rest if text]
 
-    correction = []
-    if style.textbook and numerator[_UNSAMPLED] and denominator[_N]:
-        numerator[_UNSAMPLED] -= 1
-        denominator[_N] -= 1
-        correction.append(f"(1 {dialect.minus} {symbol('m', style)}/{symbol('n', style)})")
+    correction = _corrections(numerator, denominator, style) if style.textbook else []
     above = _factors(abs(coefficient.number.numerator), numerator, style)
     place = 0 if abs(coefficient.number.numerator) == 1 else 1  # After any number.
     above[place:place] = correction
     below = _factors(coefficient.number.denominator, denominator, style)
     return _fraction(above, below, beside, dialect)
+
+
+def _corrections(numerator: Counter[Factor], denominator: Counter[Factor], style: Style) -> Chunks:
+    """Take out each finite-population correction (n - m)/n, and write it as 1 - m/n."""
+    found = []
+    for draw in (draw for draw in style.scheme.draws if draw.arms == 2):
+        left = Factor(arm_size(draw, 0))
+        drawn = size_code(draw.name, 1)
+        (things,) = used(left.polynomial) - {drawn}
+        whole = Factor(n if things == "n" else Variable.of(things).polynomial)
+        if numerator[left] and denominator[whole]:
+            numerator[left] -= 1
+            denominator[whole] -= 1
+            found.append(
+                f"(1 {style.dialect.minus} {symbol(drawn, style)}/{symbol(things, style)})"
+            )
+    return found
+
+
+def order_of_n(power: Fraction, dialect: Dialect) -> str:
+    """O(1/n^3), for the power -3."""
+    letter = dialect.letter.format("n")
+    exponent: Any = abs(power)
+    if power.denominator > 1 and dialect.times:
+        exponent = f"({exponent})"
+    size = dialect.raised(letter, exponent) if power else "1"
+    return f"O(1/{size})" if power < 0 else f"O({size})"
 
 
 def _fraction(above: Chunks, below: Chunks, beside: Chunks, dialect: Dialect) -> Chunks:
@@ -120,10 +126,10 @@ def _factors(number: int, powers: Counter[Factor], style: Style) -> Chunks:
     """One side of a fraction. A run such as (n - 1) ... (n - 5) becomes (n - 1)_5."""
 
     def spell(part: Factor, power: int) -> str:
-        shortest = _in_arm_0(part, style.arms)
+        shortest = _in_arm_0(part, style)
         if len(shortest) == 1 and shortest.text.isidentifier():
             return symbol(shortest.text, style, power)
-        return style.dialect.raised(f"({' '.join(_polynomial(part, style))})", power)
+        return style.dialect.raised(f"({' '.join(polynomial(part, style))})", power)
 
     written = [] if number == 1 else [str(number)]
     by_shift = {part.shift: part for part in powers}
@@ -139,6 +145,7 @@ def _factors(number: int, powers: Counter[Factor], style: Style) -> Chunks:
     for part in powers:
         run = run_from(part)
         while len(run) >= _FALLING_RUN:
+            style.used.add("falling")
             written.append(style.dialect.indexed.format(spell(part, 1), len(run)))
             powers.subtract(run)
             run = run_from(part)
@@ -147,17 +154,20 @@ def _factors(number: int, powers: Counter[Factor], style: Style) -> Chunks:
     return written
 
 
-def collected(part: Factor) -> str:
+def collected(part: Factor, codes: Sequence[str] = ("p",)) -> str:
     """FLINT's spelling of a polynomial; of a long one, collected by falling powers of p."""
-    groups = list(by_powers(part.polynomial, "p")) if len(part) > SHORT else []
+    groups = list(by_powers(part.polynomial, codes)) if len(part) > SHORT else []
     if len(groups) < 2:
         return part.text
     factored = len(part) <= _FACTORED_WITHIN
-    summands = [_times_power_of_p(inner, power, factored) for (power,), inner in reversed(groups)]
+    summands = []
+    for powers, inner in reversed(groups):
+        monomial = [TEXT.raised(code, k) for code, k in zip(codes, powers, strict=True) if k]
+        summands.append(_times_monomial(inner, monomial, factored))
     return " ".join(summands).removeprefix("+ ")
 
 
-def _times_power_of_p(inner: Polynomial, power: int, factored: bool) -> str:
+def _times_monomial(inner: Polynomial, monomial: list[str], factored: bool) -> str:
     if factored or len(inner) == 1:
         number, powers = factor_fully(inner)
         negative = number < 0
@@ -167,68 +177,127 @@ def _times_power_of_p(inner: Polynomial, power: int, factored: bool) -> str:
     else:
         negative = inner.leading_coefficient() < 0
         parts = [f"({-inner if negative else inner})"]
-    if power:
-        parts.append(TEXT.raised("p", power))
-    return f"{'-' if negative else '+'} {'*'.join(parts) or 1}"
+    return f"{'-' if negative else '+'} {'*'.join(parts + monomial) or 1}"
 
 
-def _polynomial(part: Factor, style: Style) -> Chunks:
+def polynomial(part: Factor, style: Style) -> Chunks:
     """A chunk for each summand. Here a line feed marks where one ends."""
     dialect = style.dialect
-    text = collected(_in_arm_0(part, style.arms)).replace("*", " ")
+    part = _in_arm_0(part, style)
+    text = collected(part, style.collected).replace("*", " ")
+    if text.startswith("-") and len(part) == 2 and " + " in text:
+        text = " - ".join(reversed(text[1:].split(" + ")))
     text = text.replace(" + ", "\n+ ").replace(" - ", f"\n{dialect.minus} ")
     if len(part) <= _FACTORED_WITHIN:  # A short inner bracket stays on one line.
         text = re.sub(r"\([^()]{1,16}\)", lambda short: short[0].replace("\n", " "), text)
-    only_sizes = style.arms == 2 and not style.at and part.polynomial.context().nvars() == len(BASE)
-    if not (dialect.times and only_sizes):  # There FLINT's spelling is ours, which saves minutes.
+    is_plain = style.scheme.draws == (Draw(),) and not style.at
+    if dialect.times and is_plain and part.polynomial.context().nvars() == len(BASE):
+        for code in used(part.polynomial):  # FLINT's spelling is ours, which saves minutes.
+            symbol(code, style)
+    else:
         powers = re.compile(r"([a-z]\w*)(?:\^(\d+))?")
         text = powers.sub(lambda found: symbol(found[1], style, int(found[2] or 1)), text)
     return text.split("\n")
 
 
-def _in_arm_0(part: Factor, arms: int) -> Factor:
+def _in_arm_0(part: Factor, style: Style) -> Factor:
     """With several arms, put the size of arm 0 in place of n if that is shorter."""
-    if arms == 2:
-        return part
-    size_0 = Variable("size", "0").polynomial
-    old, in_others, own = together(part.polynomial, Complete(arms).size(0), size_0)
-    t, s, units, *others = old.context().gens()
-    new = old.compose(t, s, own + units - in_others, *others)
-    return Factor(new) if len(new) < len(old) else part
+    for draw in (draw for draw in style.scheme.draws if draw.arms > 2):
+        for grouping in dict.fromkeys([None, draw.within]):
+            size_0 = own(size_code(draw.name, 0), grouping).polynomial
+            others = owned(Coefficient.of(arm_size(draw, 0)), grouping).numerator
+            things = "n" if draw.of is None else Variable("count", draw.of).code
+            things = own(things, grouping).code if grouping else things
+            old, others, size_0 = together(part.polynomial, others, size_0)
+            names = old.context().names()
+            at = [
+                x + size_0 - others if code == things else x
+                for code, x in zip(names, old.context().gens(), strict=True)
+            ]
+            new = old.compose(*at)
+            part = Factor(new) if len(new) < len(old) else part
+    return part
+
+
+def own(code: str, grouping: str | None) -> Variable:
+    """The variable for one group's own value of another, where both kinds meet in a coefficient."""
+    if grouping is None and "_" in code:
+        return Variable.of(code)
+    place = "nm".find(code) if code in BASE else 2  # So that it sorts as the other does.
+    return Variable("own", json.dumps([place, code, grouping]))
+
+
+def owned(factor: Coefficient, grouping: str | None) -> Coefficient:
+    """The local factor of a group, in such variables."""
+    for code in used(factor.numerator, factor.denominator) if grouping else ():
+        if not code.startswith("symbol"):
+            factor = factor.substituted(code, Coefficient.of(own(code, grouping).polynomial))
+    return factor
 
 
 def symbol(code: str, style: Style, power: int = 1) -> str:
     """A power of one of the variables of coefficients."""
     dialect = style.dialect
-    kind, label = ("base", code) if code in BASE else variable_of(code)
-    if code == "m" and style.arms > 2:
-        kind, label = "size", "1"
-    match kind:
+    of_group = style.at if style.of else ""
+    if code == "m":
+        return style.size(SAMPLE, 1, of_group, power)
+    if code in BASE:
+        style.used.add(code)
+        return style.subscripted(code, [of_group if code == "n" else ""], power)
+    variable = Variable.of(code)
+    label = variable.label
+    match variable.kind:
+        case "size":
+            return style.size(*arm_of_size(label), of_group, power)
+        case "count":
+            return style.count(label, of_group, power)
+        case "mean":
+            return mean_of(label, of_group, style, power)
         case "moment":
             return _moment(label, power, style)
         case "value":
-            return _population_value(variable_of(code), power, style)
-        case "base":
-            base = dialect.letter.format(code)
-        case "size":
-            base = dialect.entry(dialect.letter.format("m"), label)
-        case "mean":
-            base = bar([label], dialect)
-        case "chance":
-            base = dialect.name(style.chances)
-        case _:
-            base = dialect.name(label)
-    if not style.at:
-        return dialect.raised(base, power)
-    if kind == "mean":
-        return dialect.subscripted(base, style.at, power)
-    return dialect.entry(base, style.at, power)
+            return _population_value(variable, power, style)
+        case "shown":
+            return style.shown[variable](style, power)
+        case "own":
+            _, inner, grouping = json.loads(label)
+            return symbol(
+                inner, replace(style, at=style.group_letter(grouping), of=grouping), power
+            )
+        case "leverage":
+            style.used.add("h")
+            return style.subscripted("h", [style.at], power)
+        case "entry" | "probability" if style.at:
+            return dialect.entry(dialect.name(label), style.at, power)
+        case "entry" | "probability" | "symbol" | "ratio":
+            return dialect.raised(dialect.name(label), power)
+        case "chance" | "inverse":
+            raise AssertionError(f"{variable} is written out before it is shown")
+    assert_never(variable.kind)
 
 
-def bar(names: Iterable[str], dialect: Dialect) -> str:
-    """The mean of a product of vectors."""
-    powers = (dialect.raised(dialect.name(name), k) for name, k in Counter(names).items())
-    return dialect.words["bar"].format(" ".join(powers))
+def mean_of(name: str, group: str, style: Style, power: int = 1) -> str:
+    """The mean of a vector where it is seen, in a group or over all."""
+    return averaged(style.dialect.name(name), bool(style.seen.get(name)), group, style, power)
+
+
+def averaged(inside: str, is_seen: bool, group: str, style: Style, power: int = 1) -> str:
+    """bar(y) and bar(y)_b for all units; mean(y) and mean_b(y) for those that are seen."""
+    dialect = style.dialect
+    if is_seen:
+        style.used.add("mean")
+        word = dialect.subscripted(dialect.word("mean"), group) if group else dialect.word("mean")
+        return dialect.raised(f"{word}({inside})", power)
+    style.used.add("bar in group" if group else "bar")
+    text = dialect.words["bar"].format(inside)
+    return dialect.subscripted(text, group, power) if group else dialect.raised(text, power)
+
+
+def note_moment(style: Style, order: int, is_variance: bool, is_seen: bool) -> None:
+    """Have the legend explain a central moment."""
+    second_order = "variance" if is_variance else "covariance"
+    kind = "higher" if order > 2 else second_order
+    style.used.update([f"{kind} seen"] if is_seen else [kind, "n"])
 
 
 def _moment(label: str, power: float, style: Style) -> str:
@@ -236,18 +305,18 @@ def _moment(label: str, power: float, style: Style) -> str:
     dialect = style.dialect
     arm, *names = json.loads(label)
     powers = Counter(names)
+    note_moment(style, len(names), len(powers) == 1, arm is not None)
     shown = [] if style.one_vector else [dialect.name(name) for name in powers]
-    block = [style.at] if style.at else []
+    group = [style.at] if style.of else []
+    if group:
+        style.used.add("moment in group")
     if len(names) > 2:
         base = dialect.words["mu" if arm is None else "muhat"]
         orders = "".join(map(str, powers.values()))
-        text = dialect.subscripted(base, ",".join([orders, *block]), int(power))
+        text = dialect.subscripted(base, ",".join([orders, *group]), int(power))
         return f"{text}({', '.join(shown)})" if shown else text
-    letter = dialect.letter.format("S" if arm is None else "s")
-    power = int(2 * power / len(powers))
-    joined = "" if all(len(name) == 1 for name in powers) else ","
-    below = ",".join(part for part in (joined.join(shown), *block) if part)
-    return dialect.subscripted(letter, below, power) if below else dialect.raised(letter, power)
+    letter = "S" if arm is None else "s"
+    return style.subscripted(letter, [dialect.joined(shown), *group], int(2 * power / len(powers)))
 
 
 def averaged_names(variable: Variable) -> tuple[str, ...]:
@@ -258,8 +327,10 @@ def averaged_names(variable: Variable) -> tuple[str, ...]:
     diagram, coefficient = argument[0]
     is_plain = len(diagram.vertex_marks) == 2 and not (diagram.size or diagram.links)
     marks = diagram.vertex_marks[-1]
-    is_mean = is_plain and marks == names_of(marks) and coefficient == Coefficient.of(1, n)
-    return marks if is_mean else ()
+    is_mean = (
+        is_plain and list(marks) == of_kind(Vector, marks) and coefficient == Coefficient.of(1, n)
+    )
+    return names_of(marks) if is_mean else ()
 
 
 def _population_value(variable: Variable, power: int, style: Style) -> str:
@@ -269,14 +340,24 @@ def _population_value(variable: Variable, power: int, style: Style) -> str:
         return dialect.entry(dialect.letter.format(style.value_letter), number, power)
     function, argument = value_of(variable)
     if function == SUM:
-        return dialect.raised(bar(averaged_names(variable), dialect), power)
+        powers = Counter(averaged_names(variable)).items()
+        inside = " ".join(dialect.raised(dialect.name(name), k) for name, k in powers)
+        return averaged(inside, False, "", style, power)
     # A function has one term at most, which is a number.
-    whole = factor(argument[0].coefficient if argument else Coefficient.of(0))
+    return function_of(
+        function, argument[0].coefficient if argument else Coefficient.of(0), style, power
+    )
+
+
+def function_of(function: str | int, argument: Coefficient, style: Style, power: int = 1) -> str:
+    """A power of a root, or of a named function."""
+    dialect = style.dialect
+    whole = factor(argument)
     if len(whole.powers) == 1 and whole.number == whole.powers[0][1] == 1:
         part = whole.powers[0][0]
         if function == 2 and _is_variance(part):
-            return _moment(variable_of(part.text).label, power / 2, style)
-        inside = " ".join(_polynomial(part, style))
+            return _moment(Variable.of(part.text).label, power / 2, style)
+        inside = " ".join(polynomial(part, style))
     else:
         sign = dialect.minus if whole.number < 0 else ""
         inside = sign + " ".join(product(whole, [], style))
@@ -286,5 +367,5 @@ def _population_value(variable: Variable, power: int, style: Style) -> str:
 def _is_variance(part: Factor) -> bool:
     if len(part) > 1 or not part.text.startswith("moment_"):
         return False
-    _, *names = json.loads(variable_of(part.text).label)
+    _, *names = json.loads(Variable.of(part.text).label)
     return len(names) == 2 and names[0] == names[1]

@@ -8,10 +8,13 @@ import networkx as nx
 
 from .dialects import HTML, LATEX, Dialect
 from .drawings import to_svg, to_tikz
-from .equations import latex_chunks, order_of_n, summands
+from .equations import latex_chunks
+from .forms.choice import best_form
+from .forms.plain import Page, summands
 from .legends import legend, prose
-from .notation import product, symbol
+from .notation import order_of_n, product, symbol
 from .statistics import statistic
+from .styles import Style
 from .subjects import subject
 from .views import View, no_limit
 
@@ -68,27 +71,29 @@ _LATEX = r"""\documentclass[a4paper]{{article}}
 
 def to_html(view: View, status: str) -> str:
     """A page that needs no network. `status` says whether the formula was verified."""
+    style = view.style(HTML)
     rows = [
         f"<tr><td>{number}</td><td>{to_svg(graph)}</td><td>{name}</td>"
         f"<td>{_flowing(chunks, HTML)}</td></tr>"
-        for number, graph, name, chunks in _rows(view, HTML)
+        for number, graph, name, chunks in _rows(view, style)
     ]
     return _HTML.format(
         subject=subject(view.equation, HTML),
-        paragraphs="\n".join(f"<p>{note}</p>" for note in _paragraphs(view, status, HTML, rows)),
+        paragraphs="\n".join(f"<p>{note}</p>" for note in _paragraphs(view, status, style, rows)),
         rows="\n".join(rows),
     )
 
 
 def to_latex(view: View, status: str) -> str:
     """A document for pdfLaTeX, with amsmath, geometry and TikZ."""
+    style = view.style(LATEX)
     rows = [
         f"\\term{{{number}}}{{{to_tikz(graph, 4)}}}\n{{{name}}}\n{{{_flowing(chunks, LATEX)}}}"
-        for number, graph, name, chunks in _rows(view, LATEX)
+        for number, graph, name, chunks in _rows(view, style)
     ]
     return _LATEX.format(
         subject=_flowing([subject(view.equation, LATEX)], LATEX),
-        paragraphs="\n\n".join(_paragraphs(view, status, LATEX, rows)),
+        paragraphs="\n\n".join(_paragraphs(view, status, style, rows)),
         rows="\n".join(rows),
     )
 
@@ -102,24 +107,37 @@ def _flowing(chunks: list[str], dialect: Dialect) -> str:
     return "\n".join(rf"$\displaystyle {part}$" for part in parts)
 
 
-def _paragraphs(view: View, status: str, dialect: Dialect, rows: list[str]) -> Iterator[str]:
-    equation = view.equation
-    short = len(rows) <= _LEADING_TERMS
-    if view.exact and short and equation.needs_covariates and not no_limit(equation):
-        limit = View(equation, proportional=True, centred=bool(view.centred))
-        shown = _flowing([x for each in summands(limit, dialect) for x in each], dialect)
-        yield prose("When $p$ grows in proportion to $n$, it tends to", dialect)
-        indented = rf"{{\raggedright\leftskip=1cm\lineskip=5pt {shown}\par}}"
-        yield indented if dialect is LATEX else shown
-        yield legend(limit, dialect, falling=False)
+def _paragraphs(view: View, status: str, style: Style, rows: list[str]) -> Iterator[str]:
+    equation, dialect = view.equation, style.dialect
+    if len(rows) <= _LEADING_TERMS:
+        yield "It is"
+        yield from _displayed(view, best_form(view, {}).page(style), dialect)
+        if view.exact and equation.needs_covariates and not no_limit(equation):
+            limit = View(equation, proportional=True, centred=bool(view.centred))
+            own = limit.style(dialect)
+            yield prose("When $p$ grows in proportion to $n$, it tends to", dialect)
+            yield from _displayed(limit, best_form(limit, {}).page(own), dialect)
+            yield legend(limit, own)
     yield prose(_key_to_drawings(view, len(rows)), dialect)
-    if view.remainder is not None:
-        yield f"The remainder is {dialect.math.format(order_of_n(view.remainder, dialect))}."
     for variable in view.values:
-        chunks = [x for each in summands(view.of_value(variable), dialect) for x in each]
-        yield _flowing([symbol(variable.code, view.style(dialect)), "=", *chunks], dialect)
-    falling = any(re.search(r"\)(_\{|<sub>)\d", row) for row in rows)
-    yield from (legend(view, dialect, falling), _as_text(status, dialect))
+        chunks = [x for each in summands(view.of_value(variable), style) for x in each]
+        yield _flowing([symbol(variable.code, style), "=", *chunks], dialect)
+    yield from (legend(view, style), _as_text(status, dialect))
+
+
+def _displayed(view: View, page: Page, dialect: Dialect) -> Iterator[str]:
+    """An indented paragraph for a right side, and one for each name in it."""
+    lines = [[chunk for each in page.summands for chunk in each]]
+    if view.remainder is not None:
+        lines[0].append(f"+ {order_of_n(view.remainder, dialect)}")
+    lines += [[head, "=", *(x for each in terms for x in each)] for head, terms in page.definitions]
+    for chunks in lines:
+        shown = _flowing(chunks, dialect)
+        yield (
+            rf"{{\raggedright\leftskip=1cm\lineskip=5pt {shown}\par}}"
+            if dialect is LATEX
+            else shown
+        )
 
 
 def _as_text(words: str, dialect: Dialect) -> str:
@@ -134,8 +152,8 @@ def _key_to_drawings(view: View, terms: int) -> str:
     parts = ["a filled vertex is summed over"]
     if view.definition.given_unit:
         parts.insert(0, "the hollow vertex is unit $i$")
-    if view.definition.blocked:
-        parts.append("a square is a block, to which dotted lines tie its units")
+    if view.definition.scheme.groupings:
+        parts.append("a square is a group, which dotted lines join to its members")
     text = (
         f"{'Exactly' if exact else 'For large $n$'}, it is the sum of the {terms} terms below, "
         f"each a statistic times a coefficient. In a drawing, {', '.join(parts)}, and an edge "
@@ -145,8 +163,8 @@ def _key_to_drawings(view: View, terms: int) -> str:
     return text + poles if exact else text
 
 
-def _rows(view: View, dialect: Dialect) -> Iterator[tuple[int, nx.MultiGraph, str, list[str]]]:
-    style = view.style(dialect)
+def _rows(view: View, style: Style) -> Iterator[tuple[int, nx.MultiGraph, str, list[str]]]:
+    dialect = style.dialect
     for number, (coefficient, diagram) in enumerate(view.rows(), 1):
         graph = diagram.to_networkx()
         if not view.definition.given_unit and len(graph) > 1:

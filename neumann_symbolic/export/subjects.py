@@ -2,27 +2,41 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any
+from typing import Any, assert_never
 
 import sympy as sp
 
-from ..expressions.definitions import Equation
-from ..expressions.trees import Tree
+from ..combinatorics.marks import Indicator
+from ..designs.schemes import BLOCKS, SAMPLE, Draw, Scheme
+from ..expressions import nodes as node
+from ..expressions.definitions import Definition, Equation
+from ..expressions.nodes import At, Image, Tree
+from ..expressions.trees import outline
 from .dialects import LATEX, Dialect, latex_label
 from .notation import WIDEST_FRACTION, signed
-from .statistics import indicator
+from .styles import Style, users_names
 
-_SUMS = ("sum", "blocks")
-_OPEN = ("add", *_SUMS)
-_COMPOUND = ("add", "mul", "number", "pow", "transpose", "at", *_SUMS)
+_SUMS = (node.Sum, node.GroupSum)
+_OPEN = (node.Add, *_SUMS)
+_COMPOUND = (
+    *_OPEN,
+    node.Mul,
+    node.Number,
+    node.Power,
+    node.Transpose,
+    node.Substitution,
+    node.Derivative,
+)
 
 
-def left_side(equation: Equation, name: Any, dialect: Dialect) -> str:
+def left_side(equation: Equation, name: Any, style: Style) -> str:
     """The user's name for a formula, as text or as a SymPy expression; or else its subject."""
+    dialect = style.dialect
     if name is None:
-        return subject(equation, dialect)
+        return Writer(style, samples_of(equation.definition)).subject(equation)
     if isinstance(name, sp.Basic):
         return sp.latex(name) if dialect is LATEX else str(name)
     if not isinstance(name, str) or not name.strip() or not name.isprintable():
@@ -30,175 +44,230 @@ def left_side(equation: Equation, name: Any, dialect: Dialect) -> str:
     return latex_label(name) if dialect is LATEX else name
 
 
-def subject(equation: Equation, dialect: Dialect, unit: str = "i") -> str:
+def subject(equation: Equation, dialect: Dialect) -> str:
     """What a formula is equal to."""
-    definition, words = equation.definition, dialect.words
-    if equation.degree is not None:
-        weight = words["weight"].format(equation.degree)
-        return unit.join(weight.rsplit("i", 1))
-    distinct = dict.fromkeys(definition.statistics)
-    inside = ", ".join(expression(tree, dialect) for tree in distinct)
-    if definition.operator != "cumulant":
-        return inside if definition.operator == "value" else words["estimate"].format(inside)
-    order = len(definition.statistics)
-    if order > 2:
-        operator = dialect.indexed.format(dialect.word("kappa"), order)
-    elif order == 2:
-        operator = dialect.word("Var" if len(distinct) == 1 else "Cov")
-    else:
-        operator = dialect.word("E")
-    condition = words["given"] if definition.given_unit else ""
-    text = f"{operator}[{inside}{condition}]"
-    return text if unit == "i" else dialect.indexed.format(text, f"i={unit}")
+    definition = equation.definition
+    return left_side(equation, None, Style(dialect, definition.scheme, users_names(definition)))
 
 
-def expression(tree: Tree, dialect: Dialect, enclose: Collection[str] = (), block: str = "") -> str:
-    """Write a tree, in brackets if its kind is one to `enclose`, within any sum over a `block`."""
-    kind = tree[0]
-    if kind == "pow" and tree[2] == 1:
-        return expression(tree[1], dialect, enclose, block)
-    if kind == "formula":
-        kind = "add" if tree[1].definition.operator == "value" else "formula"
-    if kind == "number" and tree[1] >= 0 and tree[2] == 1:
-        kind = "whole number"
-    text = _branch(tree, dialect, block) or _leaf(tree, dialect, block)
-    return f"({text})" if kind in enclose else text
+def expression(tree: Tree, dialect: Dialect) -> str:
+    """A statistic on its own, in brackets if it is a sum."""
+    groupings = {
+        x.grouping for x in node.nodes(tree) if isinstance(x, node.GroupSum | node.SameGroup)
+    }
+    return Writer(Style(dialect, Scheme((), tuple(sorted(groupings))))).write(tree, (node.Add,))
 
 
-def _branch(tree: Tree, dialect: Dialect, block: str) -> str:
-    def below(part: Tree, enclose: Collection[str] = ()) -> str:
-        return expression(part, dialect, enclose, block)
-
-    match tree:
-        case ("add", *terms):
-            monomials = [_monomial(term, dialect, block) for term in terms]
-            positive_first = sorted(monomials, key=lambda monomial: monomial[0])
-            return " ".join(chunk for (chunk,) in signed(positive_first, dialect))
-        case ("pow", ("Sigma", *_) as base, exponent):
-            return dialect.power.format(below(base), exponent)
-        case ("pow", base, exponent) if exponent >= 0:
-            return dialect.power.format(below(base, _COMPOUND), exponent)
-        case ("root", base, top, bottom) if top > 0:
-            return dialect.raised(dialect.applied(bottom, below(base)), top)
-        case ("mul" | "number" | "pow" | "root", *_):
-            negative, (text,) = _monomial(tree, dialect, block)
-            return dialect.minus + text if negative else text
-        case ("call", name, argument):
-            return dialect.applied(name, below(argument))
-        case ("at", inner, target, value):
-            return dialect.words["at"].format(below(inner, _COMPOUND), below(target), below(value))
-        case ("transpose", matrix):
-            return dialect.words["transpose"].format(below(matrix, _COMPOUND))
-        case ("trace", matrix):
-            return f"{dialect.word('tr')}({below(matrix)})"
-        case ("blocks", summand):
-            return f"{dialect.total.format('b')} {expression(summand, dialect, ('add',), 'b')}"
-        case ("sum", summand, *names):
-            return _sum(summand, names, dialect, block)
-    return ""
+def samples_of(definition: Definition) -> list[Draw]:
+    """Each meaning that T has in a formula and in those within it."""
+    inner = (part.equation.definition for part in definition.parts_of(node.Inner))
+    own = (x for x in (definition, *inner) if x.operator != "value" and x.sample in x.random_draws)
+    return list(dict.fromkeys(each.sample for each in own))
 
 
-def _sum(summand: Tree, names: list[str], dialect: Dialect, block: str) -> str:
-    factors = list(_factors(summand))
-    indices = _indices(names, dialect)
-    if ("distinct", *names) in factors:
-        factors.remove(("distinct", *names))
-        indices = dialect.words["differ"].join(_indices([name], dialect) for name in names)
-    if block:
-        head = dialect.words["within"].format(indices, block)
-    elif dialect.times and not indices.isalpha():
-        head = dialect.total.format(f"{{{indices}}}")
-    else:
-        head = dialect.total.format(indices)
-    inner = factors[0] if len(factors) == 1 else ("mul", *factors)
-    return f"{head} {expression(inner, dialect, ('add',), block)}"
+@dataclass(frozen=True)
+class Writer:
+    """Writes trees, within the open `groupings`. Several `samples` are told apart by numbers."""
 
+    style: Style
+    samples: Sequence[Draw] = ()
+    groupings: tuple[str, ...] = ()
 
-def _leaf(tree: Tree, dialect: Dialect, block: str) -> str:
-    letter, kind = dialect.letter.format, tree[0]
-    match tree:
-        case ("distinct", *at):
-            return f"[{dialect.words['differ'].join(_indices([x], dialect) for x in at)}]"
-        case ("same_block", first, second):
-            return f"[b({_indices([first], dialect)}) = b({_indices([second], dialect)})]"
-        case ("T", arm, at):
-            return indicator(_indices([at], dialect), arm, dialect, 2)
-        case ("vector", name, *at) | ("matrix", name, _, _, *at):
-            return dialect.entry(dialect.name(name), _indices(at, dialect))
-        case ("G" | "H", *at):
-            return dialect.entry(letter(kind), _indices(at, dialect))
-        case ("formula", equation, *at):
-            return subject(equation, dialect, _indices(at, dialect) or "i")
-        case ("symbol", name):
-            return dialect.name(name)
-        case ("x_i",):
-            return dialect.entry(letter("x"), "i")
-        case ("identity",):
-            return letter("I")
-        case ("size", arm):
-            return dialect.entry(letter("m"), f"{arm},{block}" if block else str(arm))
-        case (_,):
-            return dialect.entry(letter(kind), block) if block and kind != "p" else letter(kind)
-    _, arm, *names = tree  # An average.
-    subscripts = [text for text in ("" if arm == 1 else str(arm), block) if text]
-    text = dialect.word(kind)
-    if subscripts:
-        text = dialect.subscripted(text, ",".join(subscripts))
-    powers = [dialect.raised(dialect.name(name), k) for name, k in Counter(names).items()]
-    return f"{text}({' '.join(powers)})" if names else text
+    def subject(self, equation: Equation, unit: str = "i") -> str:
+        """What a formula is equal to."""
+        definition, dialect = equation.definition, self.style.dialect
+        if equation.degree is not None:
+            weight = dialect.words["weight"].format(equation.degree)
+            return unit.join(weight.rsplit("i", 1))
+        distinct = dict.fromkeys(definition.statistics)
+        inside = ", ".join(map(replace(self, groupings=()).write, distinct))
+        if definition.operator != "cumulant":
+            return (
+                inside
+                if definition.operator == "value"
+                else dialect.words["estimate"].format(inside)
+            )
+        order = len(definition.statistics)
+        if order > 2:
+            operator = dialect.indexed.format(dialect.word("kappa"), order)
+        elif order == 2:
+            operator = dialect.word("Var" if len(distinct) == 1 else "Cov")
+        else:
+            operator = dialect.word("E")
+        if self.samples[1:] and definition.sample in self.samples:
+            operator = dialect.power.format(
+                operator, f"({self.samples.index(definition.sample) + 1})"
+            )
+        condition = dialect.words["given"] if definition.given_unit else ""
+        text = f"{operator}[{inside}{condition}]"
+        return text if unit == "i" else dialect.indexed.format(text, f"i={unit}")
 
+    def write(self, tree: Tree, enclose: tuple[type, ...] = ()) -> str:
+        """Write a tree, in brackets if its kind is one to `enclose`."""
+        if isinstance(tree, node.Power) and tree.exponent == 1:
+            return self.write(tree.base, enclose)
+        kind: type = type(tree)
+        if isinstance(tree, node.Inner) and tree.equation.definition.operator == "value":
+            kind = node.Add
+        if isinstance(tree, node.Number) and tree.value >= 0 and tree.value.denominator == 1:
+            kind = int
+        return f"({self._written(tree)})" if kind in enclose else self._written(tree)
 
-def _indices(indices: list[Any], dialect: Dialect) -> str:
-    def spell(at: Any) -> str:
-        if isinstance(at, tuple):
-            return f"{dialect.word('perm')}({spell(at[1])})"
-        return at if re.fullmatch("[a-zA-Z]'*", at) else dialect.name(at)
+    def _written(self, tree: Tree) -> str:
+        style, dialect = self.style, self.style.dialect
+        at = self._indices(node.indices(tree))
+        match tree:
+            case node.Add(terms):
+                positive_first = sorted(map(self._monomial, terms), key=lambda each: each[0])
+                return " ".join(chunk for (chunk,) in signed(positive_first, dialect))
+            case node.Power(base, exponent) if exponent >= 0 or outline(base).rows:
+                return dialect.power.format(self.write(base, _COMPOUND), exponent)
+            case node.Root(base, top, bottom) if top > 0:
+                return dialect.raised(dialect.applied(bottom, self.write(base)), top)
+            case node.Mul() | node.Number() | node.Power() | node.Root():
+                negative, (text,) = self._monomial(tree)
+                return dialect.minus + text if negative else text
+            case node.Applied(function, argument):
+                return dialect.applied(function, self.write(argument))
+            case node.Substitution(inner, target, value):
+                parts = self.write(inner, _COMPOUND), self.write(target), self.write(value)
+                return dialect.words["at"].format(*parts)
+            case node.Derivative(inner, symbol):
+                return dialect.words["derivative"].format(self.write(inner), self.write(symbol))
+            case node.Transpose(inner):
+                return dialect.words["transpose"].format(self.write(inner, _COMPOUND))
+            case node.Trace(inner):
+                return f"{dialect.word('tr')}({self.write(inner)})"
+            case node.GroupSum(grouping, summand):
+                around = [x for x in self.groupings if x in style.scheme.around(grouping)]
+                inside = replace(self, groupings=(*self.groupings, grouping))
+                return f"{self._sign(style.group_letter(grouping), around)} {inside.write(summand, (node.Add,))}"
+            case node.Sum():
+                return self._sum(tree)
+            case node.Distinct(indices):
+                return f"[{dialect.words['differ'].join(self._indices([x]) for x in indices)}]"
+            case node.SameGroup(grouping, first, second):
+                letter = style.group_letter(grouping)
+                return f"[{letter}({self._indices([first])}) = {letter}({self._indices([second])})]"
+            case node.Drawn(draw, arm, _) | node.Chance(draw, arm, _):
+                text = style.indicator(Indicator(draw.name if draw else SAMPLE, arm=arm), at)
+                return text if isinstance(tree, node.Drawn) else f"{dialect.word('E')}[{text}]"
+            case node.VectorEntry(name, _):
+                return dialect.entry(dialect.name(name), at)
+            case node.MatrixEntry(matrix, _, _):
+                return dialect.entry(dialect.name(matrix.name), at)
+            case node.GramEntry(letter, _, _):
+                style.used.add(letter)
+                return style.subscripted(letter, [at])
+            case node.Inner(equation, _):
+                return self.subject(equation, at or "i")
+            case node.Symbol(name):
+                return dialect.name(name)
+            case node.GivenRow():
+                return style.subscripted("x", ["i"])
+            case node.Identity():
+                return dialect.letter.format("I")
+            case node.Rank():
+                style.used.add("p")
+                return dialect.letter.format("p")
+            case node.Units():
+                style.used.add("n")
+                return style.subscripted("n", list(map(style.group_letter, self.groupings)))
+            case node.Size(draw, arm):
+                within = draw.within if draw else BLOCKS
+                own = [
+                    style.group_letter(x) for x in self.groupings if style.scheme.lies_in(within, x)
+                ]
+                return style.size(draw.name if draw else SAMPLE, arm, own[-1] if own else "")
+            case node.Average(kind, arm, names):
+                style.used.add("complement" if arm == 0 else "average")
+                below = [str(arm)] if arm != 1 else []
+                below += map(style.group_letter, self.groupings)
+                text = (
+                    dialect.subscripted(dialect.word(kind), ",".join(below))
+                    if below
+                    else dialect.word(kind)
+                )
+                powers = [
+                    dialect.raised(dialect.name(name), k) for name, k in Counter(names).items()
+                ]
+                return f"{text}({' '.join(powers)})" if names else text
+        assert_never(tree)
 
-    written = list(map(spell, indices))
-    return ("," if any(len(text) > 1 for text in written) else "").join(written)
+    def _sign(self, indices: str, groupings: Sequence[str]) -> str:
+        groups = ",".join(map(self.style.group_letter, groupings))
+        dialect = self.style.dialect
+        return (
+            dialect.words["within"].format(indices, groups) if groups else dialect.sum_over(indices)
+        )
+
+    def _sum(self, total: node.Sum) -> str:
+        self.style.used.add("sum")
+        factors = list(_factors(total.summand))
+        indices = self._indices(total.names)
+        if node.Distinct(total.names) in factors:
+            factors.remove(node.Distinct(total.names))
+            indices = self.style.dialect.words["differ"].join(
+                self._indices([x]) for x in total.names
+            )
+        inner = factors[0] if len(factors) == 1 else node.Mul(tuple(factors))
+        return f"{self._sign(indices, self.groupings)} {self.write(inner, (node.Add,))}"
+
+    def _indices(self, indices: Sequence[At]) -> str:
+        dialect = self.style.dialect
+
+        def spell(at: At) -> str:
+            if isinstance(at, Image):
+                return f"{dialect.word('perm')}({spell(at.name)})"
+            return at if re.fullmatch("[a-zA-Z]'*", at) else dialect.name(at)
+
+        return dialect.joined(list(map(spell, indices)))
+
+    def _monomial(self, tree: Tree) -> tuple[bool, list[str]]:
+        """Whether a product is negative, and its text with the numbers gathered in front."""
+        dialect = self.style.dialect
+        number = Fraction(1)
+        numerator: list[Tree] = []
+        denominator: list[Tree] = []
+        for factor in _factors(tree):
+            match factor:
+                case node.Number(value):
+                    number *= value
+                case node.Power(base, exponent) if exponent < 0 and not outline(base).rows:
+                    denominator.append(node.Power(base, -exponent))
+                case node.Root(base, top, bottom) if top < 0:
+                    denominator.append(node.Root(base, -top, bottom))
+                case _:
+                    numerator.append(factor)
+
+        def side(whole: int, factors: list[Tree], last_may_be_open: bool) -> list[str]:
+            """A sum would swallow what follows it, so it gets brackets unless it comes last."""
+            texts = [] if whole == 1 else [str(whole)]
+            for place, factor in enumerate(factors, 1):
+                is_open = last_may_be_open and place == len(factors)
+                texts.append(self.write(factor, (node.Add,) if is_open else _OPEN))
+            return texts
+
+        below = side(number.denominator, denominator, False)
+        if not below:
+            text = " ".join(side(abs(number.numerator), numerator, True)) or "1"
+        elif numerator and isinstance(numerator[-1], _SUMS):
+            fraction = dialect.over(side(abs(number.numerator), [], False), below)
+            fraction = f"({fraction})" if dialect.times else fraction
+            text = " ".join([fraction, *side(1, numerator, True)])
+        else:
+            text = _quotient(side(abs(number.numerator), numerator, False), below, dialect)
+        return number < 0, [text]
 
 
 def _factors(tree: Tree) -> Iterator[Tree]:
     match tree:
-        case ("mul", *factors) | ("pow", *factors, 1):
+        case node.Mul(factors):
             yield from (each for factor in factors for each in _factors(factor))
+        case node.Power(base, 1):
+            yield from _factors(base)
         case _:
             yield tree
-
-
-def _monomial(tree: Tree, dialect: Dialect, block: str) -> tuple[bool, list[str]]:
-    """Whether a product is negative, and its text with the numbers gathered in front."""
-    number = Fraction(1)
-    numerator: list[Tree] = []
-    denominator: list[Tree] = []
-    for factor in _factors(tree):
-        match factor:
-            case ("number", top, bottom):
-                number *= Fraction(top, bottom)
-            case ("pow" | "root" as kind, base, top, *bottom) if top < 0 and base[0] != "Sigma":
-                denominator.append((kind, base, -top, *bottom))
-            case _:
-                numerator.append(factor)
-
-    def side(whole: int, factors: list[Tree], last_may_be_open: bool) -> list[str]:
-        """A sum would swallow what follows it, so it gets brackets unless it comes last."""
-        texts = [] if whole == 1 else [str(whole)]
-        for place, factor in enumerate(factors, 1):
-            is_open = last_may_be_open and place == len(factors)
-            texts.append(expression(factor, dialect, ("add",) if is_open else _OPEN, block))
-        return texts
-
-    below = side(number.denominator, denominator, False)
-    ends_in_sum = bool(numerator) and numerator[-1][0] in _SUMS
-    if not below:
-        text = " ".join(side(abs(number.numerator), numerator, True)) or "1"
-    elif ends_in_sum:
-        fraction = dialect.over(side(abs(number.numerator), [], False), below)
-        fraction = f"({fraction})" if dialect.times else fraction
-        text = " ".join([fraction, *side(1, numerator, True)])
-    else:
-        text = _quotient(side(abs(number.numerator), numerator, False), below, dialect)
-    return number < 0, [text]
 
 
 def _quotient(above: list[str], below: list[str], dialect: Dialect) -> str:

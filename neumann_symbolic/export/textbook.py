@@ -1,46 +1,22 @@
 """Rewrite terms as textbooks have them: in centred vectors, named moments, and powers of 1/n."""
 
 import json
-from collections.abc import Callable, Mapping
 from fractions import Fraction
 from math import prod
 
-from ..combinatorics.marks import BLOCK, MEMBER, Marks, arms_of, locals_of, names_of
+from ..combinatorics.marks import Deviation, Indicator, Marks, Vector, grouping_of, of_kind
 from ..combinatorics.sketches import Sketch
 from ..derivation.coefficients import Coefficient, Term, collect
 from ..derivation.combinations import Terms, negated, normalised
-from ..derivation.locals import local_at, lone_vertices, tied, with_local
-from ..derivation.populations import SUM, Value, value_of, values_in
+from ..derivation.locals import groups_of, in_groups, local_at, lone_vertices, with_local
+from ..derivation.populations import value_of, values_in
 from ..derivation.rings import Variable, by_powers, n
-from ..derivation.sampling import Blocked, Sampling
+from ..derivation.sampling import arm_size, grouping_in
+from ..expressions.definitions import Equation
+from ..expressions.substitution import throughout
 from .factoring import leading_order
 
 _ZERO = Coefficient.of(0)
-
-
-def throughout(terms: Terms, rewrite: Callable[[Terms], Terms]) -> Terms:
-    """Rewrite some terms, and the population values in their coefficients too."""
-    replacements: dict[Variable, Coefficient] = {}
-    result = []
-    for diagram, coefficient in rewrite(terms):
-        old = [variable for variable in coefficient.variables if variable.kind == "value"]
-        # A new value could be spelled like another old one, so each goes through a spare name.
-        spares = [Variable("ratio", str(k)) for k in range(len(old))]
-        for variable, spare in zip(old, spares, strict=True):
-            coefficient = coefficient.substituted(variable.code, Coefficient.of(spare.polynomial))
-        for variable, spare in zip(old, spares, strict=True):
-            if variable not in replacements:
-                replacements[variable] = _rewritten(value_of(variable), rewrite)
-            coefficient = coefficient.substituted(spare.code, replacements[variable])
-        result.append(Term(diagram, coefficient))
-    return collect(result)
-
-
-def _rewritten(value: Value, rewrite: Callable[[Terms], Terms]) -> Coefficient:
-    argument = throughout(value.argument, rewrite)
-    if value.function == SUM and not any(term.diagram.pieces for term in argument):
-        return sum((term.coefficient for term in argument), _ZERO)
-    return Value(value.function, argument).coefficient
 
 
 def in_roots(terms: Terms) -> Terms:
@@ -59,11 +35,13 @@ def in_roots(terms: Terms) -> Terms:
             code = inner.variables[0].code
             terms = collect((diagram, c.substituted(code, power)) for diagram, c in terms)
         else:
-            terms = collect((diagram, _reduced(c, variable, order, inner)) for diagram, c in terms)
+            terms = collect(
+                (diagram, with_reduced_root(c, variable, order, inner)) for diagram, c in terms
+            )
     return terms
 
 
-def _reduced(
+def with_reduced_root(
     coefficient: Coefficient, root: Variable, order: int, argument: Coefficient
 ) -> Coefficient:
     def power(exponent: int) -> Coefficient:
@@ -82,37 +60,47 @@ def each_leading(terms: Terms) -> Terms:
     return tuple(Term(diagram, leading_order(coefficient)[0]) for diagram, coefficient in terms)
 
 
-def in_moments(terms: Terms, centred: Mapping[str, int | None], sampling: Sampling) -> Terms:
-    """Put a variable for each plain sum of centred vectors: sum_j y_j^2 is (n - 1) S^2.
-
-    `centred` has the arm over which each vector sums to zero, or None for all units.
-    """
+def in_moments(terms: Terms, equation: Equation) -> Terms:
+    """Put a variable for each plain sum of centred vectors: sum_j y_j^2 is (n - 1) S^2."""
+    scheme = equation.definition.scheme
+    grouping = grouping_in(scheme, scheme.centres_vectors_in)
     sketches = []
     for diagram, coefficient in terms:
         sketch = Sketch.of(diagram)
-        moments = {v: _moment(sketch.marks[v], centred, sampling) for v in lone_vertices(sketch)}
-        named = {v: moment for v, moment in moments.items() if moment}
-        if isinstance(sampling, Blocked):
-            sketch = tied(sketch, named)
-            for unit, block, matrix in sketch.links:
-                if matrix == MEMBER and unit in named:
-                    sketch = with_local(sketch, block, named[unit])
-        else:
-            coefficient = prod(named.values(), start=coefficient)
+        named = {}
+        for vertex in lone_vertices(sketch):
+            is_within = all(grouping in sketch.marks[x] for x in groups_of(sketch, vertex))
+            if is_within and (moment := _moment(sketch.marks[vertex], equation)):
+                named[vertex] = moment
+        sketch, group_of = in_groups(sketch, named, grouping)
+        for unit, moment in named.items():
+            if grouping:
+                sketch = with_local(sketch, group_of[unit], moment)
+            else:
+                coefficient *= moment
         sketches.append((sketch.dropped(set(named)), coefficient))
     return normalised(sketches)
 
 
-def _moment(marks: Marks, centred: Mapping[str, int | None], sampling: Sampling) -> Coefficient:
+def _moment(marks: Marks, equation: Equation) -> Coefficient:
     """The sum of these marks over the units as a named moment, or zero if it has no name."""
-    names = names_of(marks)
-    arms = arms_of(marks)
-    arm = arms[0] if arms else None
-    if len(names) < 2 or len(arms) > 1 or len(names) + len(arms) < len(marks):
+    definition = equation.definition
+    residuals = [x for x in of_kind(Vector, marks) if x.name in definition.residuals]
+    names = sorted(mark.name for mark in (*of_kind(Deviation, marks), *residuals))
+    indicators = tuple(of_kind(Indicator, marks))
+    if len(names) < 2 or len(indicators) > 1 or len(names) + len(indicators) < len(marks):
         return _ZERO
-    if any(name not in centred or centred[name] != arm for name in names):
+    if any(equation.seen.get(name, ()) != indicators for name in names):
         return _ZERO
-    size = n if arm is None else sampling.size(arm)
+    scheme = definition.scheme
+    if (residuals and indicators) or (
+        residuals and scheme.centres_vectors_in != scheme.centres_x_in
+    ):
+        return _ZERO
+    if any(scheme[mark.draw].within != scheme.centres_vectors_in for mark in indicators):
+        return _ZERO
+    arm = indicators[0].arm if indicators else None
+    size = n if arm is None else arm_size(scheme[indicators[0].draw], arm)
     divisor = size - 1 if len(names) == 2 else size
     variable = Variable("moment", json.dumps([arm, *names]))
     return Coefficient.of(divisor) * Coefficient.of(variable.polynomial)
@@ -150,9 +138,9 @@ def _highest(terms: Terms) -> tuple[Terms, Fraction | None]:
     for diagram, coefficient in terms:
         top, order = leading_order(coefficient)
         for marks in diagram.vertex_marks[1:]:
-            if BLOCK not in marks:
+            if not grouping_of(marks):
                 order += 1
-            elif locals_of(marks):
+            else:
                 order += leading_order(local_at(marks))[1]
         leading.append((order, Term(diagram, top)))
     highest = max((order for order, _ in leading), default=None)

@@ -10,29 +10,27 @@ from functools import partial
 from more_itertools import chunked
 
 from ..combinatorics.diagrams import Diagram
-from ..combinatorics.marks import arms_of, means_of
 from ..derivation.centring import MAX_TERMS, can_centre, centre
 from ..derivation.coefficients import Coefficient, Term
 from ..derivation.combinations import Terms, written_out
 from ..derivation.populations import SUM, value_of, values_in
-from ..derivation.rings import Variable, n, used, variable_of
-from ..expressions.definitions import Definition, Equation
-from ..expressions.expansion import sampling_of
-from ..expressions.series import remainder
+from ..derivation.rings import Variable, n
+from ..expressions.definitions import Equation
+from ..expressions.expansion import conditions_of
+from ..expressions.orders import Regime, remainders
+from ..expressions.substitution import throughout, with_variable
 from .dialects import Dialect
 from .factoring import Factored, factor, leading_order, proportional_limit
-from .notation import Style, averaged_names
-from .statistics import local_factor, local_sign
-from .textbook import by_moments, first_terms, in_moments, in_roots, throughout
+from .notation import averaged_names
+from .statistics import local_sign
+from .styles import Style, users_names
+from .textbook import by_moments, first_terms, in_moments, in_roots
 
 Row = tuple[Factored, Diagram]
 
 
 class View:
-    """A formula with the options of `Formula.to_text`.
-
-    `seen` collects the kinds of symbol that the legend has to explain, as the rows go by.
-    """
+    """A formula with the options of `Formula.to_text`."""
 
     def __init__(
         self,
@@ -56,36 +54,53 @@ class View:
         self.moments = moments
         self.centred = equation.centrable if centred or moments else {}
         self.jobs = jobs  # The processes that write a huge formula.
-        self.seen = {node[0] for node in self.definition.parts if equation.degree is None}
+        self._has_locals = equation.has_locals or bool(self.centred)
         self.terms = self._rewritten(equation.terms)
-        self.remainder: Fraction | None = None  # The power of n in the error of a series.
-        if self.definition.series is not None:
+        self.remainders: dict[Regime, Fraction] = dict(remainders(equation))
+        if self.definition.series is not None and leading:
             self._truncate()
+        elif leading:
+            self.remainders = {}
         if moments:
             self.terms = by_moments(in_roots(self.terms))
         self.values = [] if equation.degree is not None else self._abbreviated()
 
     def _rewritten(self, terms: Terms) -> Terms:
-        sampling = sampling_of(self.definition)
+        definition = self.definition
         if self.centred:
             if not can_centre(terms):
                 raise ValueError(f"centring would expand to more than {MAX_TERMS:,} terms")
-            terms = throughout(terms, partial(centre, vectors=self.centred, sampling=sampling))
+            terms = throughout(
+                terms,
+                partial(
+                    centre,
+                    vectors=self.centred,
+                    scheme=definition.scheme,
+                    given_unit=definition.given_unit,
+                ),
+            )
         if self.moments:
-            zero_sums = self.centred | dict.fromkeys(self.definition.residuals)
             terms = written_out(terms, self.definition.given_unit)
-            terms = throughout(terms, partial(in_moments, centred=zero_sums, sampling=sampling))
+            terms = throughout(terms, partial(in_moments, equation=self.equation))
+        for code, value in conditions_of(definition) if definition.conditions else ():
+            terms = with_variable(terms, code, value)
         return terms
 
     def _truncate(self) -> None:
-        definition = self.definition
-        self.remainder = remainder(definition)
-        if self.leading:
-            is_mean = len(definition.statistics) == 1
-            plain_order = self.remainder + (definition.series or 0) + 1 if is_mean else None
-            self.terms, order = first_terms(written_out(self.terms, False), plain_order)
-            if order is not None:
-                self.remainder = max(self.remainder, order - 1)
+        """Keep the first term of a series. Groups are taken to grow in size."""
+        remainder = self.remainders.get(frozenset())
+        self.remainders = {}
+        if remainder is None:
+            return
+        is_mean = len(self.definition.statistics) == 1
+        plain_order = remainder + (self.definition.series or 0) + 1 if is_mean else None
+        self.terms, order = first_terms(written_out(self.terms, False), plain_order)
+        self.remainders[frozenset()] = remainder if order is None else max(remainder, order - 1)
+
+    @property
+    def remainder(self) -> Fraction | None:
+        """The power of n that bounds the error, in each regime for which one is known."""
+        return max(self.remainders.values(), default=None)
 
     def _abbreviated(self) -> list[Variable]:
         """The population values that are too long to write in place, as a plain mean is."""
@@ -104,32 +119,33 @@ class View:
         definition = self.definition
         return Style(
             dialect,
-            leverage=self.leverage,
+            definition.scheme,
+            users_names(definition),
+            definition.given_unit,
+            self.leverage,
             averaged=self.proportional,
-            centred=self.centred,
-            arms=definition.arms,
-            blocked=definition.blocked,
-            given_unit=definition.given_unit,
-            chances=definition.chance_vector or "",
             textbook=self.moments,
+            seen=self.equation.seen,
             one_vector=len(definition.vectors) == 1,
-            value_letter=value_letter(definition),
             values=self.values,
-            taken=_users_names(definition),
         )
+
+    def with_terms(self, terms: Terms) -> View:
+        """The same view of other terms."""
+        part = copy.copy(self)
+        part.terms = terms
+        return part
 
     def parts(self, size: int) -> Iterator[View]:
         """Views of consecutive terms, light enough to send to another process."""
         for terms in chunked(self.terms, size):
-            part = copy.copy(self)
+            part = self.with_terms(tuple(terms))
             part.equation = Equation((), self.definition)
-            part.terms = tuple(terms)
             yield part
 
     def of_value(self, variable: Variable) -> View:
         """The view of one of its `values`, which is always exact."""
-        part = copy.copy(self)
-        part.terms = value_of(variable).argument
+        part = self.with_terms(value_of(variable).argument)
         part.leading = False
         return part
 
@@ -139,10 +155,9 @@ class View:
             shown = self._factored(coefficient)
             if self.leverage and not self.proportional:
                 shown = shown.over(factor(Coefficient.of(1, n**diagram.size)))
-            if self.definition.blocked or self.definition.chance_vector:
+            if self._has_locals:
                 shown = shown._replace(number=shown.number * local_sign(diagram))
             if shown.number:
-                self._note(shown, diagram)
                 yield shown, diagram
 
     def _factored(self, coefficient: Coefficient) -> Factored:
@@ -159,46 +174,6 @@ class View:
         least = min(0, max((degree for *_, degree in limits), default=0))
         return [Term(diagram, limit) for diagram, limit, degree in limits if degree >= least]
 
-    def _note(self, coefficient: Factored, diagram: Diagram) -> None:
-        seen = self.seen
-        if self.equation.degree is None or not {"n", "m", "p"} <= seen:
-            self._note_variables(coefficient)
-        if not {"loop", "edge"} <= seen:
-            seen.update("loop" if u == v else "edge" for u, v in diagram.edges)
-        for piece in diagram.pieces:
-            seen.update(["sum"] if piece.varies else ["sum", "scalar"])
-        if self.definition.random and any(map(arms_of, diagram.vertex_marks)):
-            seen.add("T")
-        if any(mark in self.centred for marks in diagram.vertex_marks for mark in marks):
-            seen.add("bar")
-        for marks in diagram.vertex_marks if self.definition.blocked else ():
-            local = local_factor(marks)
-            if local and (self.moments or means_of(marks)):
-                self._note_variables(local, only=("moment", "mean"))
-
-    def _note_variables(self, coefficient: Factored, only: tuple[str, ...] = ()) -> None:
-        for code in used(*(part.polynomial for part, _ in coefficient.powers)):
-            kind = code.split("_")[0]
-            if kind in only or not only:
-                self.seen.add("bar" if kind == "mean" else kind)
-            if kind == "moment":
-                self.seen.add(code)
-            if kind == "value":
-                inner = [variable_of(code), *values_in(value_of(variable_of(code)).argument)]
-                self.seen.update("bar" for x in inner if averaged_names(x))
-                for _, inside in value_of(variable_of(code)).argument:
-                    self._note_variables(factor(inside))
-
-
-def _users_names(definition: Definition) -> list[str]:
-    return [*definition.vectors, *definition.symbols, *(x.name for x in definition.matrices)]
-
-
-def value_letter(definition: Definition) -> str:
-    """The letter of a formula's population values, which starts none of the user's names."""
-    names = _users_names(definition)
-    return next((x for x in "VWQZ" if not any(name.startswith(x) for name in names)), "V")
-
 
 def no_limit(equation: Equation) -> str:
     """Why a formula has no proportional form, or "" if it has one."""
@@ -207,8 +182,12 @@ def no_limit(equation: Equation) -> str:
         "with matrices of your own, whose growth with n is not known": definition.matrices,
         "that has its own rho or alpha": {"rho", "alpha"}
         & {*definition.symbols, *definition.vectors},
-        "with more than two arms": definition.arms > 2,
-        "with blocks, which can grow in number or in size": definition.blocked,
+        "with more than two arms": any(draw.arms > 2 for draw in definition.scheme.draws),
+        "with blocks or groups, which can grow in number or in size": definition.scheme.groupings,
+        "with draws of your own": definition.named_draws,
+        "with a function of each unit": any(
+            x.startswith(("entry", "leverage")) for x in equation.variables
+        ),
         "from a series, in which p is fixed": definition.is_approximate,
         "that has population values in its coefficients": equation.all_terms != equation.terms,
     }

@@ -1,1 +1,1 @@
-"""Statistics as plain trees, what formulas claim of them, and their expansion into diagrams."""
+"""Statistics as trees, what formulas claim of them, and their expansion into diagrams."""

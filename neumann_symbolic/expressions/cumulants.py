@@ -1,22 +1,23 @@
 """From a definition to its terms: moments by expansion and expectation, then cumulants."""
 
+from collections import Counter
 from functools import partial
 from itertools import accumulate
 from math import comb
 
-from ..combinatorics.marks import PERMUTATION, arms_of
+from ..combinatorics.marks import PERMUTATION, Indicator, of_kind
 from ..combinatorics.sketches import Sketch
 from ..derivation import partition_route, permutations
 from ..derivation.coefficients import Coefficient, collect
 from ..derivation.combinations import Terms, multiplied, normalised, scaled, written_out
 from ..derivation.merging import merged, nonzero
 from .definitions import Definition
-from .expansion import expand, expander_of, sampling_of
+from .expansion import Expander, expand, sampling_of
 from .series import Series, SeriesExpander, added, product
 
 MAX_POSITIONS = 14
 MAX_PERMUTED = 7
-MAX_LOCAL_POSITIONS = 8  # With blocks or unequal chances, where no two partitions share a weight.
+MAX_LOCAL_POSITIONS = 8  # With groups or unequal chances, where no two partitions share a weight.
 MAX_PARTITIONS = 2_000_000
 MAX_INDICES = 14  # In one connected sum.
 
@@ -31,6 +32,7 @@ def cumulant_terms(definition: Definition) -> Terms:
     _check_work(products[-1][-1])
     # A coefficient can hold a product of two psi, and no more.
     keeps_psi = order <= 2 and not definition.formulas and definition.series is None
+    keeps_psi = keeps_psi and len(definition.scheme.draws) == 1
 
     def mean(series: Series) -> Series:
         return [mean_of(part, definition, keeps_psi) for part in series]
@@ -54,8 +56,17 @@ def mean_of(statistic: Terms, definition: Definition, keeps_psi: bool = False) -
     if definition.permuted:
         sketches = ((Sketch.of(d), c) for d, c in permutations.expectation(statistic))
         return normalised(sketches, definition.residuals)
-    terms = partition_route.expectation(statistic, sampling_of(definition), definition.residuals)
-    return terms if keeps_psi else written_out(terms, definition.given_unit)
+    # The draws are independent, so any order would do. Those of units make the fewest terms.
+    for draw in sorted(definition.random_draws, key=lambda each: each.of is not None):
+        sampling = sampling_of(draw, definition)
+        terms = partition_route.expectation(statistic, sampling, definition.residuals)
+        statistic = terms if keeps_psi else written_out(terms, definition.given_unit)
+    return statistic
+
+
+def series_expander(definition: Definition, degree: int) -> SeriesExpander:
+    """What expands the statistics of a definition to a degree."""
+    return SeriesExpander(Expander(definition), partial(mean_of, definition=definition), degree)
 
 
 def _expanded(definition: Definition) -> dict[object, Series]:
@@ -63,11 +74,11 @@ def _expanded(definition: Definition) -> dict[object, Series]:
     trees = set(definition.statistics)
     if definition.series is None:
         return {tree: [expand(tree, definition)] for tree in trees}
-    expander = expander_of(definition)
+    expander = Expander(definition)
     order = len(definition.statistics)
     # A constant changes no cumulant past the first, so each other factor has a degree of 1 or more.
     needed = max(2 * definition.series - (order - 1), 0)
-    expansions = SeriesExpander(expander, partial(mean_of, definition=definition), needed)
+    expansions = series_expander(definition, needed)
     found: dict[object, Series] = {}
     for tree in trees:
         first, *others = map(expander.rooted, expansions.series(tree))
@@ -80,7 +91,7 @@ def _check_positions(definition: Definition) -> None:
     what, limit = "sums over sampled units", MAX_POSITIONS
     if definition.permuted:
         what, limit = "permuted indices", MAX_PERMUTED
-    elif definition.blocked or definition.chance_vector:
+    elif definition.scheme.groupings or definition.chance_vectors:
         limit = MAX_LOCAL_POSITIONS
     if definition.assignment_degree > limit:
         hint = "" if definition.permuted else " (Sigma, Delta and u count as two each)"
@@ -105,7 +116,8 @@ def _check_work(statistic: Terms) -> None:
         bell.append(sum(comb(count, k) * known for k, known in enumerate(bell)))
     work = 0
     for diagram, _ in statistic:
-        positions = sum(len(arms_of(marks)) for marks in diagram.vertex_marks)
+        drawn = Counter(x.draw for marks in diagram.vertex_marks for x in of_kind(Indicator, marks))
+        positions = max(drawn.values(), default=0)
         permuted = sum(link[2] == PERMUTATION for link in diagram.links)
         work += 1 + int(bell[positions] * bell[permuted] ** 2 / diagram.symmetries**0.7)
     if work > MAX_PARTITIONS:

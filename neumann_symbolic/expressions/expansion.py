@@ -1,239 +1,285 @@
 """Expand a statistic into position graphs, as words do for the Neumann weight.
 
-An index is a vertex, tagged with its name until it is summed over. A product merges the vertices
-that share a tag. Matrix algebra is the same thing: a p x p matrix M stands as x_a' M x_b, with
-the open indices a and b, and I = (1/n) sum_c x_c x_c' turns products and traces into sums. Inside
-`over_blocks` the block is one more open index, to which every sum is tied.
+Each node becomes terms with open indices, as `products` describes. Inside a sum over groups, the
+group is one more open index, to which every sum over units is linked.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
-from math import prod
-from typing import Any
+from typing import assert_never
 
 from more_itertools import set_partitions
 
-from ..combinatorics.diagrams import Diagram, Edge, Link
 from ..combinatorics.marks import (
-    BLOCK,
     MEMBER,
     PERMUTATION,
-    Marks,
-    arms_of,
-    index,
-    indicator,
-    indices_of,
-    locals_of,
+    Grouping,
+    Index,
+    Indicator,
+    Local,
+    Mark,
+    Vector,
+    of_kind,
     united,
 )
 from ..combinatorics.sketches import Sketch, mobius_weight
 from ..derivation.coefficients import Coefficient, check_power, collect
-from ..derivation.combinations import (
-    Terms,
-    check_products,
-    multiplied,
-    negated,
-    normalised,
-    scaled,
-    written_out,
+from ..derivation.combinations import Terms, negated, normalised, scaled, written_out
+from ..derivation.locals import in_groups
+from ..derivation.populations import as_coefficient
+from ..derivation.rings import Variable, p
+from ..derivation.sampling import (
+    MOMENTS,
+    Poisson,
+    Sampling,
+    Within,
+    arm_size,
+    grouping_in,
+    indicator,
+    size_code,
 )
-from ..derivation.locals import OWN_CHANCE, is_local, local_at, mark_of
-from ..derivation.populations import Value, applied, as_coefficient, value_of
-from ..derivation.rings import Variable, by_powers, m, n, p, used
-from ..derivation.sampling import Bernoulli, Blocked, Complete, Poisson, Replacement, Sampling
-from .definitions import UNIT, Definition, Equation, matrix_of
-from .trees import Tree, outline
+from ..designs.schemes import BLOCKS, SAMPLE, Draw
+from . import nodes as node
+from .definitions import UNIT, Definition, Equation, chance_vector
+from .nodes import At, Image, Tree
+from .products import (
+    COLUMN,
+    OVER_N,
+    ROW,
+    bounded,
+    constant,
+    entry,
+    identified,
+    open_indices,
+    single,
+    times,
+    traced,
+    transposed,
+)
+from .substitution import differentiated, with_variable, with_vector
+from .trees import outline
+from .vertex_functions import Function, as_function
 
-MAX_MONOMIALS = 5000
-
-_ROW, _COLUMN, _INNER = "\0row", "\0column", "\0inner"
-_OPEN_BLOCK = united([index("\0block"), BLOCK])
 _ONE = Coefficient.of(1)
-_OVER_N = Coefficient.of(1, n)
-
-
-def sampling_of(definition: Definition) -> Sampling:
-    """The design of a definition, in the terms of the derivations."""
-    arguments = definition.arms, definition.given_unit
-    if definition.chance_vector:
-        return Poisson(*arguments)
-    if definition.probability is not None:
-        chance = Expander(Complete()).terms(definition.probability)
-        return Bernoulli(*arguments, probability=as_coefficient(chance))
-    if definition.replace:
-        return Replacement(*arguments)
-    return Blocked(*arguments) if definition.blocked else Complete(*arguments)
-
-
-def expander_of(definition: Definition) -> Expander:
-    """What expands the statistics of a definition."""
-    return Expander(sampling_of(definition), definition.chance_vector, definition.residuals)
 
 
 def expand(tree: Tree, definition: Definition) -> Terms:
     """A scalar statistic as a combination of diagrams."""
-    expander = expander_of(definition)
+    expander = Expander(definition)
     return expander.rooted(expander.terms(tree))
+
+
+def sampling_of(draw: Draw, definition: Definition) -> Sampling:
+    """A draw in the terms of the derivations."""
+    given_unit = definition.given_unit
+    if name := chance_vector(draw):
+        return Poisson(draw, given_unit, _own_chance(name))
+    if not draw.rule.has_sizes:  # Things that are drawn independently are so in each group too.
+        chance = as_coefficient(Expander(definition).terms(draw.probability))
+        return MOMENTS[draw.rule](draw, given_unit, chance)
+    if grouping := grouping_in(definition.scheme, draw.within):
+        return Within(draw, given_unit, uniform=MOMENTS[draw.rule](draw), grouping=grouping)
+    return MOMENTS[draw.rule](draw, given_unit)
+
+
+def _own_chance(name: str) -> Coefficient:
+    return Coefficient.of(Variable("probability", name).polynomial)
+
+
+def conditions_of(definition: Definition) -> list[tuple[str, Coefficient]]:
+    """The value that was put for n or for p, if any was."""
+    expander = Expander(definition)
+    return [
+        (expander.code_of(each.target), as_coefficient(expander.terms(each.value)))
+        for each in definition.conditions
+    ]
 
 
 @dataclass(frozen=True)
 class Expander:
-    """Expands trees under one design. `in_block` is true below `over_blocks`."""
+    """Expands the trees of a definition. `scope` has the groupings whose sums are around them."""
 
-    sampling: Sampling
-    chance_vector: str | None = None
-    residuals: tuple[str, ...] = ()
-    in_block: bool = False
+    definition: Definition
+    scope: tuple[str, ...] = ()
 
     def terms(self, tree: Tree) -> Terms:
         """The terms of any tree, with its free indices and its rows and columns open."""
-        if self.in_block and not outline(tree).has_data:
-            return _of_the_block(as_coefficient(replace(self, in_block=False).terms(tree)))
-        for part in (self._leaf, self._average, self._branch):
-            if (found := part(tree)) is not None:
-                return found
-        raise ValueError(f"not a valid part of a statistic: {tree!r:.80}")
+        match tree:
+            case node.Number(value):
+                return constant(Coefficient.of(value.numerator, value.denominator))
+            case node.Symbol(name):
+                return constant(Coefficient.of(Variable("symbol", name).polynomial))
+            case node.Rank():
+                return constant(Coefficient.of(p))
+            case node.Units():
+                return self._sum(constant(_ONE), "\0unit")
+            case node.Size():
+                return self._size(self.definition.draw_of(tree), tree.arm)
+            case node.Identity():
+                return entry([ROW, COLUMN], [(1, 2)])
+            case node.GivenRow():
+                return entry([ROW], [(0, 1)])
+            case node.Average():
+                return self._average(tree)
+            case node.Drawn(_, arm, at):
+                draw = self.definition.draw_of(tree)
+                return self._at_group(at, draw.of, indicator(draw, arm))
+            case node.Chance(_, arm, at):
+                return self._chance(self.definition.draw_of(tree), arm, at)
+            case node.VectorEntry(name, at):
+                return self._vector(name, at)
+            case node.MatrixEntry(matrix, row, column):
+                return entry([_tag(row), _tag(column)], links=[(1, 2, matrix)])
+            case node.GramEntry(letter, row, column):
+                gram = entry([_tag(row), _tag(column)], [(1, 2)])
+                return gram if letter == "G" else scaled(gram, OVER_N)
+            case node.SameGroup(grouping, first, second):
+                marks = [(), (_tag(first),), (_tag(second),), (self._grouping(grouping),)]
+                return single(Sketch([], marks, [(1, 3, MEMBER), (2, 3, MEMBER)]))
+            case node.Distinct(indices):
+                return _distinct(indices)
+            case node.Inner(equation, at):
+                return self._formula(equation, at)
+            case node.Sum(summand, names):
+                return reduce(self._sum, names, self.terms(summand))
+            case node.GroupSum(grouping, summand):
+                inside = replace(self, scope=(*self.scope, grouping))
+                return self._over_groups(inside.terms(summand), grouping)
+            case node.Add(parts):
+                total = bounded(collect(term for part in parts for term in self.terms(part)))
+                is_of_sizes = len(self.scope) == 1 and not outline(tree).has_data
+                return self._in_one_factor(total) if is_of_sizes else total
+            case node.Mul(factors):
+                return reduce(times, map(self.terms, factors))
+            case node.Power(base, exponent):
+                return self._power(base, exponent)
+            case node.Root(base, top, bottom):
+                root = self._function(base).applied(bottom)
+                return root._replace(value=root.value**top).terms()
+            case node.Applied(function, argument):
+                return self._function(argument).applied(function).terms()
+            case node.Substitution():
+                return replace(self, scope=())._substituted(tree)
+            case node.Derivative(inner, symbol):
+                return differentiated(replace(self, scope=()).terms(inner), self.code_of(symbol))
+            case node.Transpose(inner):
+                return transposed(self.terms(inner))
+            case node.Trace(inner):
+                return traced(self.terms(inner))
+        assert_never(tree)
 
     def rooted(self, terms: Terms) -> Terms:
         """Put the given unit at the root, in arm 1."""
         sketches = []
         for diagram, coefficient in terms:
             sketch = Sketch.of(diagram)
-            sketch = sketch.merged([[0, *sketch.marked(index(UNIT))]]).without(index(UNIT))
-            if set(arms_of(sketch.marks[0])) <= {1}:
-                root = tuple(mark for mark in sketch.marks[0] if mark != indicator(1))
+            sketch = sketch.merged([[0, *sketch.marked(Index(UNIT))]]).without(Index(UNIT))
+            if set(of_kind(Indicator, sketch.marks[0])) <= {Indicator(SAMPLE)}:
+                root = tuple(mark for mark in sketch.marks[0] if mark != Indicator(SAMPLE))
                 sketches.append((sketch._replace(marks=[root, *sketch.marks[1:]]), coefficient))
-        return normalised(sketches, self.residuals)
+        return normalised(sketches, self.definition.residuals)
 
-    def _leaf(self, tree: Tree) -> Terms | None:
-        match tree:
-            case ("number", top, bottom):
-                return constant(Coefficient.of(top, bottom))
-            case ("n" | "m" | "p" as name,):
-                return constant(Coefficient.of({"n": n, "m": m, "p": p}[name]))
-            case ("symbol", name):
-                return constant(Coefficient.of(Variable("symbol", name).polynomial))
-            case ("size", arm):
-                return constant(Coefficient.of(self.sampling.size(arm)))
-            case ("T", arm, at):
-                return _entry([at], marks=(self.sampling.mark(arm),))
-            case ("vector", name, at):
-                return _entry([at], marks=(self._mark(name),))
-            case ("matrix", *_, row, column):
-                return _entry([row, column], links=[(1, 2, matrix_of(tree))])
-            case ("G" | "H" as kind, row, column):
-                return scaled(_entry([row, column], [(1, 2)]), _ONE if kind == "G" else _OVER_N)
-            case ("same_block", first, second):
-                marks = [(), (_tag(first),), (_tag(second),), (BLOCK,)]
-                sketch = Sketch([], marks, [(1, 3, MEMBER), (2, 3, MEMBER)])
-                return normalised([(_identified(sketch), _ONE)])
-            case ("distinct", *indices):
-                return _distinct(indices)
-            case ("formula", equation, *at):
-                return self._formula(equation, at)
-            case ("identity",):
-                return _entry([_ROW, _COLUMN], [(1, 2)])
-            case ("x_i",):
-                return _entry([_ROW], [(0, 1)])
-        return None
+    # Groups.
 
-    def _mark(self, name: str) -> str:
-        """The chances are a local factor, so that (1 - pi)/pi stays in one piece."""
-        return mark_of(OWN_CHANCE) if name == self.chance_vector else name
+    def _grouping(self, name: str) -> Grouping:
+        grouping = grouping_in(self.definition.scheme, name)
+        assert grouping is not None
+        return grouping
 
-    def mean(self, arm: int, names: Iterable[str], axes: int = 0) -> Terms:
-        """The mean over an arm of some vectors, times x (one axis) or x x' (two)."""
-        open_indices = [(index(name),) for name in (_ROW, _COLUMN)[:axes]]
-        marks = [(), united([self.sampling.mark(arm), *names]), *open_indices]
-        sketch = Sketch([(1, v) for v in range(2, len(marks))], marks)
-        total = normalised([(self._within(sketch, 1), _ONE)])
-        return times(total, self.terms(("pow", ("size", arm), -1)))
+    def _open_group(self, name: str) -> tuple[Mark, ...]:
+        return united([Index(f"\0group {name}"), self._grouping(name)])
 
-    def _average(self, tree: Tree) -> Terms | None:
-        match tree:
-            case ("mean", arm, *names):
-                return self.mean(arm, names)
-            case ("xbar", arm):
-                return self.mean(arm, (), axes=1)
-            case ("u", arm, *names):
-                centring = times(self.mean(arm, (), axes=1), self.mean(arm, names))
-                return self.mean(arm, names, axes=1) + negated(centring)
-            case ("Sigma", arm):
-                xbar = self.mean(arm, (), axes=1)
-                return self.mean(arm, (), axes=2) + negated(times(xbar, transposed(xbar)))
-            case ("Delta", arm):
-                return self.terms(("identity",)) + negated(self.terms(("Sigma", arm)))
-        return None
+    def _within(self, sketch: Sketch, vertex: int, groupings: Iterable[str]) -> Sketch:
+        """Link a vertex to the open groups of these groupings."""
+        for name in groupings:
+            links = [*sketch.links, (vertex, len(sketch.marks), MEMBER)]
+            sketch = Sketch(sketch.edges, [*sketch.marks, self._open_group(name)], links)
+        return identified(sketch) if self.scope else sketch
 
-    def _branch(self, tree: Tree) -> Terms | None:
-        match tree:
-            case ("sum", summand, *names):
-                return reduce(self._sum, names, self.terms(summand))
-            case ("blocks", summand):
-                return _over_blocks(replace(self, in_block=True).terms(summand))
-            case ("add", *parts):
-                return _bounded(collect(term for part in parts for term in self.terms(part)))
-            case ("mul", *factors):
-                return reduce(times, map(self.terms, factors))
-            case ("pow", base, 0):
-                return self.terms(("identity",)) if outline(base).rows else constant(_ONE)
-            case ("pow", base, exponent):
-                factor = self.terms(base) if exponent > 0 else self.inverse(self.terms(base))
-                for term in factor:
-                    check_power(term.coefficient.numerator, abs(exponent))
-                return reduce(times, [factor] * abs(exponent))
-            case ("root", base, top, bottom):
-                return constant(applied(bottom, self.population(self.terms(base))) ** top)
-            case ("call", name, argument):
-                return constant(applied(name, self.population(self.terms(argument))))
-            case ("at", inner, target, value):
-                return _substituted(self.terms(inner), target, as_coefficient(self.terms(value)))
-            case ("transpose", matrix):
-                return transposed(self.terms(matrix))
-            case ("trace", matrix):
-                return traced(self.terms(matrix))
-        return None
+    def _at_group(self, at: At, grouping: str | None, mark: Mark) -> Terms:
+        """A mark on the group of a unit, or with no grouping on the unit."""
+        unit = Sketch([], [(), (_tag(at),)])
+        sketch, group_of = in_groups(unit, [1], grouping_in(self.definition.scheme, grouping))
+        return single(sketch.tagged([group_of[1]], mark))
 
-    def population(self, terms: Terms) -> Terms:
-        """Check that the argument of an inverse, a root or a function is one number."""
-        if _open(terms) or any(term.diagram.varies for term in terms):
-            raise ValueError(
-                "an inverse, root or function of an entry, a matrix, or a sum within a block "
-                "is not a polynomial: compute it for each unit, and pass it as a vector"
+    def _over_groups(self, terms: Terms, name: str) -> Terms:
+        """Within a region, a sum over villages is over its own. One over a crossed grouping is not."""
+        group = self._open_group(name)
+        around = [outer for outer in self.scope if outer in self._grouping(name).within]
+        sketches = []
+        for diagram, coefficient in terms:
+            sketch = Sketch.of(diagram)
+            sketch = sketch._replace(marks=[*sketch.marks, group])
+            sketch = identified(self._within(sketch, len(sketch.marks) - 1, around))
+            sketches.append((sketch.without(*of_kind(Index, group)), coefficient))
+        return normalised(sketches)
+
+    def _size(self, draw: Draw, arm: int) -> Terms:
+        """That of the innermost open group in which the draw is made, or else the total."""
+        size = Coefficient.of(arm_size(draw, arm))
+        for name in reversed(self.scope):
+            if self.definition.scheme.lies_in(draw.within, name):
+                return single(Sketch([], [(), united([*self._open_group(name), Local(size)])]))
+        return constant(size)
+
+    def _in_one_factor(self, terms: Terms) -> Terms:
+        """Keep n_b - m_b in one piece, unless it has numbers of the whole population too."""
+        try:
+            return as_function(terms).terms()
+        except ValueError:
+            return terms
+
+    # Entries.
+
+    def _vector(self, name: str, at: At) -> Terms:
+        """Chances are a local factor, so that (1 - pi)/pi stays in one piece."""
+        if draw := self.definition.chance_vectors.get(name):
+            return self._at_group(at, draw.of, Local(_own_chance(name)))
+        return entry([_tag(at)], marks=(Vector(name),))
+
+    def _chance(self, draw: Draw, arm: int, at: str) -> Terms:
+        if not draw.rule.has_sizes:
+            name = chance_vector(draw)
+            drawn = (
+                self._vector(name, at) if name else replace(self, scope=()).terms(draw.probability)
             )
-        return normalised(((Sketch.of(d), c) for d, c in terms), self.residuals)
+            return drawn if arm else collect([*constant(_ONE), *negated(drawn)])
+        chance = MOMENTS[draw.rule](draw).chance([arm])
+        return self._at_group(at, draw.within, Local(chance)) if draw.within else constant(chance)
 
-    def inverse(self, terms: Terms) -> Terms:
-        """One over a population quantity, or over a function of one unit's chance."""
-        sketches = [Sketch.of(term.diagram) for term in terms]
-        places = {
-            tuple(mark for mark in marks if not locals_of((mark,)))
-            for sketch in sketches
-            for marks in sketch.marks[1:]
+    def _formula(self, equation: Equation, at: At | None) -> Terms:
+        """Its terms with psi written out, and with the root moved to an index if there is one."""
+        inner = equation.definition
+        if BLOCKS in self.scope and BLOCKS not in inner.scheme.groupings:
+            raise ValueError("a formula inside over_blocks must be derived with blocks=True")
+        terms = written_out(equation.terms, inner.given_unit)
+        ours: dict[Mark, Mark] = {
+            Grouping(name, within=inner.scheme.around(name)): self._grouping(name)
+            for name in inner.scheme.groupings
         }
-        lone = all(len(x.marks) <= 2 and not (x.edges or x.links or x.marks[0]) for x in sketches)
-        place = places.pop() if len(places) == 1 else ()
-        is_at_one_index = lone and place and indices_of(place) == list(place)
-        if not is_at_one_index:
-            return constant(as_coefficient(self.population(terms)) ** -1)
-        parts = (c * local_at(x.marks[-1]) for x, (_, c) in zip(sketches, terms, strict=True))
-        total = sum(parts, Coefficient.of(0))
-        return _local_terms(total**-1, place, set(used(OWN_CHANCE.numerator)))
+        for name, draw in self.definition.chance_vectors.items():
+            if draw.of is None:
+                ours[Vector(name)] = Local(_own_chance(name))
+        if at is None and not ours:
+            return terms
+        sketches = []
+        for diagram, coefficient in terms:
+            sketch = Sketch.of(diagram).remarked(lambda _, marks: (ours.get(x, x) for x in marks))
+            if at is not None:
+                marks = [(), united([*sketch.marks[0], _tag(at)]), *sketch.marks[1:]]
+                sketch = sketch.renumbered(range(1, len(marks)), marks)
+            sketches.append((sketch, coefficient))
+        return normalised(sketches)
 
-    def _within(self, sketch: Sketch, unit: int) -> Sketch:
-        """Tie a summed unit to the open block, if there is one."""
-        if not self.in_block:
-            return sketch
-        links = [*sketch.links, (unit, len(sketch.marks), MEMBER)]
-        return _identified(Sketch(sketch.edges, [*sketch.marks, _OPEN_BLOCK], links))
+    # Sums and averages.
 
     def _sum(self, terms: Terms, name: str) -> Terms:
         """Sum over an index, which links it to its image under the permutation if that occurs."""
         own = _tag(name)
-        image = _tag(("perm", name))
+        image = _tag(Image(name))
         sketches = []
         for diagram, coefficient in terms:
             sketch = Sketch.of(diagram)
@@ -241,166 +287,97 @@ class Expander:
                 sketch = sketch._replace(marks=[*sketch.marks, (own,)])
             (unit,) = sketch.marked(own)
             links = [*sketch.links, *((unit, v, PERMUTATION) for v in sketch.marked(image))]
-            sketch = self._within(sketch._replace(links=links), unit)
+            sketch = self._within(sketch._replace(links=links), unit, self.scope)
             sketches.append((sketch.without(own, image), coefficient))
         return normalised(sketches)
 
-    def _formula(self, equation: Equation, at: list[Any]) -> Terms:
-        """Its terms with psi written out, and with the root moved to an index if there is one."""
-        if self.in_block and not equation.definition.blocked:
-            raise ValueError("a formula inside over_blocks must be derived with blocks=True")
-        terms = written_out(equation.terms, equation.definition.given_unit)
-        if not (at or self.chance_vector):
-            return terms
-        sketches = []
-        for diagram, coefficient in terms:
-            sketch = Sketch.of(diagram).remarked(lambda _, marks: map(self._mark, marks))
-            if at:
-                marks = [(), united([*sketch.marks[0], _tag(*at)]), *sketch.marks[1:]]
-                sketch = sketch.renumbered(range(1, len(marks)), marks)
-            sketches.append((sketch, coefficient))
-        return normalised(sketches)
+    def mean(self, arm: int, names: Iterable[str], axes: int = 0) -> Terms:
+        """The mean over an arm of some vectors, times x (one axis) or x x' (two)."""
+        sample = self.definition.sample
+        if self.scope and self.scope != (sample.within,):
+            raise ValueError(
+                f"the sample T is not drawn within {self.scope[-1]}, so it has no mean there: "
+                "write the sum with total, and divide by the size of your own draw"
+            )
+        marks = [(), united([indicator(sample, arm), *map(Vector, names)])]
+        marks += [(index,) for index in (ROW, COLUMN)[:axes]]
+        sketch = Sketch([(1, v) for v in range(2, len(marks))], marks)
+        total = single(self._within(sketch, 1, self.scope))
+        return times(total, self._power(node.Size(None, arm), -1))
+
+    def _average(self, average: node.Average) -> Terms:
+        arm, names = average.arm, average.names
+        match average.kind:
+            case "mean":
+                return self.mean(arm, names)
+            case "xbar":
+                return self.mean(arm, (), axes=1)
+            case "u":
+                centring = times(self.mean(arm, (), axes=1), self.mean(arm, names))
+                return self.mean(arm, names, axes=1) + negated(centring)
+            case "Sigma":
+                xbar = self.mean(arm, (), axes=1)
+                return self.mean(arm, (), axes=2) + negated(times(xbar, transposed(xbar)))
+            case "Delta":
+                return self.terms(node.Identity()) + negated(self.terms(node.Average("Sigma", arm)))
+        assert_never(average.kind)
+
+    # Functions.
+
+    def _power(self, base: Tree, exponent: int) -> Terms:
+        if not exponent:
+            return self.terms(node.Identity()) if outline(base).rows else constant(_ONE)
+        factor = self.terms(base) if exponent > 0 else self._function(base).inverse().terms()
+        for term in factor:
+            check_power(term.coefficient.numerator, abs(exponent))
+        return reduce(times, [factor] * abs(exponent))
+
+    def _function(self, argument: Tree) -> Function:
+        return as_function(self._with_residuals(self.terms(argument)))
+
+    def _with_residuals(self, terms: Terms) -> Terms:
+        return normalised(((Sketch.of(d), c) for d, c in terms), self.definition.residuals)
+
+    def population(self, terms: Terms) -> Coefficient:
+        """The centre of a series, which must be one number."""
+        if open_indices(terms) or any(term.diagram.varies for term in terms):
+            raise ValueError("a series has no inverse, root or function of an entry or a matrix")
+        return as_coefficient(self._with_residuals(terms))
+
+    def code_of(
+        self, target: node.Symbol | node.Size | node.Units | node.Rank | node.VectorEntry
+    ) -> str:
+        """The variable for which a value can be put."""
+        match target:
+            case node.Symbol(name):
+                return Variable("symbol", name).code
+            case node.Size():
+                return size_code(self.definition.draw_of(target).name, target.arm)
+            case node.Units():
+                return "n"
+            case node.Rank():
+                return "p"
+            case node.VectorEntry(name, _):
+                return Variable("entry", name).code
+        assert_never(target)
+
+    def _substituted(self, tree: node.Substitution) -> Terms:
+        terms, value, target = self.terms(tree.inner), self.terms(tree.value), tree.target
+        if isinstance(target, node.VectorEntry):
+            return with_vector(terms, target.name, _tag(target.at), value)
+        return with_variable(terms, self.code_of(target), as_coefficient(value))
 
 
-def constant(value: Coefficient) -> Terms:
-    """A number as terms."""
-    return collect([(Diagram(), value)])
+def _tag(at: At) -> Index:
+    return Index(f"\0perm {at.name}" if isinstance(at, Image) else at)
 
 
-def times(left: Terms, right: Terms) -> Terms:
-    """The product, which is that of matrices if the left has columns and the right has rows."""
-    ours = _open(left)
-    theirs = _open(right)
-    if _COLUMN in ours and _ROW in theirs:
-        return _contracted(
-            times(_renamed(left, {_COLUMN: _INNER}), _renamed(right, {_ROW: _INNER}))
-        )
-    if not ours & theirs:
-        return _bounded(multiplied(left, right))
-    check_products(left, right)
-    pairs = ((Sketch.of(a.times(b)), x * y) for a, x in left for b, y in right)
-    return _bounded(normalised((_identified(sketch), c) for sketch, c in pairs))
-
-
-def transposed(terms: Terms) -> Terms:
-    """The transpose of a vector or a matrix."""
-    return _renamed(terms, {_ROW: _COLUMN, _COLUMN: _ROW})
-
-
-def traced(terms: Terms) -> Terms:
-    """The trace of a matrix. A scalar is its own."""
-    if _ROW not in _open(terms):
-        return terms
-    return _contracted(_renamed(terms, {_ROW: _INNER, _COLUMN: _INNER}))
-
-
-def _contracted(terms: Terms) -> Terms:
-    """Sum the inner index of a matrix product, over all the units even within a block."""
-    return normalised((Sketch.of(d).without(index(_INNER)), c * _OVER_N) for d, c in terms)
-
-
-def _over_blocks(terms: Terms) -> Terms:
-    sketches = []
-    for diagram, coefficient in terms:
-        sketch = Sketch.of(diagram)
-        sketch = _identified(sketch._replace(marks=[*sketch.marks, _OPEN_BLOCK]))
-        sketches.append((sketch.without(*indices_of(_OPEN_BLOCK)), coefficient))
-    return normalised(sketches)
-
-
-def _of_the_block(value: Coefficient) -> Terms:
-    """A number whose sizes are those of the open block."""
-    if any(variable.kind == "value" and _has_sizes(variable) for variable in value.variables):
-        raise ValueError("a root or a function of a block's sizes is not supported")
-    sizes = {"n", "m", *(x.code for x in value.variables if x.kind == "size")}
-    return _local_terms(value, _OPEN_BLOCK, sizes)
-
-
-def _has_sizes(variable: Variable) -> bool:
-    coefficients = [coefficient for _, coefficient in value_of(variable).argument]
-    codes = used(*(part for c in coefficients for part in (c.numerator, c.denominator)))
-    return any(not code.startswith("symbol") for code in codes - {"p"})
-
-
-def _local_terms(value: Coefficient, place: Marks, own: set[str]) -> Terms:
-    """Split a number into local factors in the variables `own`, and what multiplies those."""
-    _, factors = value.denominator.factor()
-    inside = prod((part**k for part, k in factors if used(part) <= own), start=value.denominator**0)
-    outside = value.denominator / inside
-    if used(outside) & own:
-        raise ValueError("a denominator cannot mix p or a symbol with a block's sizes or a chance")
-    others = sorted(used(value.numerator) - own)
-    generators = dict(zip(inside.context().names(), inside.context().gens(), strict=True))
-    sketches = []
-    for powers, part in by_powers(value.numerator, others):
-        monomial = prod(generators[code] ** k for code, k in zip(others, powers, strict=True))
-        marks = united([*place, mark_of(Coefficient.of(part, inside))])
-        sketches.append((Sketch([], [(), marks]), Coefficient.of(monomial, outside)))
-    return normalised(sketches)
-
-
-def _substituted(terms: Terms, target: Tree, value: Coefficient) -> Terms:
-    """Put a value for a symbol or for the size of an arm, in population values too."""
-    if target[0] != "symbol" and any(is_local(term.diagram) for term in terms):
-        raise ValueError("the sizes of the blocks cannot be substituted")
-    code = "m" if target == ("m",) else Variable(target[0], str(target[1])).code
-    result = []
-    for diagram, coefficient in terms:
-        for variable in (x for x in coefficient.variables if x.kind == "value"):
-            function, argument = value_of(variable)
-            inner = Value(function, _substituted(argument, target, value))
-            coefficient = coefficient.substituted(variable.code, inner.coefficient)
-        result.append((diagram, coefficient.substituted(code, value)))
-    return collect(result)
-
-
-def _bounded(terms: Terms) -> Terms:
-    if len(terms) > MAX_MONOMIALS:
-        random = (any(map(arms_of, diagram.vertex_marks)) for diagram, _ in terms)
-        if sum(random) > MAX_MONOMIALS:
-            raise ValueError(f"the expression is too large: over {MAX_MONOMIALS} monomials")
-    return terms
-
-
-def _tag(at: Any) -> str:
-    return index(at if isinstance(at, str) else "\0perm " + at[1])
-
-
-def _entry(
-    indices: Sequence[Any],
-    edges: Iterable[Edge] = (),
-    links: Iterable[Link] = (),
-    marks: Marks = (),
-) -> Terms:
-    """A factor on the vertices 1, 2, ..., which are these indices."""
-    sketch = Sketch(list(edges), [(), *(united([_tag(at), *marks]) for at in indices)], list(links))
-    return normalised([(_identified(sketch), _ONE)])
-
-
-def _distinct(indices: list[Any]) -> Terms:
+def _distinct(indices: Sequence[At]) -> Terms:
     """The condition that indices differ, as a Möbius sum of conditions that some are equal."""
 
     def coincidences() -> Iterator[tuple[Sketch, Coefficient]]:
         for parts in set_partitions(indices):
             sketch = Sketch([], [(), *(united(map(_tag, part)) for part in parts)])
-            yield _identified(sketch), Coefficient.of(mobius_weight(parts))
+            yield identified(sketch), Coefficient.of(mobius_weight(parts))
 
     return normalised(coincidences())
-
-
-def _open(terms: Terms) -> set[str]:
-    return {tag[1:] for d, _ in terms for marks in d.vertex_marks for tag in indices_of(marks)}
-
-
-def _identified(sketch: Sketch) -> Sketch:
-    """Merge the vertices that have the same index."""
-    tags = {tag for marks in sketch.marks for tag in indices_of(marks)}
-    return sketch.merged(map(sketch.marked, tags))
-
-
-def _renamed(terms: Terms, names: Mapping[str, str]) -> Terms:
-    tags = {index(old): index(new) for old, new in names.items()}
-    return normalised(
-        (_identified(Sketch.of(d).remarked(lambda _, marks: (tags.get(x, x) for x in marks))), c)
-        for d, c in terms
-    )

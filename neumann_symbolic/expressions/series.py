@@ -10,25 +10,23 @@ of O(n^-(k+1)), and their moments are those of polynomials, which are exact.
 """
 
 from collections.abc import Callable
-from fractions import Fraction
 from functools import cache, reduce
 from math import factorial
-from typing import Any
 
 import sympy as sp
 
 from ..derivation.coefficients import Coefficient, collect
 from ..derivation.combinations import Terms, negated, scaled
 from ..derivation.merging import merged
-from ..derivation.populations import applied, as_coefficient
-from .definitions import Definition
-from .expansion import Expander, constant, times, traced, transposed
-from .trees import Tree, outline
+from . import nodes as node
+from .expansion import Expander
+from .nodes import Tree
+from .products import constant, times, traced, transposed
+from .substitution import ARGUMENT, value_at
+from .trees import outline
 
 Series = list[Terms]
 """The part of each degree from 0. A polynomial statistic is a series with one part."""
-
-_ARGUMENT = sp.Symbol("argument")
 
 
 def added(*series: Series) -> Series:
@@ -59,32 +57,33 @@ class SeriesExpander:
         if not outline(tree).draws:
             return self._padded(expander.terms(tree))
         match tree:
-            case ("add", *parts):
-                return added(*map(self.series, parts))
-            case ("mul", *factors):
+            case node.Add(terms):
+                return added(*map(self.series, terms))
+            case node.Mul(factors):
                 return reduce(product, map(self.series, factors))
-            case ("transpose", matrix):
+            case node.Transpose(matrix):
                 return list(map(transposed, self.series(matrix)))
-            case ("trace", matrix):
+            case node.Trace(matrix):
                 return list(map(traced, self.series(matrix)))
-            case ("pow", base, exponent) if exponent < 0 and outline(base).rows:
+            case node.Power(base, exponent) if exponent < 0 and outline(base).rows:
                 return reduce(product, [self._inverse_matrix(self.series(base))] * -exponent)
-            case ("pow", base, exponent) if exponent > 0:
+            case node.Power(base, exponent) if exponent > 0:
                 return reduce(product, [self.series(base)] * exponent)
-            case ("pow", base, exponent):
-                return self._composed(_ARGUMENT**exponent, self.series(base))
-            case ("root", base, top, bottom):
-                return self._composed(_ARGUMENT ** sp.Rational(top, bottom), self.series(base))
-            case ("call", name, argument):
-                return self._composed(getattr(sp, name)(_ARGUMENT), self.series(argument))
-            case ("u", arm, *names):
-                return self._centred(expander.mean(arm, names, axes=1), arm, ("mean", arm, *names))
-            case ("Sigma", arm):
-                second = expander.mean(arm, (), axes=2)
-                return self._centred(second, arm, ("transpose", ("xbar", arm)))
-            case ("Delta", arm):
-                return added(
-                    self.series(("identity",)), [*map(negated, self.series(("Sigma", arm)))]
+            case node.Power(base, exponent):
+                return self._composed(ARGUMENT**exponent, self.series(base))
+            case node.Root(base, top, bottom):
+                return self._composed(ARGUMENT ** sp.Rational(top, bottom), self.series(base))
+            case node.Applied(name, argument):
+                return self._composed(getattr(sp, name)(ARGUMENT), self.series(argument))
+            case node.Average("u", arm, names):
+                plain = expander.mean(arm, names, axes=1)
+                return self._centred(plain, arm, node.Average("mean", arm, names))
+            case node.Average("Sigma", arm, _):
+                plain = expander.mean(arm, (), axes=2)
+                return self._centred(plain, arm, node.Transpose(node.Average("xbar", arm)))
+            case node.Average("Delta", arm, _):
+                return self.series(
+                    node.Add((node.Identity(), node.minus(node.Average("Sigma", arm))))
                 )
         return self._deviating(expander.terms(tree))
 
@@ -98,12 +97,12 @@ class SeriesExpander:
 
     def _centred(self, plain_mean: Terms, arm: int, other: Tree) -> Series:
         """A covariance with x: the mean of a product, less xbar times the other mean."""
-        centring = self.series(("mul", ("xbar", arm), other))
+        centring = self.series(node.Mul((node.Average("xbar", arm), other)))
         return added(self._deviating(plain_mean), list(map(negated, centring)))
 
     def _inverse_matrix(self, matrix: Series) -> Series:
         """Neumann's series: (I + E)^-1 = I - E (I - E (I - ...))."""
-        identity = self.series(("identity",))
+        identity = self.series(node.Identity())
         if matrix[0] != identity[0]:
             raise ValueError("only a matrix whose population value is I has an inverse, as Sigma")
         minus_excess = [(), *map(negated, matrix[1:])]
@@ -114,66 +113,15 @@ class SeriesExpander:
 
     def _composed(self, function: sp.Expr, argument: Series) -> Series:
         """Taylor's series of a function, about the population value of its argument."""
-        centre = as_coefficient(self._expander.population(argument[0]))
+        centre = self._expander.population(argument[0])
         if not centre and (function.is_Pow or function.func is sp.log):
             raise ValueError("a denominator, or the argument of a root or log, has the mean zero")
         deviation = [(), *argument[1:]]
         power = self._padded(constant(Coefficient.of(1)))
         parts = []
         for order in range(self._degree + 1):
-            factor = _at(function, centre) * Coefficient.of(1, factorial(order))
+            factor = value_at(function, centre) * Coefficient.of(1, factorial(order))
             parts.append([scaled(part, factor) for part in power])
-            function = function.diff(_ARGUMENT)
+            function = function.diff(ARGUMENT)
             power = product(power, deviation)
         return added(*parts)
-
-
-def _at(expression: sp.Expr, centre: Coefficient) -> Coefficient:
-    """A derivative at the population value. Its roots and functions become values of their own."""
-    parts: Any = expression.args
-    match expression:
-        case sp.Rational():
-            return Coefficient.of(int(expression.p), int(expression.q))
-        case sp.Symbol():
-            return centre
-        case sp.Add():
-            return sum((_at(part, centre) for part in parts), Coefficient.of(0))
-        case sp.Mul():
-            return reduce(Coefficient.__mul__, (_at(part, centre) for part in parts))
-        case sp.Pow() if expression.exp.is_Integer:
-            return _at(expression.base, centre) ** int(expression.exp)
-        case sp.Pow():
-            root = applied(int(expression.exp.q), constant(_at(expression.base, centre)))
-            return root ** int(expression.exp.p)
-    if expression is sp.pi:
-        return applied("acos", constant(Coefficient.of(-1)))
-    return applied(expression.func.__name__, constant(_at(parts[0], centre)))
-
-
-def remainder(definition: Definition) -> Fraction:
-    """The power of n that bounds the error of a series."""
-    assert definition.series is not None
-    return sum(map(_growth, definition.statistics), Fraction(-definition.series - 1))
-
-
-def _growth(tree: Tree) -> Fraction:
-    """The power of n as which a statistic grows, if its data are bounded: 0 for a mean."""
-    match tree:
-        case ("n" | "m" | "size", *_):
-            return Fraction(1)
-        case ("H", *_):
-            return Fraction(-1)
-        case ("sum", summand, *names):
-            return _growth(summand) + len(names)
-        case ("add", *parts):
-            return max(map(_growth, parts))
-        case ("mul", *factors):
-            return sum(map(_growth, factors), Fraction(0))
-        case ("pow" | "root", base, *exponent):
-            return _growth(base) * Fraction(*exponent)
-        case ("transpose" | "trace" | "blocks" | "at", inner, *_):
-            return _growth(inner)
-        case ("formula", equation, *_):
-            statistics = equation.definition.statistics
-            return sum(map(_growth, statistics), Fraction(1 - len(statistics)))
-    return Fraction(0)

@@ -1,15 +1,12 @@
-"""Statistics as plain nested tuples, which can be stored and read back without evaluating text.
+"""Check that a tree is a well-formed statistic, and describe it without expanding it."""
 
-A tree starts with its kind, and docs/formats.md lists the kinds. A 1 x 1 matrix is a scalar.
-An index is a name, or ("perm", name).
-"""
+from collections.abc import Callable
+from functools import reduce
+from typing import Any, NamedTuple, assert_never
 
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
-
+from . import nodes as node
 from .functions import FUNCTIONS
-
-Tree = tuple[Any, ...]
+from .nodes import At, Image, Tree, indices, nodes, nodes_of
 
 MAX_EXPONENT = 32
 MAX_NODES = 2000
@@ -38,14 +35,7 @@ class Outline(NamedTuple):
 
 
 _CONSTANT = Outline(has_data=False)
-_LEAVES = {
-    "n": _CONSTANT,
-    "m": _CONSTANT,
-    "p": _CONSTANT,
-    "identity": Outline(rows=True, columns=True, degree=0),
-    "x_i": Outline(rows=True),
-}
-AVERAGES = {
+_AVERAGES = {
     "xbar": Outline(rows=True, positions=1, draws=1),
     "Sigma": Outline(rows=True, columns=True, positions=2, draws=2),
     "Delta": Outline(rows=True, columns=True, positions=2, draws=2),
@@ -69,96 +59,101 @@ def outline(tree: Tree, depth: int = 0) -> Outline:
     """Check that a tree is a well-formed statistic, and describe it."""
     if depth > MAX_DEPTH:
         raise ValueError(f"the expression is nested past the limit of {MAX_DEPTH} levels")
-    found = _leaf(tree) or _branch(tree, lambda part: outline(part, depth + 1))
-    if found is None:
-        raise ValueError(f"not a valid part of a statistic: {tree!r:.80}")
-    return found
+    known = vars(tree)  # A node is frozen, so it can keep its outline as a cached property does.
+    if "_outline" not in known:
+        known["_outline"] = _described(tree, lambda part: outline(part, depth + 1))
+    return known["_outline"]
 
 
-def _leaf(tree: Tree) -> Outline | None:
+def _described(tree: Tree, of: Callable[[Tree], Outline]) -> Outline:
     match tree:
-        case ("number", int(top), int(bottom)) if bottom > 0:
-            return _CONSTANT._replace(degree=max(abs(top), bottom).bit_length() // 64)
-        case (str(kind),) if kind in _LEAVES:
-            return _LEAVES[kind]
-        case ("symbol", name) if check_name(name, "symbol") not in ("n", "p"):
+        case node.Number(value):
+            largest = max(abs(value.numerator), value.denominator)
+            return _CONSTANT._replace(degree=largest.bit_length() // 64)
+        case node.Symbol(name):
+            _require(check_name(name, "symbol") not in ("n", "p"), tree)
             return _CONSTANT
-        case ("size", int(arm)) if arm >= 0:
+        case node.Units() | node.Rank() | node.Size():
             return _CONSTANT
-        case (str(kind), int(arm), *names) if kind in AVERAGES and arm >= 0:
-            if bool([check_name(name) for name in names]) == (kind in ("u", "mean")):
-                return AVERAGES[kind]
-        case ("T", int(arm), str(name)) if arm >= 0:
-            return _indexed(name)._replace(drawn=frozenset([name]), draws=1)
-        case ("vector", name, at) if check_name(name):
-            return _indexed(at)
-        case ("matrix", name, 0 | 1, 0 | 1, row, column) if check_name(name, "matrix"):
-            return _indexed(row, column)
-        case ("G" | "H" | "same_block", row, column):
-            return _indexed(row, column)
-        case ("distinct", *indices):
-            if not 2 <= len(indices) <= MAX_DISTINCT:
+        case node.Identity():
+            return Outline(rows=True, columns=True, degree=0)
+        case node.GivenRow():
+            return Outline(rows=True)
+        case node.Average(kind, _, names):
+            _require(bool(list(map(check_name, names))) == (kind in ("u", "mean")), tree)
+            return _AVERAGES[kind]
+        case node.Drawn(at=at):
+            return _indexed(at)._replace(drawn=frozenset([at]), draws=1)
+        case node.VectorEntry(name, _):
+            check_name(name)
+            return _indexed(*indices(tree))
+        case node.MatrixEntry(matrix, _, _):
+            check_name(matrix.name, "matrix")
+            return _indexed(*indices(tree))
+        case node.Chance() | node.GramEntry() | node.SameGroup():
+            return _indexed(*indices(tree))
+        case node.Distinct(own):
+            if not 2 <= len(own) <= MAX_DISTINCT:
                 raise ValueError(f"a sum can have at most {MAX_DISTINCT} distinct indices")
-            return _indexed(*indices)._replace(degree=0)
-        case ("formula", equation, *at) if len(at) <= equation.definition.given_unit:
-            own = _indexed(*at)
-            return own._replace(positions=equation.positions, draws=own.draws + equation.positions)
-    return None
-
-
-def _branch(tree: Tree, of: Callable[[Tree], Outline]) -> Outline | None:
-    match tree:
-        case ("sum", summand, *names) if names and all(isinstance(x, str) for x in names):
-            if len(set(names)) == len(names):
-                return _summed(of(summand), frozenset(names))
-        case ("blocks", summand):
-            if any(node[0] == "blocks" for node in nodes(summand)):
-                raise ValueError("over_blocks cannot stand inside over_blocks")
+            return _indexed(*own)._replace(degree=0)
+        case node.Inner(equation, index):
+            _require(index is None or equation.definition.given_unit, tree)
+            entry = _indexed(*indices(tree))
+            positions = equation.positions
+            return entry._replace(positions=positions, draws=entry.draws + positions)
+        case node.Sum(summand, names):
+            _require(0 < len(set(names)) == len(names), tree)
+            return _summed(of(summand), frozenset(names))._replace(has_data=True)
+        case node.GroupSum(grouping, summand):
+            if any(inner.grouping == grouping for inner in nodes_of(node.GroupSum, summand)):
+                name = "over_blocks" if grouping == "blocks" else f"a sum over {grouping}"
+                raise ValueError(f"{name} cannot stand inside {name}")
             return _summed(of(summand), frozenset())._replace(has_data=True)
-        case ("add" | "mul" as kind, first, *others):
-            result = of(first)
-            for other in others:
-                result = _combined(kind, result, of(other))
-            return result
-        case ("pow", base, int(exponent)):
+        case node.Add(parts) | node.Mul(parts):
+            _require(bool(parts), tree)
+            is_sum = isinstance(tree, node.Add)
+            return reduce(lambda a, b: _combined(is_sum, a, b), map(of, parts))
+        case node.Power(base, exponent):
             return _power(of(base), exponent)
-        case ("root", base, int(top), int(bottom)) if 1 < bottom <= MAX_EXPONENT >= abs(top):
+        case node.Root(base, top, bottom):
+            _require(1 < bottom <= MAX_EXPONENT >= abs(top), tree)
             return _function(of(base))
-        case ("call", str(name), argument) if name in FUNCTIONS:
+        case node.Applied(function, argument):
+            _require(function in FUNCTIONS, tree)
             return _function(of(argument))
-        case ("at", inner, ("symbol", _) | ("m",) | ("size", _) as target, value):
-            if of(target) and not of(value).has_data:
-                return of(inner)
-        case ("transpose", matrix):
-            inner = of(matrix)
-            return inner._replace(rows=inner.columns, columns=inner.rows)
-        case ("trace", matrix):
-            inner = of(matrix)
-            if inner.rows == inner.columns:
-                return inner._replace(rows=False, columns=False)
-    return None
+        case node.Substitution(inner, target, value):
+            fits = (
+                of(value).free <= of(target).free and of(value).is_scalar and not is_random(value)
+            )
+            _require(fits and (of(target).has_data or not of(value).has_data), tree)
+            return of(inner)
+        case node.Derivative(inner, _):
+            return of(inner)
+        case node.Transpose(inner):
+            return of(inner)._replace(rows=of(inner).columns, columns=of(inner).rows)
+        case node.Trace(inner):
+            _require(of(inner).rows == of(inner).columns, tree)
+            return of(inner)._replace(rows=False, columns=False)
+    assert_never(tree)
 
 
-def _indexed(*indices: Any) -> Outline:
-    free = set()
-    drawn = set()
-    for at in indices:
-        match at:
-            case str(name):
-                free.add(check_name(name, "summation index"))
-            case ("perm", str(name)):
-                free.add(check_name(name, "summation index"))
-                drawn.add(name)
-            case _:
-                raise ValueError(f"an index must be a symbol j or perm[j], not {at!r:.60}")
-    return Outline(free=frozenset(free), drawn=frozenset(drawn), draws=len(drawn))
+def _require(condition: bool, tree: Tree) -> None:
+    if not condition:
+        raise ValueError(f"not a valid part of a statistic: {tree!r:.80}")
+
+
+def _indexed(*own: At) -> Outline:
+    names = [at.name if isinstance(at, Image) else at for at in own]
+    free = frozenset(check_name(name, "summation index") for name in names)
+    drawn = frozenset(at.name for at in own if isinstance(at, Image))
+    return Outline(free=free, drawn=drawn, draws=len(drawn))
 
 
 def _summed(summand: Outline, bound: frozenset[str]) -> Outline:
     if summand.smooth:
         raise ValueError(
-            "a quotient, root or function of a statistic cannot stand inside total or "
-            "over_blocks: a series is in sums over the whole experiment, so take it outside"
+            "a quotient, root or function of a statistic cannot stand inside total or a "
+            "sum over groups: a series is in sums over the whole experiment, so take it outside"
         )
     positions = summand.positions + len(summand.drawn & bound)
     return summand._replace(
@@ -166,16 +161,16 @@ def _summed(summand: Outline, bound: frozenset[str]) -> Outline:
     )
 
 
-def _combined(kind: str, a: Outline, b: Outline) -> Outline:
-    if kind == "add" and (a.rows, a.columns) != (b.rows, b.columns):
+def _combined(is_sum: bool, a: Outline, b: Outline) -> Outline:
+    if is_sum and (a.rows, a.columns) != (b.rows, b.columns):
         raise ValueError("the terms of a sum have different shapes")
-    if kind == "add" or a.is_scalar or b.is_scalar:
+    if is_sum or a.is_scalar or b.is_scalar:
         rows, columns = a.rows or b.rows, a.columns or b.columns
     elif a.columns == b.rows:
         rows, columns = a.rows, b.columns
     else:
         raise ValueError("the factors of a product have shapes that do not match")
-    total: Any = max if kind == "add" else sum
+    total: Any = max if is_sum else sum
     return Outline(
         rows,
         columns,
@@ -207,26 +202,12 @@ def _function(argument: Outline) -> Outline:
     return argument._replace(degree=1, smooth=argument.draws > 0)
 
 
-def nodes(tree: Tree) -> Iterator[Tree]:
-    """A tree and everything below it, but not the insides of a formula."""
-    yield tree
-    for part in tree[1:]:
-        if isinstance(part, tuple):
-            yield from nodes(part)
-
-
-def kinds_in(*trees: Tree) -> set[str]:
-    """The kinds of their nodes."""
-    return {node[0] for tree in trees for node in nodes(tree)}
+def has_images(*trees: Tree) -> bool:
+    """Whether they have an index perm[j]."""
+    return any(isinstance(at, Image) for each in nodes(*trees) for at in indices(each))
 
 
 def is_random(tree: Tree) -> bool:
     """Whether it speaks of the assignment, other than through a formula."""
-    return bool(kinds_in(tree) & {"T", "perm", "x_i", *AVERAGES})
-
-
-def replaced(tree: Tree, old: Tree, new: Tree) -> Tree:
-    """Put one tree for another, but not inside a formula."""
-    if tree == old:
-        return new
-    return tuple(replaced(part, old, new) if isinstance(part, tuple) else part for part in tree)
+    kinds = node.Drawn | node.GivenRow | node.Average
+    return has_images(tree) or any(isinstance(each, kinds) for each in nodes(tree))

@@ -2,32 +2,35 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from functools import cached_property
-from math import prod
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from flint import fmpz
 
-from ..combinatorics.marks import BLOCK, MEMBER, block_mean, locals_of
-from ..derivation.centring import can_centre, centre
-from ..derivation.coefficients import values
+from ..combinatorics.marks import Deviation, Grouping, GroupMean, Indicator, Local, Vector
+from ..derivation.centring import Seen, can_centre, centre
+from ..derivation.coefficients import Coefficient, values
 from ..derivation.combinations import Terms
-from ..derivation.locals import factor_of
-from ..derivation.populations import SUM, value_of, values_in
-from ..derivation.rings import Polynomial, Variable, monomials
-from ..derivation.sampling import Bernoulli
-from ..expressions.definitions import Equation
-from ..expressions.expansion import sampling_of
-from ..runtime.arguments import Arguments, Signature, centre_vector, check_chances, read_arguments
-from ..runtime.inputs import Array, named_vector
-from ..runtime.rounding import by_block, by_chance, population_value
+from ..derivation.populations import SUM, value_of, values_in, varies
+from ..derivation.rings import Variable, used
+from ..expressions.definitions import Equation, chance_vector
+from ..expressions.expansion import conditions_of, sampling_of
+from ..expressions.substitution import throughout
+from ..runtime.groups import Groups
+from ..runtime.inputs import Array
+from ..runtime.planner.trees import levels_of
+from ..runtime.totals import EPSILON
 from ..runtime.whitening import check_residual, whiten
 from ..support.memory import memory_budget
-from .evaluation import Evaluator
+from .arguments import Arguments, Signature, check_chances
+from .evaluation import Evaluator, PoleError
 from .exact import orthogonalise
+from .graphs import Key
+from .local_factors import Uses, Variables, uses_of_locals
 
 
 class Call:
@@ -39,133 +42,171 @@ class Call:
     def __init__(
         self, equation: Equation, name_of: Callable[[Variable], str], lower: Sequence[Terms] = ()
     ) -> None:
-        self.lower = lower
         self.equation = equation
         self.definition = equation.definition
+        self.signature = Signature(equation)
         self.name_of = name_of
-        self.sampling = sampling_of(self.definition)
-        self.matrices = sorted({x for d, _ in equation.all_terms for _, _, x in d.links} - {MEMBER})
-        self.symbols = [
-            name
-            for name in self.definition.symbols
-            if Variable("symbol", name).code in equation.variables
-        ]
-        self.values = [] if equation.degree is not None else values_in(equation.terms)
+        self._lower = lower
         self._evaluators: dict[tuple[bool, Variable | None], Evaluator] = {}
-        self._centred: dict[Variable | None, Terms] = {}
+        self._uses: dict[tuple[bool, Variable | None], Uses] = {}
 
     @cached_property
-    def signature(self) -> Signature:
-        """What the formula takes."""
-        equation, definition = self.equation, self.definition
-        chances = definition.chance_vector
-        symbols = {Variable("symbol", name).code for name in self.symbols}
-        wanted = {
-            "X": equation.needs_covariates,
-            "m": equation.needs_sizes,
-            "n": any(
-                x not in symbols and not x.startswith("value") for x in equation.variables - {"m"}
-            ),
-        }
-        needed = [name for name in wanted if wanted[name]]
-        needed += [*equation.arm_of, *(matrix.name for matrix in self.matrices), *self.symbols]
-        needed += definition.design_arguments
-        if chances and equation.has_locals:
-            needed.append(chances)
-        ignored = [x for x in definition.vectors if definition.random and x not in needed]
-        filled = range(0 if definition.both_arms else 1, definition.arms)
-        return Signature(
-            needed=tuple(needed),
-            vectors=tuple(
-                (x, equation.arm_of.get(x)) for x in definition.vectors if x not in ignored
-            ),
-            matrices=tuple(
-                (name, symmetric, hollow) for name, symmetric, hollow in definition.matrices
-            ),
-            symbols=definition.symbols,
-            design=definition.scheme.kind,
-            arms=definition.arms,
-            filled=tuple(filled),
-            filled_in_blocks=tuple(sorted(definition.needed_in_blocks)),
-            chances=chances,
-            ignored=tuple(ignored),
-        )
-
-    @cached_property
-    def centred(self) -> dict[str, int | None]:
-        """The vectors that floating point centres, each with the arm over which it does."""
+    def centred(self) -> Seen:
+        """The vectors that floating point centres, each with where it is seen."""
         chosen = self.equation.centrable
         return chosen if chosen and can_centre(self.equation.all_terms) else {}
+
+    @cached_property
+    def _centred_terms(self) -> Terms:
+        """The population values are centred too, so that the means in them cancel exactly."""
+        scheme, given_unit = self.definition.scheme, self.definition.given_unit
+        rewrite = partial(centre, vectors=self.centred, scheme=scheme, given_unit=given_unit)
+        return throughout(self.equation.terms, rewrite)
+
+    def sections(self, exact: bool = False) -> list[tuple[Variable | None, Terms]]:
+        """The terms of each population value, and then with None those of the formula."""
+        terms, found = self.equation.terms, self.equation.values
+        if self.centred and not exact:
+            terms = self._centred_terms
+            found = self._centred_values
+        return [*((x, value_of(x).argument) for x in found if not varies(x)), (None, terms)]
+
+    @cached_property
+    def _centred_values(self) -> list[Variable]:
+        return values_in(self._centred_terms)
 
     @property
     def residuals(self) -> list[str]:
         """The declared residuals that can be checked, since they are seen for every unit."""
-        return [x for x in self.definition.residuals if self.equation.arm_of.get(x) is None]
+        return [x for x in self.definition.residuals if not self.equation.seen.get(x)]
 
-    def terms(self, value: Variable | None = None, exact: bool = False) -> Terms:
-        """Those of the formula, or of a population value in it. Floats take centred vectors."""
-        raw = self.equation.terms if value is None else value_of(value).argument
-        if exact or not self.centred:
-            return raw
-        if value not in self._centred:
-            self._centred[value] = centre(raw, self.centred, self.sampling)
-        return self._centred[value]
-
-    def local_marks(self, exact: bool = False) -> list[str]:
-        """The local factors in all those terms."""
-        if not self.equation.has_locals:
-            return []
-        sections = [*self.lower, *(self.terms(value, exact) for value in (None, *self.values))]
-        terms = (term for section in sections for term in section)
-        marks = (mark for term in terms for own in term.diagram.vertex_marks for mark in own)
-        return list(dict.fromkeys(locals_of(tuple(marks))))
-
-    def divides_by(self, value: Variable) -> bool:
-        """Whether a population value is a factor of a denominator."""
-        own = (c.denominator for _, c in self.equation.all_terms if value in c.variables)
-        return any(denominator.subs({value.code: 0}).is_zero() for denominator in own)
+    @cached_property
+    def chances(self) -> list[Coefficient]:
+        """The probability of each independent draw that has one for all."""
+        draws = (x for x in self.definition.scheme.draws if x.probability is not None)
+        return [sampling_of(x, self.definition).probability for x in draws if not chance_vector(x)]
 
     def evaluate(
         self, X: Any, m: Any, exact: bool, given: dict[str, Any], limit: int | None
     ) -> tuple[Array, list[Warning]]:
         """A row of values for each degree, or else one row; and what the user should be told."""
-        arguments = read_arguments(self.signature, X, m, given, exact)
-        point = self._point(arguments)
-        named = self._arrays(arguments, exact)
-        if not exact:
-            self._centre(arguments, named, point)
+        scheme = self.definition.scheme
+        arguments = Arguments(self.signature, {"X": X, "m": m, **given}, exact)
         limit = memory_budget(limit)
+        sections = self.sections(exact)
         n, p = arguments.X.shape
-        self._evaluator(None, exact).plan(n, p, 1, exact, limit, named)  # Or refuse.
-        design = (orthogonalise if exact else whiten)(
-            arguments.X, arguments.names, arguments.blocks
-        )
-        for name in self.residuals:
-            if name in arguments.named:
-                check_residual(name, arguments.named[name], design.columns.T, arguments.blocks)
+        self._evaluator(*sections[-1], exact).plan(n, p, 1, exact, limit, arguments.matrices)
+        blocks = arguments.groups.get(scheme.centres_x_in or "")
+        design = (orthogonalise if exact else whiten)(arguments.X, arguments.names, blocks)
+        for name in set(self.residuals) & set(arguments.vectors):
+            check_residual(name, arguments.vectors[name], design.columns.T, blocks)
+        variables = Variables(arguments, scheme, design, exact)
+        self._check_point(variables.point)
+        named: dict[Any, Any] = dict(arguments.matrices)
+        if not exact:
+            named |= self._deviations(arguments, variables.point)
+
         notes = list(design.notes)
-        for value in (*self.values, None):
-            rows, doubts = self._evaluator(value, exact).run(design, [point], named, limit)
+        for value, terms in sections:
+            evaluator = self._evaluator(value, terms, exact)
+            variables.check_known(evaluator.variables if self.definition.random else set(), None)
+            named |= variables.factors(self._uses[exact, value])
+            named |= {x: _array(x, arguments, exact) for x in evaluator.names if x not in named}
+            try:
+                rows, doubts = evaluator.run(design, [variables.point], named, limit)
+            except PoleError:
+                self._name_the_zero(terms, variables.point)
+                raise
             notes += doubts
             if value is not None:
-                point[value.code] = self._population_value(value, rows[0, 0, 0], exact)
+                variables.point[value.code] = self._population_value(value, rows[0, 0, 0], exact)
+        if self.definition.random and not exact:
+            self._check_poles(variables)
         return rows[0], notes
 
-    def _evaluator(self, value: Variable | None, exact: bool) -> Evaluator:
-        key = exact or not self.centred, value
-        if key not in self._evaluators:
-            self._evaluators[key] = Evaluator(
-                [*self.lower, self.terms(value, exact)], self.definition.given_unit
+    def _evaluator(self, value: Variable | None, terms: Terms, exact: bool) -> Evaluator:
+        if (exact, value) not in self._evaluators:
+            formulas = [*self._lower, terms]
+            self._evaluators[exact, value] = Evaluator(formulas, self.definition.given_unit)
+            every = (term for own in formulas for term in own)
+            self._uses[exact, value] = (
+                uses_of_locals(every) if self.equation.has_locals or self.centred else {}
             )
-        return self._evaluators[key]
+        return self._evaluators[exact, value]
+
+    def _check_point(self, point: dict[str, Any]) -> None:
+        """The chances must be such, and the data must have any n or p that was substituted."""
+        for chance in self.chances:
+            if used(chance.numerator, chance.denominator) <= set(point):
+                try:
+                    check_chances(values([chance], point, False))
+                except ZeroDivisionError:
+                    raise ValueError("the probability divides by zero") from None
+        for code, value in conditions_of(self.definition) if self.definition.conditions else ():
+            (wanted,) = values([value], point, False)
+            if wanted != point[code]:
+                raise ValueError(
+                    f"the formula is for {code} = {wanted}, and the data have {point[code]}"
+                )
+
+    @cached_property
+    def poles(self) -> tuple[list[Coefficient], Uses]:
+        """Of an estimator, the coefficients and the local factors as they were before centring.
+
+        Centring cancels the m of 1/m sum_j T_j y_j, and so would hide that an arm is empty.
+        """
+        terms = self.equation.terms if self.definition.random and self.centred else ()
+        plain = [c for _, c in terms if not any(x.kind == "value" for x in c.variables)]
+        return plain, {key: own for key, own in uses_of_locals(terms).items() if key.level}
+
+    def _check_poles(self, variables: Variables) -> None:
+        coefficients, uses = self.poles
+        variables.factors(uses)
+        try:
+            values(coefficients, variables.point, False)
+        except ZeroDivisionError:
+            raise PoleError("at these sizes") from None
+
+    def _deviations(self, arguments: Arguments, point: dict[str, Any]) -> dict[Key, Array]:
+        """Centre the vectors, and keep their means as variables or as marks of the groups."""
+        grouping = self.definition.scheme.centres_vectors_in
+        groups = arguments.within(None, grouping)
+        found = {}
+        for name, seen in self.centred.items():
+            deviations, means = _centred(arguments.vectors[name], arguments.product(seen), groups)
+            found[Key("", Deviation(name))] = deviations
+            if grouping:
+                found[Key(grouping, GroupMean(name))] = sum(means)
+            else:
+                point[Variable("mean", name).code] = sum(Fraction(each[0]) for each in means)
+        return found
+
+    def _name_the_zero(self, terms: Terms, point: dict[str, Any]) -> None:
+        """Say which population value is to blame for a division by zero, if one is."""
+        for _, coefficient in terms:
+            for variable in coefficient.variables:
+                is_zero = variable.kind in ("value", "mean") and not point[variable.code]
+                if is_zero and coefficient.denominator.subs({variable.code: 0}).is_zero():
+                    name = self.name_of(variable)
+                    raise ValueError(
+                        f"{name} is zero in this population, and the formula divides by it"
+                    )
 
     def _population_value(self, value: Variable, argument: Any, exact: bool) -> Fraction:
         function = value_of(value).function
+        if function == SUM:
+            return Fraction(argument)
         try:
-            found = population_value(function, argument, "", self.divides_by(value))
-        except ValueError:  # Naming the value takes time, so that waits until it is needed.
-            found = population_value(function, argument, self.name_of(value), True)
-        if not exact or function == SUM:
+            if isinstance(function, int):
+                found = math.pow(argument, 1 / function)
+            else:
+                found = getattr(math, function)(argument)
+        except (ValueError, OverflowError):
+            raise ValueError(
+                f"{self.name_of(value)} is undefined in this population: its argument is "
+                f"{float(argument):.6g}"
+            ) from None
+        if not exact:
             return Fraction(found)
         if isinstance(function, int):
             root = Fraction(*(int(fmpz(x).root(function)) for x in argument.as_integer_ratio()))
@@ -173,75 +214,34 @@ class Call:
                 return root
         raise ValueError(f"{self.name_of(value)} is not rational, so leave out exact=True")
 
-    def _point(self, arguments: Arguments) -> dict[str, Any]:
-        """The sizes of the arms and the values of the symbols."""
-        point: dict[str, Any] = {"m": arguments.sizes[1]}
-        point |= _further_arms(arguments.sizes[2:])
-        symbols = [name for name in self.definition.symbols if name in arguments.named]
-        point |= {Variable("symbol", name).code: arguments.named[name] for name in symbols}
-        if isinstance(self.sampling, Bernoulli):
-            chance = self.sampling.probability
-            if {variable.code for variable in chance.variables} <= set(point):
-                try:
-                    check_chances(values([chance], {"n": arguments.n, "p": 1, **point}, False))
-                except ZeroDivisionError:
-                    raise ValueError("the probability divides by zero") from None
-        return point
 
-    def _arrays(self, arguments: Arguments, exact: bool) -> dict[str, Any]:
-        """The array of each mark and link in the terms."""
-        definition, n = self.definition, arguments.n
-        named = {x: array for x, array in arguments.named.items() if x not in definition.symbols}
-        if arguments.assignment is not None:
-            for arm in (1,) if definition.replace else range(definition.arms):
-                own = arguments.assignment if definition.replace else arguments.assignment == arm
-                named[self.sampling.mark(arm)] = named_vector(own, "assignment", n, exact)
-        marks = self.local_marks(exact)
-        factors = list(map(factor_of, marks))
-        rows: Any = []
-        blocks = arguments.blocks
-        if blocks is not None:
-
-            def at_sizes(units: int, sampled: int, *others: int) -> list[Fraction]:
-                point = {"n": units, "m": sampled, "p": 0, **_further_arms(others)}
-                return values(factors, point, False)
-
-            named[MEMBER.name] = blocks
-            named[BLOCK] = named_vector(np.ones(len(blocks)), "blocks", len(blocks), exact)
-            dtype = object if exact else float
-            rows = by_block(at_sizes, arguments.sizes_by_block, blocks.labels, dtype)
-        elif factors:
-            chances = named[str(definition.chance_vector)]
-
-            def at_chances(x: Array) -> dict[int, Array]:
-                return {
-                    k: _at(f.numerator, x) / _at(f.denominator, x) for k, f in enumerate(factors)
-                }
-
-            rows = by_chance(at_chances, chances.astype(float))  # This also names any pole.
-            rows = at_chances(chances).values() if exact else rows
-        return named | dict(zip(marks, rows, strict=True))
-
-    def _centre(self, arguments: Arguments, named: dict[str, Any], point: dict[str, Any]) -> None:
-        """Centre the vectors, and keep their means as variables or as marks of the blocks."""
-        for name, arm in self.centred.items():
-            weights = np.ones(arguments.n) if arm is None else named[self.sampling.mark(arm)]
-            named[name], mean = centre_vector(named[name], weights, arguments.blocks)
-            if arguments.blocks is None:
-                point[Variable("mean", name).code] = mean
-            else:
-                named[block_mean(name)] = mean
+def _array(name: Key | str, arguments: Arguments, exact: bool) -> Array | Groups:
+    """The array of a mark that needs no work, or the groups of a link."""
+    if isinstance(name, str):
+        inner, outer = levels_of(name)
+        return arguments.within(inner or None, outer)
+    match name.mark:
+        case Vector(vector):
+            return arguments.vectors[vector]
+        case Indicator() | Grouping():
+            indicators = [name.mark] if isinstance(name.mark, Indicator) else []
+            whole = arguments.by_group(arguments.product(indicators), name.level or None)
+            return whole.astype(object if exact else float)
+        case Deviation() | GroupMean() | Local():
+            pass
+    raise AssertionError(f"no array was made for {name}")
 
 
-def _further_arms(sizes: Any) -> dict[str, Fraction]:
-    return {Variable("size", str(arm)).code: Fraction(size) for arm, size in enumerate(sizes, 2)}
+def _centred(vector: Array, weights: Array, groups: Groups) -> tuple[Array, list[Array]]:
+    """A vector less its weighted mean in each group, wherever the weight is not zero.
 
-
-def _at(polynomial: Polynomial, chances: Array) -> Array:
-    """A polynomial in the chance, by its factors, so that 1 - pi keeps its digits."""
-    number, factors = polynomial.factor()
-    parts = (
-        sum(c * chances ** sum(powers) for powers, c in monomials(part).items()) ** int(k)
-        for part, k in factors
-    )
-    return prod(parts, start=int(number) * chances**0)
+    A second pass removes the rounding of the first, so the means come as two parts. One that is
+    mere rounding is zero, so that dividing by it fails.
+    """
+    shares = weights / np.maximum(groups.totals(weights.astype(float)), 1)[groups.codes]
+    noise = 2 * EPSILON * groups.totals(abs(vector) * shares)
+    passes = []
+    for _ in range(2):
+        passes.append(groups.totals(vector * shares))
+        vector = vector - passes[-1][groups.codes] * (weights > 0)
+    return vector, [each * (abs(sum(passes)) > noise) for each in passes]

@@ -4,19 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import flint
 import numpy as np
 
-from ..combinatorics.marks import MEMBER
 from ..derivation.coefficients import Term, values
+from ..derivation.rings import used
 from ..runtime.inputs import Array
 from ..runtime.planner.running import PlanInputs, combine
 from ..runtime.planner.schedule import Plan, make_plan
-from ..runtime.planner.trees import Shape
-from ..runtime.rounding import PoleError
+from ..runtime.planner.trees import Shape, is_membership
 from ..runtime.totals import cancellation
 from ..runtime.whitening import Whitened, whitening_entries
 from ..support.memory import memory_budget
@@ -25,6 +24,16 @@ from .graphs import factors
 
 Point = Mapping[str, Any]
 """Where coefficients are evaluated: m, and the value of each variable by its code."""
+
+
+class PoleError(ValueError):
+    """A coefficient has no value at these sizes. Its argument says where."""
+
+    def __str__(self) -> str:
+        return (
+            f"the formula divides by zero {self.args[0]}: an arm is too small for it, or a symbol "
+            "or the data make a denominator vanish"
+        )
 
 
 class Evaluator:
@@ -37,7 +46,21 @@ class Evaluator:
         self._names = {name for graph in self._graphs for _, name in graph.marks}
         linked = (diagram.links for terms in formulas for diagram, _ in terms)
         self._matrices = sorted({matrix for links in linked for *_, matrix in links})
+        self._memberships = sorted(
+            {x for g in self._graphs for *_, x in g.links if is_membership(x)}
+        )
         self._products = lru_cache(maxsize=4)(self._numbers)
+
+    @property
+    def names(self) -> list[Any]:
+        """The keys of the marks and of the memberships that `run` needs."""
+        return [*self._names, *self._memberships]
+
+    @cached_property
+    def variables(self) -> set[str]:
+        """The codes of the variables in the coefficients."""
+        every = (c for terms in self._formulas for _, c in terms)
+        return used(*(part for c in every for part in (c.numerator, c.denominator)))
 
     def plan(
         self,
@@ -46,13 +69,14 @@ class Evaluator:
         points: int = 1,
         exact: bool = False,
         memory_limit: int | None = None,
-        named: Mapping[str, Any] | None = None,
+        named: Mapping[Any, Any] | None = None,
     ) -> Plan:
         """Plan the work at so many points, or refuse it."""
         sparse = tuple(name for name, value in (named or {}).items() if hasattr(value, "tocsr"))
         symmetric = tuple(matrix.name for matrix in self._matrices if matrix.symmetric)
-        membership = MEMBER.name if MEMBER in self._matrices else None
-        shape = Shape(n, max(1, min(p, n - 1)), exact, sparse, symmetric, membership=membership)
+        if len(self._memberships) > 1 and not exact:  # Groupings that cross make a sparse table.
+            sparse += tuple(self._memberships)
+        shape = Shape(n, max(1, min(p, n - 1)), exact, sparse, symmetric)
         held = points * len(self._formulas) + 2 * len(self._names)
         budget = memory_budget(memory_limit)
         return make_plan(self._graphs, shape, held, budget, whitening_entries(n, p))
@@ -61,7 +85,7 @@ class Evaluator:
         self,
         design: Whitened,
         points: Sequence[Point],
-        named: Mapping[str, Any] | None = None,
+        named: Mapping[Any, Any] | None = None,
         memory_limit: int | None = None,
     ) -> tuple[Array, list[Warning]]:
         """The values, indexed by point, formula and unit; and notes of any cancellation."""
@@ -74,12 +98,11 @@ class Evaluator:
         # FLINT's rationals are several times faster than Fractions.
         arrays = dict(named or {})
         if exact:
-            arrays |= {k: _each(_rational, x) for k, x in arrays.items() if k != MEMBER.name}
+            arrays |= {k: _each(_rational, x) for k, x in arrays.items() if not is_membership(k)}
         effort = sum(sweep.cost.effort for sweep in plan.sweeps)
         with meter(effort, "evaluating") as advance, np.errstate(over="ignore", invalid="ignore"):
-            totals, magnitudes = combine(
-                rows, plan, PlanInputs(design.columns, design.metric, arrays), advance
-            )
+            inputs = PlanInputs(design.columns, design.metric, arrays, _sparse_matrix)
+            totals, magnitudes = combine(rows, plan, inputs, advance)
         notes = []
         if exact:
             totals = _each(lambda x: Fraction(int(x.numerator), int(x.denominator)), totals)
@@ -106,6 +129,12 @@ class Evaluator:
             except OverflowError:
                 raise ValueError("a coefficient overflows floating point: rescale") from None
         return rows
+
+
+def _sparse_matrix(*entries: Any, shape: tuple[int, int]) -> Any:
+    from scipy.sparse import csr_array  # Which is slow to import, and seldom needed.
+
+    return csr_array(*entries, shape=shape)
 
 
 def _rational(value: Fraction) -> flint.fmpq:

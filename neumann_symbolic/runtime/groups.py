@@ -1,6 +1,7 @@
-"""Blocks and clusters: from a label for each unit to sums within groups."""
+"""Groupings: from a label for each unit to sums within groups."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,35 @@ class Groups:
 
     def __len__(self) -> int:
         return len(self.counts)
+
+    @cached_property
+    def first(self) -> Array:
+        """The first row of each group."""
+        return np.unique(self.codes, return_index=True)[1]
+
+    def shared(self, values: Array, noun: str, conflict: str) -> Array:
+        """The value that the rows of each group share. `conflict` words the error if they differ."""
+        differs = values != values[self.first][self.codes]
+        if differs.any():
+            label = self.labels[self.codes[differs.argmax()]]
+            raise ValueError(
+                f"the {noun} {label!r} has {conflict}, but a {noun} is assigned as a whole"
+            )
+        return values[self.first]
+
+    def within(self, outer: "Groups", noun: str, outer_noun: str) -> "Groups":
+        """Larger groups, as a grouping of these."""
+        own = outer.codes[self.first]
+        astray = outer.codes != own[self.codes]
+        if astray.any():
+            row = astray.argmax()
+            group = self.codes[row]
+            raise ValueError(
+                f"the {noun} {self.labels[group]!r} lies in two {outer_noun}s, "
+                f"{outer.labels[own[group]]!r} and {outer.labels[outer.codes[row]]!r}: "
+                f"give each {noun} its own label"
+            )
+        return Groups(own, outer.labels)
 
     def totals(self, values: Array) -> Array:
         """The sum of a vector, or of each column, in each group."""

@@ -3,6 +3,7 @@
 `total` sums over all n units, and `T[j]` says that unit j is sampled. X is centred and whitened,
 with G = XX' and H = G/n. `xbar` and `Sigma` are its mean and covariance (divisor m) over the
 sample, `Delta` is `I - Sigma`, and `x_i` is the row of the unit that `given_unit=True` fixes.
+`draw` and `grouping` build designs with clusters or with several stages.
 
 Examples
 --------
@@ -11,7 +12,9 @@ Examples
 """
 
 from .averages import Delta, Sigma, m, mean, n, other_arm, p, size, u, x_i, xbar
-from .sums import G, H, T, matrix, over_blocks, perm, same_block, total, vector
+from .draws import T, draw
+from .groupings import grouping, over_blocks, same_block
+from .sums import G, H, matrix, perm, total, vector
 
 __all__ = [
     "Delta",
@@ -19,6 +22,8 @@ __all__ = [
     "H",
     "Sigma",
     "T",
+    "draw",
+    "grouping",
     "m",
     "matrix",
     "mean",

@@ -2,17 +2,26 @@
 
 from __future__ import annotations
 
+import re
+from dataclasses import replace
 from typing import Any
 
 import sympy as sp
 from sympy.core.symbol import Str
 
-from ..expressions.trees import Tree
+from ..designs.schemes import SAMPLE
+from ..expressions import nodes as node
+from ..expressions.nodes import Tree
+from ..expressions.trees import outline
+from ..runtime.notes import issue
+from .constants import Constant
+from .draws import T, arm_number
 from .matrices import SampleMatrix, typeset, with_exponent
-from .reading import Primitive, to_sympy
-from .sums import Constant, Entry, arm_number, name_of
+from .reading import Primitive, Reader, to_sympy, to_tree
+from .sums import Entry, name_of, total
 
 n, m, p = sp.symbols("n m p")
+_ARITHMETIC = re.compile(r"[\w.()]+( ?[-+*/^]+ ?[\w.()]+)+")
 
 
 class _OfArm(Primitive):
@@ -20,11 +29,13 @@ class _OfArm(Primitive):
 
     args: tuple[Any, ...]
 
-    def tree(self, index: Any) -> Tree:
+    def tree(self, reader: Reader) -> Tree:
         kind, arm, *names = self.args
         if kind.name == "x_i":
-            return ("x_i",)
-        return kind.name, int(arm), *(x.name for x in names)
+            return node.GivenRow()
+        if kind.name == "size":
+            return node.Size(None, int(arm))
+        return node.Average(kind.name, int(arm), tuple(x.name for x in names))
 
     def _sympystr(self, printer: Any) -> str:
         kind, arm, *names = self.args
@@ -64,7 +75,11 @@ class Moment(_OfArm, SampleMatrix):
 
 
 def _arguments(kind: str, names: tuple[Any, ...], arm: int) -> tuple[Any, ...]:
-    return Str(kind), arm_number(arm), *(Str(name) for name in sorted(map(name_of, names)))
+    for name in names:
+        if isinstance(name, str) and _ARITHMETIC.fullmatch(name):
+            message = f"{name!r} is taken as the name of one vector: for arithmetic on vectors,"
+            issue([UserWarning(f"{message} write an expression such as mean(y1[j] - y0[j])")])
+    return Str(kind), sp.Integer(arm_number(arm)), *map(Str, sorted(map(name_of, names)))
 
 
 xbar, Sigma, Delta, x_i = (
@@ -84,14 +99,22 @@ def size(arm: int = 1) -> sp.Expr:
 
 
 def mean(name: Any, *others: Any, arm: int = 1) -> sp.Expr:
-    """The mean over an arm of a named vector, or of the product of several.
+    """The mean over an arm of a named vector, of the product of several, or of an expression.
+
+    An expression has one free index, as y[j] - b * x[j] has.
 
     Examples
     --------
     >>> mean("y", "y") - mean("y", arm=0)
     -other_arm(mean('y')) + mean('y', 'y')
     """
-    return Average(*_arguments("mean", (name, *others), arm))
+    if not isinstance(name, sp.Expr) or isinstance(name, sp.Symbol) or others:
+        return Average(*_arguments("mean", (name, *others), arm))
+    free = outline(to_tree(name)).free
+    indices = [symbol for symbol in name.free_symbols if symbol.name in free]
+    if len(indices) != 1:
+        raise ValueError(f"mean needs an expression with one free index, as y[j], not {name}")
+    return total(T[indices[0], arm] * name, *indices) / size(arm)
 
 
 def u(name: Any, *others: Any, arm: int = 1) -> SampleMatrix:
@@ -114,13 +137,23 @@ def other_arm(expression: sp.Expr) -> sp.Expr:
     (-m + n)*other_arm(mean('y'))
     """
     expression = to_sympy(expression)
-    if any(constant.equation.needs_sizes for constant in expression.atoms(Constant)):
+    inner = (constant.equation.definition for constant in expression.atoms(Constant))
+    if any(SAMPLE in definition.sized_draws for definition in inner):
         raise ValueError("other_arm cannot reach into a formula: derive each arm on its own")
     swaps = {s: n - m for s in expression.atoms(sp.Symbol) if s.name == "m"}
-    for part in expression.atoms(Average, Moment, Entry):
-        kind, arm, *rest = part.args
-        if kind.name == "T" or (isinstance(part, _OfArm) and kind.name != "x_i"):
-            if arm > 1:
-                raise ValueError(f"other_arm is for two arms, and this has an arm {arm}")
-            swaps[part] = m if kind.name == "size" else part.func(kind, 1 - arm, *rest)
+    for part in expression.atoms(Average, Moment):
+        kind, arm, *names = part.args
+        if kind.name != "x_i":
+            other = _other(arm)
+            swaps[part] = m if kind.name == "size" else part.func(kind, other, *names)
+    for part in expression.atoms(Entry):
+        template = part.template
+        if isinstance(template, node.Drawn | node.Chance) and template.draw is None:
+            swaps[part] = Entry.of(replace(template, arm=_other(template.arm)), *part.args[1:])
     return expression.xreplace(swaps)
+
+
+def _other(arm: int) -> int:
+    if arm > 1:
+        raise ValueError(f"other_arm is for two arms, and this has an arm {arm}")
+    return 1 - arm

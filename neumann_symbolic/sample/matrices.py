@@ -12,12 +12,13 @@ from sympy.printing.precedence import precedence
 
 from ..export.dialects import LATEX
 from ..export.subjects import expression
-from .reading import Primitive, to_sympy, to_tree
+from ..expressions.nodes import Tree
+from .reading import Primitive, Reader, to_sympy, to_tree
 
 
 def typeset(part: sp.Expr) -> str:
     """A statistic in LaTeX, as the left side of a formula would have it."""
-    return expression(to_tree(part), LATEX, enclose=("add",))
+    return expression(to_tree(part), LATEX)
 
 
 def with_exponent(latex: str, exponent: str | None) -> str:
@@ -43,8 +44,8 @@ class SampleMatrix(Primitive, sp.MatrixExpr):
     def precedence(self) -> int:
         return precedence(self.args[0])
 
-    def tree(self, index: Any) -> Any:
-        return self.args[0]
+    def tree(self, reader: Reader) -> Tree:
+        return reader.read(self.args[0])
 
     def _entry(self, i: Any, j: Any, **kwargs: Any) -> sp.Expr:
         return MatrixElement(self, i, j)

@@ -2,103 +2,60 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import sympy as sp
 from sympy.core.symbol import Str
 
-from ..export.dialects import TEXT
-from ..export.subjects import expression
-from ..expressions.definitions import Equation
-from ..expressions.trees import MAX_ARMS, Tree, check_name
-from ..runtime.inputs import whole_number
-from .matrices import SampleMatrix, typeset, with_exponent
-from .reading import Primitive, to_sympy
+from ..combinatorics.marks import Matrix
+from ..export.sources import source_of
+from ..expressions import nodes as node
+from ..expressions.nodes import Tree
+from ..expressions.trees import check_name
+from .matrices import typeset, with_exponent
+from .reading import Permuted, Primitive, Reader, to_sympy
+
+_INDEX_FIELDS = ("at", "row", "column", "first", "second")
+_TEMPLATES: dict[str, Tree] = {}
 
 
-class Constant(Primitive, sp.Dummy):
-    """A formula that stands inside a statistic."""
-
-    equation: Equation
+class Template(Str):
+    """A node with its indices still to come, as an atom that SymPy can hash, sort and pickle."""
 
     @classmethod
-    def of(cls, equation: Equation, dummy_index: int | None = None) -> Constant:
-        constant = cls("formula", dummy_index)
-        constant.equation = Equation(equation.terms, equation.definition, equation.degree)
-        return constant
+    def of(cls, tree: Tree) -> Template:
+        _TEMPLATES[repr(tree)] = tree
+        return cls(repr(tree))
 
-    def tree(self, index: Any) -> Tree:
-        return "formula", self.equation
-
-    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:  # SymPy's own drops the equation.
-        return Constant.of, (self.equation, self.dummy_index)
-
-    def _sympystr(self, printer: Any) -> str:
-        return expression(("formula", self.equation), TEXT, enclose=("add",))
-
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
-        return with_exponent(typeset(self), exp)
-
-
-class OverBlocks(Primitive, sp.Expr):
-    """A scalar summed over the blocks."""
-
-    is_commutative = True
-    is_number = False
-
-    def tree(self, index: Any) -> Tree:
-        return "blocks", self.args[0]
-
-    def _sympystr(self, printer: Any) -> str:
-        return f"over_blocks({printer._print(self.args[0])})"
-
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
-        return with_exponent(rf"\left({typeset(self)}\right)", exp)
-
-    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
-        return OverBlocks(self.args[0].diff(symbol))
-
-
-class MatrixOverBlocks(SampleMatrix):
-    """A vector or a matrix summed over the blocks."""
-
-    precedence = 1000
-    _sympystr = OverBlocks._sympystr
-
-    def tree(self, index: Any) -> Tree:
-        return "blocks", self.args[0]
-
-    def _eval_subs(self, old: sp.Basic, new: sp.Basic) -> None:
-        return None
-
-    def _eval_derivative(self, symbol: sp.Symbol) -> Any:
-        return MatrixOverBlocks(self.args[0].diff(symbol))
+    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
+        return Template.of, (_TEMPLATES[self.name],)
 
 
 class Entry(Primitive, sp.Expr):
-    """Something indexed. Its arguments are those of its tree: a kind, any details, and indices."""
+    """Something indexed. Its arguments are its template, and then its indices."""
 
     is_commutative = True
     is_number = False
 
-    def tree(self, index: Any) -> Tree:
-        def read(part: sp.Basic) -> Any:
-            if isinstance(part, Constant):
-                return part.equation
-            return part.name if isinstance(part, Str) else int(part)
+    @classmethod
+    def of(cls, template: Tree, *indices: Any) -> Entry:
+        return cls(Template.of(template), *indices)
 
-        kind = self.args[0].name
-        details = {"T": 2, "vector": 2, "formula": 2, "matrix": 4}.get(kind, 1)
-        return *map(read, self.args[:details]), *map(index, self.args[details:])
+    @property
+    def template(self) -> Tree:
+        """Its node, with blank indices."""
+        return _TEMPLATES[self.args[0].name]
+
+    def tree(self, reader: Reader) -> Tree:
+        indices = tuple(map(reader.index, self.args[1:]))
+        if isinstance(self.template, node.Distinct):
+            return node.Distinct(indices)
+        names = [own.name for own in fields(self.template) if own.name in _INDEX_FIELDS]
+        return replace(self.template, **dict[str, Any](zip(names, indices, strict=True)))
 
     def _sympystr(self, printer: Any) -> str:
-        kind, *rest = map(str, self.args)
-        if kind == "T":
-            return f"T[{rest[1]}]" if rest[0] == "1" else f"T[{rest[1]}, {rest[0]}]"
-        if kind in ("vector", "matrix", "formula"):
-            kind, rest = rest[0], rest[3 if kind == "matrix" else 1 :]
-        return f"{kind}[{', '.join(rest)}]"
+        return source_of(self.tree(Reader()))
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:
         return with_exponent(typeset(self), exp)
@@ -112,49 +69,51 @@ class Indexable:
     """A vector or matrix over the units, which is used through its entries."""
 
     label: str
-    dimensions: int
-    head: tuple[Any, ...]
+    template: Tree
 
     __iter__ = None
 
     def __getitem__(self, indices: Any) -> Entry:
-        indices = indices if isinstance(indices, tuple) else (indices,)
-        head = self.head
-        if head[0] == "T" and len(indices) == 2:
-            head = "T", arm_number(indices[1])
-            indices = indices[:1]
-        if len(indices) != self.dimensions:
-            count = "one index" if self.dimensions == 1 else "two indices"
-            raise ValueError(f"{self.label} takes {count}, not {len(indices)}")
-        takes_images = head[0] not in ("T", "perm")
-        for at in indices:
-            is_image = isinstance(at, Entry) and at.args[0].name == "perm"
-            if not (isinstance(at, sp.Symbol | sp.Idx) or (is_image and takes_images)):
-                allowed = "a SymPy symbol j or perm[j]" if takes_images else "a SymPy symbol j"
-                raise ValueError(f"an index of {self.label} must be {allowed}, not {at!r:.60}")
-        return Entry(*(Str(x) if isinstance(x, str) else to_sympy(x) for x in head), *indices)
+        count = len(node.indices(self.template))
+        return Entry.of(self.template, *checked_indices(indices, count, self.label))
 
     def __repr__(self) -> str:
         return self.label
 
 
-def arm_number(arm: Any) -> sp.Integer:
-    """Check the number of an arm."""
-    return sp.Integer(
-        whole_number(int(arm) if isinstance(arm, bool) else arm, "arm", 0, MAX_ARMS - 1)
-    )
+def checked_indices(indices: Any, count: int, label: str, images: bool = True) -> tuple[Any, ...]:
+    """So many indices, each a symbol or, if `images` are allowed, perm[j]."""
+    indices = indices if isinstance(indices, tuple) else (indices,)
+    if len(indices) != count:
+        wanted = "one index" if count == 1 else "two indices"
+        raise ValueError(f"{label} takes {wanted}, not {len(indices)}")
+    for at in indices:
+        if not (isinstance(at, sp.Symbol | sp.Idx) or (images and isinstance(at, Permuted))):
+            allowed = "a SymPy symbol j or perm[j]" if images else "a SymPy symbol j"
+            raise ValueError(f"an index of {label} must be {allowed}, not {at!r:.60}")
+    return indices
 
 
-T = Indexable("T", 1, ("T", 1))
-G = Indexable("G", 2, ("G",))
-H = Indexable("H", 2, ("H",))
-perm = Indexable("perm", 1, ("perm",))
-same_block = Indexable("same_block", 2, ("same_block",))
+class _Permutation:
+    """A uniform permutation. perm[j] is the image of j, and serves as an index."""
+
+    __iter__ = None
+
+    def __getitem__(self, index: Any) -> Permuted:
+        return Permuted(*checked_indices(index, 1, "perm", images=False))
+
+    def __repr__(self) -> str:
+        return "perm"
+
+
+G = Indexable("G", node.GramEntry("G", "", ""))
+H = Indexable("H", node.GramEntry("H", "", ""))
+perm = _Permutation()
 
 
 def name_of(vector: Any) -> str:
     """The name of a vector, which may be given as text or as `vector(name)`."""
-    is_vector = isinstance(vector, Indexable) and vector.head[0] == "vector"
+    is_vector = isinstance(vector, Indexable) and isinstance(vector.template, node.VectorEntry)
     return check_name(vector.label if is_vector else vector)
 
 
@@ -166,7 +125,7 @@ def vector(name: str) -> Indexable:
     >>> vector("y")[perm[sp.Symbol("j")]]
     y[perm[j]]
     """
-    return Indexable(check_name(name), 1, ("vector", name))
+    return Indexable(check_name(name), node.VectorEntry(name, ""))
 
 
 def matrix(name: str, *, symmetric: bool = False, hollow: bool = False) -> Indexable:
@@ -177,8 +136,8 @@ def matrix(name: str, *, symmetric: bool = False, hollow: bool = False) -> Index
     >>> matrix("a", hollow=True)[sp.symbols("i j")]
     a[i, j]
     """
-    flags = int(bool(symmetric)), int(bool(hollow))
-    return Indexable(check_name(name, "matrix"), 2, ("matrix", name, *flags))
+    declared = Matrix(check_name(name, "matrix"), bool(symmetric), bool(hollow))
+    return Indexable(name, node.MatrixEntry(declared, "", ""))
 
 
 def total(summand: Any, *indices: sp.Symbol, distinct: bool = False) -> sp.Expr:
@@ -200,20 +159,5 @@ def total(summand: Any, *indices: sp.Symbol, distinct: bool = False) -> sp.Expr:
             raise ValueError(f"a summand must be a scalar, but has the shape {summand.shape}")
         summand = sp.Trace(summand)
     if distinct and indices[1:]:
-        summand *= Entry(Str("distinct"), *indices)
+        summand *= Entry.of(node.Distinct(()), *indices)
     return sp.Sum(summand, *((at, 1, sp.Symbol("n")) for at in indices))
-
-
-def over_blocks(summand: Any) -> sp.Expr:
-    """The sum over the blocks of a design, which implies `blocks=True`.
-
-    Inside it, n, m, `size`, `total` and the averages are those of one block.
-
-    Examples
-    --------
-    >>> from neumann_symbolic.sample import mean, n
-    >>> over_blocks(n * mean("y")) / n
-    over_blocks(n*mean('y'))/n
-    """
-    summand = to_sympy(summand)
-    return MatrixOverBlocks(summand) if isinstance(summand, sp.MatrixExpr) else OverBlocks(summand)

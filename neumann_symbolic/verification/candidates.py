@@ -1,7 +1,7 @@
 """What is compared with enumeration: a formula's terms, its programs, or a user's claim."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from numbers import Rational
 from typing import Any, NamedTuple
@@ -11,12 +11,12 @@ import numpy as np
 from ..export.code.loading import collected_warnings
 from ..expressions.algebra import is_value
 from ..expressions.definitions import Definition, Equation
-from ..expressions.trees import Tree
+from ..expressions.nodes import Tree
 from ..formula import Formula
 from ..runtime.inputs import Array
 from ..runtime.totals import TRUSTED_ERROR
-from .cases import Sizes
 from .interpreter import Interpreter
+from .layouts import Cell
 from .populations import fractions
 from .precision import is_irrational
 from .sums import Valuer
@@ -48,8 +48,8 @@ def terms_value(terms: Valuer, equation: Equation, interpreter: Interpreter) -> 
     """The value of a formula's terms. For an estimator, their mean over the assignments."""
     if not equation.definition.random:
         return fractions(terms.value(interpreter.sizes))
-    tallies = interpreter.tallies(equation.definition, equation.positions)
-    return fractions([sum(w * terms.value(interpreter.sizes, cells)[0] for cells, w in tallies)])
+    every = interpreter.assignments(equation.definition, equation.positions)
+    return fractions([sum(w * terms.value(interpreter.sizes, cells)[0] for cells, w in every)])
 
 
 def program_mismatch(
@@ -64,10 +64,9 @@ def program_mismatch(
     inputs = interpreter.data.inputs(definition, sizes)
     cells = None
     if definition.random:  # Any one assignment will do.
-        tallies = list(interpreter.tallies(definition, positions=_EVERY_ASSIGNMENT))
-        cells = sorted(tallies[len(tallies) // 2][0])
-        inputs["assignment"] = [cell.value for cell in cells]
-        inputs["m"] = None if definition.replace else inputs["m"]
+        every = list(interpreter.assignments(definition, positions=_EVERY_ASSIGNMENT))
+        cells = sorted(every[len(every) // 2][0], key=lambda cell: cell.row)
+        inputs["assignment"] = _assignment(cells)
     truth = fractions(terms.value(sizes, cells))
     X = inputs.pop("X")
     m = inputs.pop("m")
@@ -85,6 +84,13 @@ def program_mismatch(
         rounded = np.atleast_1d(source(X, m, **inputs))
     # The source promises this accuracy unless it warns, as it may when the truth is zero.
     return None if doubts else mismatch(truth, rounded.tolist(), "exported source", TRUSTED_ERROR)
+
+
+def _assignment(cells: Sequence[Cell]) -> Any:
+    """As `evaluate` takes it: an array, or one for each of several draws."""
+    ordered = sorted(cells, key=lambda cell: cell.row)
+    arrays = {x: np.array([cell.values[x] for cell in ordered]) for x in ordered[0].values}
+    return arrays if len(arrays) > 1 else arrays.popitem()[1]
 
 
 def claimed_definition(tree: Tree, definition: Definition) -> Definition:
@@ -106,38 +112,45 @@ def claimed_definition(tree: Tree, definition: Definition) -> Definition:
 
 
 def claimed_value(
-    function: Callable[..., Any], definition: Definition, interpreter: Interpreter
+    function: Callable[..., Any], definition: Definition, interpreter: Interpreter, dtype: type
 ) -> Array:
-    """Call a user's function. If it takes `assignment`, average it over the assignments."""
-    sizes: Sizes = interpreter.sizes
-    inputs = interpreter.data.inputs(definition, sizes)
-    inputs = {name: _as_plain(value) for name, value in inputs.items()}
+    """Call a user's function, on whole numbers of this type.
+
+    If it takes `assignment`, average it over the assignments.
+    """
+    inputs = interpreter.data.inputs(definition, interpreter.sizes)
+    inputs = {name: _as_plain(value, dtype) for name, value in inputs.items()}
     parameters = inspect.signature(function).parameters
     if any(parameter.kind == parameter.VAR_KEYWORD for parameter in parameters.values()):
-        unused = {"X": not definition.has_covariates, "m": not definition.has_sizes}
+        unused = {"X": not definition.has_covariates, "m": inputs["m"] is None}
         wanted = [name for name in inputs if not unused.get(name)]
     else:
         wanted = []
-    inputs |= {"n": interpreter.population.n, "p": interpreter.population.p}
+    population = interpreter.population
+    inputs |= {"n": population.n, "p": population.p}
+    if {"G", "H", "g", "h"} & set(parameters):
+        rows = np.repeat(range(len(population.rows)), population.copies)
+        G = fractions(population.gram)[np.ix_(rows, rows)]
+        H = G / population.n
+        inputs = {"G": G, "H": H, "g": G.diagonal(), "h": H.diagonal()} | inputs
     wanted += [name for name in parameters if name in inputs]
     arguments = {name: inputs[name] for name in wanted}
     if not (definition.random and "assignment" in parameters):
         return _called(function, arguments, definition)
     total = 0
-    for cells, weight in interpreter.tallies(definition, positions=_EVERY_ASSIGNMENT):
-        assignment = np.array([cell.value for cell in sorted(cells)])
-        total += _called(function, arguments | {"assignment": assignment}, definition) * fractions(
-            weight
-        )
+    for cells, weight in interpreter.assignments(definition, positions=_EVERY_ASSIGNMENT):
+        own = _called(function, arguments | {"assignment": _assignment(cells)}, definition)
+        total += own * fractions(weight)
     return np.array(total, object)
 
 
-def _as_plain(value: Any) -> Any:
-    """Integer arrays and floats, with which both NumPy and Fractions work exactly."""
+def _as_plain(value: Any, dtype: type) -> Any:
+    """Whole numbers and floats, with which both NumPy and Fractions work exactly."""
     if isinstance(value, Fraction):
         return float(value)
     if isinstance(value, np.ndarray) and value.dtype == object:
-        return value.astype(float if isinstance(value.flat[0], Fraction) else int)
+        is_too_large = dtype is int and abs(value).max() >= 2**63
+        return value.astype(float if isinstance(value.flat[0], Fraction) or is_too_large else dtype)
     return value
 
 

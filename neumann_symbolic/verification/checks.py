@@ -5,20 +5,32 @@ from typing import Any
 
 import numpy as np
 
+from ..expressions import nodes as node
 from ..formula import Formula
 from ..runtime.inputs import finite_array, whole_number
 from ..support.progress import track
-from .cases import Choice, Setting, Sizes, chosen_settings, large_settings, small_settings
+from .cases import (
+    Choice,
+    chosen_settings,
+    is_one_stage,
+    large_settings,
+    only_draw,
+    sizes_of,
+    small_settings,
+)
 from .comparisons import ClaimCheck, Comparison, FormulaCheck, Outcome, Undefined
-from .data import Data, as_argument, draw
+from .data import Data, draw, size_arguments
+from .layouts import Sizes
 from .modular import Residues, residues
+from .precision import is_irrational
 from .report import Case, Counterexample, Report
+from .settings import Setting
 
 _MANY_TERMS = 2000  # Past this, the exported source is run only on request.
 _SMALL_SPREAD = 9
 _LARGE_SPREAD = 999
 _LADDER = (8, 12, 16, 24, 32, 48, 64, 128, 256)  # Sizes at which a large failure is sought again.
-_RATIONAL_CORE = 10  # A wider core takes too long to list in rationals.
+_RATIONAL_UNITS = 10  # More listed units take too long to list in rationals.
 
 
 def verify(
@@ -46,15 +58,15 @@ def verify(
     claim
         What you hold the formula to equal, which is then checked in its place: a SymPy expression,
         a Formula, or a function. A function gets those keywords of `evaluate` that it names, and
-        may name `n` and `p`.
+        may name `n`, `p`, and the exact `G`, `H`, `g` and `h`.
     n, p, m
         A number or several, to choose the cases. With more than two arms, m is their sizes. With
-        blocks, there are two blocks of that n and m.
+        blocks, there are two blocks of that n and m. A design in stages takes none of these.
     seed
         For the random data.
     source
         Whether to run the exported NumPy source too. By default, yes up to 2,000 terms. A
-        function from `lambdify` is run in its place.
+        function that you give is run in its place.
     tolerance
         The relative error allowed to a claim that returns floats.
 
@@ -85,6 +97,11 @@ def verify(
         )
     else:
         check = ClaimCheck(formula, claim, tolerance)
+    for condition in formula.definition.conditions if (n, p, m) == (None, None, None) else ():
+        if isinstance(condition.value, node.Number) and isinstance(condition.target, node.Units):
+            n = int(condition.value.value)
+        elif isinstance(condition.value, node.Number):
+            p = int(condition.value.value)
     if (n, p, m) == (None, None, None):
         large, complete = large_settings(check.equation, rng)
         large = check.within_reach(large, rng)
@@ -101,7 +118,8 @@ def verify(
             skipped += outcome is Undefined.CANDIDATE
             complete = complete and not setting.has_blanks
             continue
-        cases.append(Case(sum(setting.units), setting.p, as_argument(sizes, formula.definition)))
+        stated = size_arguments(sizes, formula.definition)
+        cases.append(Case(setting.n, setting.p, stated if len(stated) > 1 else stated["m"]))
         if outcome is not None:
             smallest = _smallest(check, setting, sizes, data, outcome, rng)
             return Report(tuple(cases), smallest, check.ran_source, False)
@@ -119,9 +137,12 @@ def _outcomes(
     check: Comparison, settings: list[Setting], rng: np.random.Generator
 ) -> Iterator[tuple[Setting, Sizes, Data, Outcome]]:
     definition = check.formula.definition
+    signs = [(setting, (-1) ** place) for place, setting in enumerate(settings)]
+    if is_irrational(definition):  # Roots and logarithms may have values only on positive data.
+        signs = [*((x, 0) for x in settings), *(x for x in signs if not x[0].has_blanks)]
     drawn = [
-        (x, draw(x, definition, rng, _LARGE_SPREAD if sum(x.units) > 1000 else _SMALL_SPREAD))
-        for x in settings
+        (x, draw(x, definition, rng, _LARGE_SPREAD if x.n > 1000 else _SMALL_SPREAD, sign))
+        for x, sign in signs
     ]
     screened = _screened(check, drawn, rng)
     for setting, data in track(drawn, "verifying"):
@@ -129,7 +150,7 @@ def _outcomes(
         for sizes in setting.choices:
             found = known.get(sizes)
             agrees = found is not None and found.expected == found.found
-            if found is not None and not agrees and sum(setting.core) > _RATIONAL_CORE:
+            if found is not None and not agrees and sum(setting.listed) > _RATIONAL_UNITS:
                 yield setting, sizes, data, check.modular_mismatch(found)
             elif agrees and not check.runs_programs(setting, sizes):
                 yield setting, sizes, data, None
@@ -140,8 +161,8 @@ def _outcomes(
 def _screened(
     check: Comparison, drawn: list[tuple[Setting, Data]], rng: np.random.Generator
 ) -> Iterator[dict[Sizes, Residues]]:
-    """For the weights, the residues of each case. The last core is wide, so it goes alone."""
-    if check.is_plain_weight and all(sum(setting.core) < 24 for setting, _ in drawn):
+    """For the weights, the residues of each case. The last is wide, so it goes alone."""
+    if check.is_plain_weight and all(sum(setting.listed) < 24 for setting, _ in drawn):
         for batch in filter(None, (drawn[:-1], drawn[-1:])):
             yield from residues(check.formula, batch, rng)
 
@@ -158,20 +179,24 @@ def _smallest(
     definition = check.formula.definition
 
     def failure(trial: Setting, chosen: Sizes, spread: int) -> tuple[Any, ...] | None:
-        fresh = draw(trial, definition, rng, spread)
+        fresh = draw(trial, definition, rng, spread, 0 if is_irrational(definition) else -1)
         found = check.compare(trial, fresh, chosen)
         return (
             None if found is None or isinstance(found, Undefined) else (trial, chosen, fresh, found)
         )
 
-    affordable = sum(setting.core) <= _RATIONAL_CORE
-    for n in _LADDER if setting.has_blanks and affordable else ():
-        if not max(setting.core) < n < max(setting.units):
+    affordable = sum(setting.listed) <= _RATIONAL_UNITS
+    for n in _LADDER if setting.has_blanks and affordable and is_one_stage(definition) else ():
+        arms = only_draw(definition).arms
+        if not max(setting.listed) < n < max(setting.units):
             continue
         trial = setting._replace(units=(n,) * len(setting.units))
-        halves = [(n + arm) // definition.arms for arm in range(definition.arms)]
-        most = [3, n - 3] if definition.arms == 2 else halves
-        attempts = (failure(trial, (tuple(x),) * len(sizes), _SMALL_SPREAD) for x in (most, halves))
+        halves = [(n + arm) // arms for arm in range(arms)]
+        most = [3, n - 3] if arms == 2 else halves
+        attempts = (
+            failure(trial, sizes_of([x] * len(setting.units), definition), _SMALL_SPREAD)
+            for x in (most, halves)
+        )
         if found := next(filter(None, attempts), None):
             setting, sizes, data, outcome = found
             break

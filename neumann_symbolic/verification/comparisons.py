@@ -4,18 +4,20 @@ import inspect
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from contextlib import suppress
 from enum import Enum
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
+from ..export.code.loading import load
 from ..export.dialects import TEXT
 from ..export.equations import order_of_n
 from ..export.subjects import subject
 from ..expressions.algebra import equation_of
 from ..expressions.definitions import Equation
-from ..expressions.series import remainder
+from ..expressions.orders import remainders
 from ..formula import Formula
 from ..runtime.inputs import Array
 from ..sample.reading import to_tree
@@ -27,16 +29,18 @@ from .candidates import (
     program_mismatch,
     terms_value,
 )
-from .cases import Setting, Sizes
-from .data import Data, as_argument
+from .cases import is_one_stage, only_draw, sizes_of
+from .data import Data, size_arguments
 from .interpreter import Interpreter
 from .jets import Expanding
+from .layouts import Sizes
 from .modular import Residues
 from .populations import fractions
 from .precision import COMPARED_DIGITS, is_irrational
 from .rates import measured_rate
 from .report import Counterexample
 from .revealing import Revealer
+from .settings import Setting
 from .sums import Valuer
 
 _FEW_TERMS = 150  # A longer formula runs its programs on one case only.
@@ -87,7 +91,9 @@ class Comparison(ABC):
 
     def compare(self, setting: Setting, data: Data, sizes: Sizes) -> Outcome:
         """None if the candidate is right on this case."""
-        interpreter = (Revealer if setting.has_blanks else Expanding)(data, sizes)
+        interpreter = (Revealer if setting.has_blanks else Expanding)(
+            data, sizes, self.formula.definition
+        )
         try:
             truth = fractions(interpreter.value(self.formula.definition))
         except ZeroDivisionError:
@@ -96,8 +102,9 @@ class Comparison(ABC):
 
     def _is_small(self, setting: Setting, sizes: Sizes) -> bool:
         """Whether an estimator or a claim may rightly have no value, as 1/(m - 1) has none."""
-        first_arm = 1 if self.formula.definition.replace else 0
-        return not setting.has_blanks or min(min(own[first_arm:]) for own in sizes) <= _SMALL_ARM
+        counted = {draw.name for draw in self.formula.definition.scheme.draws if draw.rule.counts}
+        arms = (size for x in sizes for row in x.rows for size in row[x.name in counted :])
+        return not setting.has_blanks or min(arms, default=math.inf) <= _SMALL_ARM
 
     def within_reach(self, large: list[Setting], rng: np.random.Generator) -> list[Setting]:
         """The large cases, as this candidate can run them."""
@@ -112,7 +119,7 @@ class Comparison(ABC):
         return None
 
     def modular_mismatch(self, found: Residues) -> Mismatch:
-        """A failure on a core that is too wide to list again in rationals."""
+        """A failure with too many listed units to repeat in rationals."""
         what = f"modulo {found.prime}, in a random combination of the units"
         return Mismatch(0, f"{found.expected} {what}", f"{found.found}", self.name)
 
@@ -125,17 +132,21 @@ class Comparison(ABC):
             unit = sum(population.copies[:unit])
         else:
             inputs = {"X": data.X, **data.named, "copies": population.copies}
-            if definition.scheme.blocked:
-                inputs["blocks"] = population.blocks
-        inputs.pop("m", None)
+            inputs |= data.layout.labels
+            if any(grouping for grouping, _ in data.layout.repeats):
+                inputs["groups_like_it"] = [times for _, times in data.layout.repeats]
+        stated = size_arguments(sizes, definition)
+        inputs = {name: value for name, value in inputs.items() if name not in stated}
+        m = stated.pop("m")
         named = {name: np.array(value, object).tolist() for name, value in inputs.items()}
         X = named.pop("X")
         if not (definition.has_covariates or "p" in self.equation.variables):
             X = None
             if not (definition.vectors or definition.matrices):
                 named["n"] = population.n
-        m = as_argument(sizes, definition)
-        return Counterexample(X, m, named, unit if definition.given_unit else None, *wrong[1:])
+        return Counterexample(
+            X, m, named | stated, unit if definition.given_unit else None, *wrong[1:]
+        )
 
     @property
     def _subject(self) -> str:
@@ -150,7 +161,9 @@ class FormulaCheck(Comparison):
 
     def __init__(self, formula: Formula, source: bool | Callable[..., Any]) -> None:
         super().__init__(formula)
-        self.is_plain_weight = formula.degree is not None and not formula.definition.scheme.blocked
+        self.is_plain_weight = (
+            formula.degree is not None and not formula.definition.scheme.groupings
+        )
         self._source = source
         self._ran_programs = False
         self._terms: tuple[Data, Valuer] | None = None  # Those of the latest population.
@@ -175,8 +188,14 @@ class FormulaCheck(Comparison):
         """For a series, the rate at which its error falls."""
         if self.formula.definition.series is None:
             return None
+        orders = remainders(self.formula)
+        if not orders:
+            self.remarks.append("No order is claimed for what the series leaves out.")
+            return None
+        promise = order_of_n(orders.get(frozenset(), max(orders.values())), TEXT)
+        if self.formula.definition.scheme.groupings and frozenset() in orders:
+            promise += " as the groups grow in size"
         rate = measured_rate(self.formula, rng)
-        promise = order_of_n(remainder(self.formula.definition), TEXT)
         if rate is None:
             self.remarks.append(f"The rate {promise} could not be measured for this statistic.")
             return None
@@ -195,7 +214,9 @@ class FormulaCheck(Comparison):
         terms = len(self.formula.terms)
         if setting.has_blanks or not (self._source or terms <= _EVALUATED_TERMS):
             return False
-        telling = sum(setting.units) >= 6 and sizes[0][1] >= 3
+        telling = sum(setting.units) >= 6 and (
+            not is_one_stage(self.formula.definition) or sizes[0].rows[0][1] >= 3
+        )
         return terms <= _FEW_TERMS or (telling and not self._ran_programs)
 
     def _compare(self, setting: Setting, interpreter: Interpreter, truth: Array) -> Outcome:
@@ -213,7 +234,9 @@ class FormulaCheck(Comparison):
             return wrong
         if not self.runs_programs(setting, interpreter.sizes):
             return None
-        source = formula.lambdify() if self._source is True else self._source or None
+        if self._source is True:
+            self._source = load(formula.to_numpy())
+        source = self._source or None
         self._ran_programs = True
         self.ran_source = source is not None
         evaluate = len(formula.terms) <= _EVALUATED_TERMS
@@ -241,19 +264,27 @@ class ClaimCheck(Comparison):
     @property
     def finding(self) -> str:
         how = f"to a relative {self._tolerance:g}" if self._rounded else self._how
+        if self.formula.definition.is_approximate:
+            return (
+                f"Verified {how}: the claim equals the series of {self._subject}. "
+                "Only the series was compared, and not the moment itself."
+            )
         return f"Verified {how}: the claim equals the enumeration of {self._subject}."
 
     def within_reach(self, large: list[Setting], rng: np.random.Generator) -> list[Setting]:
         if self._function is None:
             return large
-        if self._takes_assignment:  # It is no polynomial, for all we know, so nothing is tied.
+        if self._takes_assignment:  # It is no polynomial, for all we know, so no units are alike.
+            return []
+        definition = self.formula.definition
+        if not is_one_stage(definition):
             return []
         settings = []
         for setting in large:
-            shape = len(setting.core), self.formula.definition.arms
-            sizes = (rng.integers(*_CALLED_UNITS, shape) // len(setting.core)).tolist()
+            shape = len(setting.listed), only_draw(definition).arms
+            sizes = (rng.integers(*_CALLED_UNITS, shape) // len(setting.listed)).tolist()
             units = tuple(map(sum, sizes))
-            settings.append(setting._replace(units=units, choices=(tuple(map(tuple, sizes)),)))
+            settings.append(setting._replace(units=units, choices=(sizes_of(sizes, definition),)))
         return settings
 
     @property
@@ -262,8 +293,19 @@ class ClaimCheck(Comparison):
         return "assignment" in inspect.signature(self._function).parameters
 
     def _compare(self, setting: Setting, interpreter: Interpreter, truth: Array) -> Outcome:
+        """NumPy's integers overflow in silence, so a function that fails gets wider ones too."""
+        outcome = self._compare_as(int, setting, interpreter, truth)
+        for dtype in (object, float) if self._function and isinstance(outcome, Mismatch) else ():
+            with suppress(ValueError):
+                if self._compare_as(dtype, setting, interpreter, truth) is None:
+                    return None
+        return outcome
+
+    def _compare_as(
+        self, dtype: type, setting: Setting, interpreter: Interpreter, truth: Array
+    ) -> Outcome:
         try:
-            found = self._claimed(interpreter)
+            found = self._claimed(interpreter, dtype)
         except ZeroDivisionError:
             if not self._is_small(setting, interpreter.sizes):
                 return Mismatch(0, truth[0], "no finite value", self.name)
@@ -272,10 +314,10 @@ class ClaimCheck(Comparison):
         self._rounded = self._rounded or rounded
         return mismatch(truth, found, self.name, self._tolerance if rounded else self._precision)
 
-    def _claimed(self, interpreter: Interpreter) -> Array:
+    def _claimed(self, interpreter: Interpreter, dtype: type) -> Array:
         definition = self.formula.definition
         if self._function is not None:
-            values = claimed_value(self._function, definition, interpreter)
+            values = claimed_value(self._function, definition, interpreter, dtype)
             first_units = np.cumsum([0, *interpreter.population.copies[:-1]])
             if definition.given_unit and len(values) != interpreter.population.n:
                 raise ValueError(f"the claim must return a value for each unit, not {len(values)}")

@@ -1,16 +1,23 @@
 """Random exact data for a setting."""
 
+from collections.abc import Sequence
 from fractions import Fraction
 from math import lcm
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..designs.schemes import SAMPLE
+from ..expressions import nodes as node
 from ..expressions.definitions import Definition
+from ..expressions.nodes import nodes_of
+from ..expressions.trees import outline
 from ..runtime.inputs import Array
-from .cases import Setting, Sizes
+from .layouts import Layout, Sizes
 from .populations import ExactPopulation, fractions
-from .precision import is_irrational
+from .settings import Setting
+
+_LARGE_SYMBOL = 64  # Every other symbol is so many times a chance.
 
 
 class Data(NamedTuple):
@@ -19,89 +26,112 @@ class Data(NamedTuple):
     X: Array
     named: dict[str, Any]
     population: ExactPopulation
+    layout: Layout
 
     def inputs(self, definition: Definition, sizes: Sizes) -> dict[str, Any]:
-        """The keywords of `evaluate`, with a row for each unit."""
+        """The keywords of `evaluate`, with a row for each unit. No group may be repeated."""
         rows = np.repeat(range(len(self.X)), self.population.copies)
-        inputs = {"X": self.X[rows], "m": as_argument(sizes, definition)}
-        if definition.scheme.blocked:
-            inputs["blocks"] = np.array(self.population.blocks)[rows]
+        inputs = {"X": self.X[rows], **size_arguments(sizes, definition)}
+        inputs |= {name: np.array(own)[rows] for name, own in self.layout.labels.items()}
         for name, value in self.named.items():
             inputs[name] = value[np.ix_(*[rows] * value.ndim)] if np.ndim(value) else value
         return inputs
 
 
-def as_argument(sizes: Sizes, definition: Definition) -> Any:
-    """Sizes as `evaluate` takes them."""
-    if not definition.has_sizes:
-        return None
-    each = [own[1] if len(own) == 2 else own for own in sizes]
-    return dict(enumerate(each)) if definition.scheme.blocked else each[0]
+def size_arguments(sizes: Sizes, definition: Definition) -> dict[str, Any]:
+    """Sizes as `evaluate` takes them. There is always an m, if only None."""
+    found: dict[str, Any] = {"m": None}
+    for name, within, rows in sizes:
+        if name in definition.sized_draws:
+            each = [own[1] if len(own) == 2 else own for own in rows]
+            found["m" if name == SAMPLE else name] = dict(enumerate(each)) if within else each[0]
+    return found
 
 
-def draw(setting: Setting, definition: Definition, rng: np.random.Generator, spread: int) -> Data:
-    """Integers from -spread to spread in the core. Each block's blank units are one last row."""
-    copies: list[int] = []
-    blocks: list[int] = []
-    in_core: list[bool] = []
-    for block, (core, units) in enumerate(zip(setting.core, setting.units, strict=True)):
-        own = [1] * core + ([units - core] if units > core else [])
-        copies += own
-        blocks += [block] * len(own)
-        in_core += [row < core for row in range(len(own))]
-    positive = is_irrational(definition)  # So that roots and logarithms have values.
-    return draw_rows(
-        copies, blocks, np.array(in_core), setting.p, definition, rng, spread, positive
-    )
+def population_of(X: Array, layout: Layout, definition: Definition) -> ExactPopulation:
+    """The covariates of some rows, centred as the design asks."""
+    blocks = layout.labels.get(definition.scheme.centres_x_in or "", ())
+    return ExactPopulation(X.tolist(), layout.units, blocks)
 
 
-def draw_rows(
-    copies: list[int],
-    blocks: list[int],
-    in_core: Array,
-    p: int,
-    definition: Definition,
-    rng: np.random.Generator,
-    spread: int,
-    positive: bool,
+def draw(
+    setting: Setting, definition: Definition, rng: np.random.Generator, spread: int, sign: int = 0
 ) -> Data:
-    """The same for any tied rows. Those that are not `in_core` are blank."""
+    """Integers from -spread to spread in the listed rows.
+
+    With no `sign`, all is positive, so that roots and logarithms have values. Otherwise the first
+    symbol has that sign, and the others any.
+    """
+    layout, is_listed = setting.layout()
+    listed = np.array(is_listed)
+    rows = len(listed)
 
     def integers(*shape: int) -> Array:
-        values = rng.integers(-spread, spread + 1, shape)
-        return (values.T * in_core).T.astype(object)
+        return (rng.integers(-spread, spread + 1, shape).T * listed).T.astype(object)
 
-    def fraction() -> Fraction:
+    def chance() -> Fraction:
         """A float holds it exactly. It is small, so that its simple functions are chances too."""
         scale = 1 << (spread.bit_length() ** 2 // 4 + 3)
         return Fraction(int(rng.integers(scale // 6)) * 2 + 1, scale)
 
+    blocks = np.array(layout.labels.get(definition.scheme.centres_x_in or "", [0] * rows))
     while True:
-        X = integers(len(copies), p)
-        for block in set(blocks) if not in_core.all() else ():  # Blank rows must be the mean.
-            own = np.flatnonzero((np.array(blocks) == block) & in_core)
+        X = integers(rows, setting.p)
+        for block in set(blocks[listed]) if not listed.all() else ():  # Blank rows are the mean.
+            own = np.flatnonzero((blocks == block) & listed)
             X[own[-1]] = -X[own[:-1]].sum(axis=0)
-        population = ExactPopulation(X.tolist(), copies, blocks)
-        if population.p == p:
+        population = population_of(X, layout, definition)
+        if population.p == setting.p:
             break
-    named: dict[str, Any] = {name: integers(len(copies)) for name in definition.vectors}
-    if positive:
-        named = {name: abs(vector) + spread * in_core.astype(int) for name, vector in named.items()}
+    named: dict[str, Any] = {name: integers(rows) for name in definition.vectors}
+    if not sign:
+        named = {name: abs(vector) + spread * listed.astype(int) for name, vector in named.items()}
+    for name in _in_functions(definition) - set(definition.residuals):
+        named[name][named[name] == 0] = spread + 1
     for name in definition.residuals:
-        core = ExactPopulation(
-            X[in_core].tolist(),
-            np.array(copies)[in_core].tolist(),
-            np.array(blocks)[in_core].tolist(),
-        )
-        residual = fractions(core.residual(named[name][in_core]))
-        scale = lcm(*(value.denominator for value in residual))
-        named[name][in_core] = [int(value * scale) for value in residual]
-    if definition.chance_vector:
-        named[definition.chance_vector] = np.array([fraction() for _ in copies], object)
+        named[name][listed] = _residual(named[name][listed], X[listed], blocks[listed].tolist())
+    for name, own_draw in definition.chance_vectors.items():
+        chances = np.array([chance() for _ in range(rows)], object)
+        named[name] = chances[layout.labels[own_draw.of]] if own_draw.of else chances
     for name, symmetric, hollow in definition.matrices:
-        matrix = integers(len(copies), len(copies)) * in_core.astype(int)
+        matrix = integers(rows, rows) * listed.astype(int)
         if hollow:
             np.fill_diagonal(matrix, 0)
         named[name] = matrix + matrix.T if symmetric else matrix
-    named |= {name: fraction() for name in definition.symbols}
-    return Data(X, named, population)
+    named |= {name: chance() for name in definition.symbols}
+    for place, name in enumerate(_free_symbols(definition) if sign else ()):
+        size = int(rng.choice([1, _LARGE_SYMBOL]))
+        named[name] *= size * (int(rng.choice([-1, 1])) if place else sign)
+    return Data(X, named, population, layout)
+
+
+def _residual(vector: Array, X: Array, blocks: Sequence[int]) -> list[int]:
+    residual = fractions(ExactPopulation(X.tolist(), (), blocks).residual(vector))
+    scale = lcm(*(value.denominator for value in residual))
+    return [int(value * scale) for value in residual]
+
+
+def _in_functions(definition: Definition) -> set[str]:
+    """The vectors in a unit's own denominators and functions, which must not be blank."""
+    inverses = [power for power in definition.parts_of(node.Power) if power.exponent < 0]
+    functions = [*inverses, *definition.parts_of(node.Root), *definition.parts_of(node.Applied)]
+    own = (function for function in functions if outline(function).free)
+    return {entry.name for entry in nodes_of(node.VectorEntry, *own)}
+
+
+def _free_symbols(definition: Definition) -> list[str]:
+    """The symbols that stand in no probability, and are put for nothing."""
+    bound = [
+        each.value
+        for each in definition.parts_of(node.Substitution)
+        if not isinstance(each.target, node.VectorEntry)
+    ]
+    pending = [definition]
+    while pending:
+        own = pending.pop()
+        bound += [
+            x.probability for x in (own.sample, *own.scheme.draws) if x.probability is not None
+        ]
+        pending += [formula.definition for formula in own.formulas]
+    names = {symbol.name for symbol in nodes_of(node.Symbol, *bound)}
+    return [name for name in definition.symbols if name not in names]

@@ -1,8 +1,6 @@
 """The value of a definition, from its own expressions on every assignment.
 
-A tree is compiled to a function of a *scene*: one assignment, with the units that its open indices
-stand for. A sum is a loop over the units. Tied units that no index has named yet are all alike,
-so the loop takes one of them, times their number.
+A tree is compiled to a function of a scene, which is one assignment.
 """
 
 from __future__ import annotations
@@ -11,47 +9,24 @@ import math
 import operator
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache, reduce
-from typing import Any, NamedTuple
+from typing import Any, assert_never
 
 from flint import fmpq, fmpq_mat
 
-from ..designs.ties import Cell, Tally, Ties
-from ..expressions.definitions import UNIT, Definition, Equation, is_per_unit
-from ..expressions.trees import Tree, nodes, outline
-from .cases import Sizes
+from ..designs.schemes import SAMPLE, Draw
+from ..expressions import nodes as node
+from ..expressions.definitions import UNIT, Definition, Equation, chance_vector, is_per_unit
+from ..expressions.nodes import At, Image, Tree, nodes
+from ..expressions.trees import outline
 from .data import Data
+from .layouts import Assignment, Cell, DrawSizes, Sizes
 from .populations import fractions, rationals
 from .precision import taylor
+from .scenes import Scene, Statistic, Unit, over_groups, over_units
 from .sums import estimate
 
-_CONSTANTS = ("number", "symbol", "p", "identity")
+_STEP = fmpq(1, 10**45)  # Of a central difference, whose error is its square.
 
-
-class Unit(NamedTuple):
-    """One of the copies in a cell."""
-
-    cell: Cell
-    serial: int = 0
-
-
-class Scene:
-    """An assignment, or its part in one block; and the values already found for it."""
-
-    def __init__(self, cells: Sequence[Cell], sizes: Sequence[int]) -> None:
-        self.cells = cells
-        self.sizes = sizes
-        self.given: Any = None  # The given unit.
-        self.at: dict[str, Unit] = {}
-        self.known: dict[Any, Any] = {}
-
-    def row(self, index: Any) -> int:
-        """The row of an index j or perm[j]."""
-        if isinstance(index, str):
-            return self.at[index].cell.row
-        return self.at[index[1]].cell.value
-
-
-Statistic = Callable[[Scene], Any]
 Sample = list[tuple[Any, list[Any]]]
 """For each assignment, its weight and the value of each statistic."""
 
@@ -59,28 +34,31 @@ Sample = list[tuple[Any, list[Any]]]
 class Interpreter:
     """Definitions on one population, with arms of given sizes."""
 
-    def __init__(self, data: Data, sizes: Sizes, counted: bool = False) -> None:
-        """If the assignment is `counted`, T[j] is a number of draws and no indicator."""
+    def __init__(self, data: Data, sizes: Sizes, definition: Definition) -> None:
         self.data = data
         self.population = data.population
+        self.layout = data.layout
         self.sizes = sizes
         self.named = {name: rationals(value).tolist() for name, value in data.named.items()}
         self.value = cache(self._value)
-        self._counted = counted
+        self._definition = definition  # The one whose trees are being compiled.
 
-    def tallies(self, definition: Definition, positions: int = 0) -> Iterator[Tally]:
-        """The assignments of a definition's design. An estimator gives its own `positions`."""
-        population, scheme = self.population, definition.scheme
-        chances = []
-        if definition.chance_vector:
-            chances = self.named[definition.chance_vector]
-        elif definition.probability:
-            chances = [self.compile(definition.probability)(self.scene())] * len(population.rows)
-        blocks = population.blocks if scheme.blocked else [0] * len(population.rows)
-        sizes = self.sizes if scheme.blocked else [self.scene().sizes]
+    def assignments(self, definition: Definition, positions: int = 0) -> Iterator[Assignment]:
+        """Those of a definition's draws. An estimator gives its own `positions`."""
         degree = self._degree(definition)
         degree = None if degree is None else degree + positions
-        return scheme.tallies(Ties(population.copies, blocks, sizes, chances, degree))
+        return self.layout.assignments(definition.random_draws, self.sizes, self._chances, degree)
+
+    def _chances(self, draw: Draw) -> Sequence[Any]:
+        """The chance of each row, under an independent draw."""
+        if name := chance_vector(draw):
+            return self.named[name]
+        if draw.probability is None:
+            return []
+        return [self._fixed(draw.probability)] * len(self.layout.copies)
+
+    def _fixed(self, tree: Tree) -> Any:
+        return Interpreter(self.data, self.sizes, self._definition).compile(tree)(self.scene())
 
     def _degree(self, definition: Definition) -> int | None:
         """A bound on the degree, in the assignment, of all that a definition averages."""
@@ -88,26 +66,24 @@ class Interpreter:
 
     def scene(self, cells: Sequence[Cell] | None = None) -> Scene:
         """With no cells, nothing is assigned."""
-        if cells is None:
-            cells = [Cell(row, 1, copies) for row, copies in enumerate(self.population.copies)]
-        return Scene(cells, [sum(arm) for arm in zip(*self.sizes, strict=True)])
+        return Scene(self.layout, self.layout.cells() if cells is None else cells)
 
     def _value(self, definition: Definition) -> list[Any]:
         """One number, or one for each row. For an estimator, its mean over the assignments."""
-        outer = self._counted
-        self._counted = definition.replace
+        outer = self._definition
+        self._definition = definition
         compiled = {tree: self._statistic(tree, definition) for tree in definition.statistics}
-        self._counted = outer
+        self._definition = outer
         statistics = [compiled[tree] for tree in definition.statistics]
         random = any(formula.definition.random for formula in definition.formulas)
         drawn = definition.operator == "cumulant" or random
         samples: list[Sample] = [[] for _ in self.population.rows]
-        for cells, weight in self.tallies(definition) if drawn else [(None, fmpq(1))]:
+        for cells, weight in self.assignments(definition) if drawn else [(None, fmpq(1))]:
             scene = self.scene(cells)
             if not definition.given_unit:
                 samples[0].append((weight, [statistic(scene) for statistic in statistics]))
                 continue
-            for cell in (cell for cell in scene.cells if cell.value == 1):
+            for cell in (cell for cell in scene.cells if cell.values.get(SAMPLE, 1) == 1):
                 scene.given = scene.at[UNIT] = Unit(cell)
                 values = [statistic(scene) for statistic in statistics]
                 samples[cell.row].append((weight * cell.copies, values))
@@ -129,8 +105,9 @@ class Interpreter:
 
     def compile(self, tree: Tree) -> Statistic:
         """A function of a scene. Its scalars are numbers, never 1 x 1 matrices."""
-        compute = self._branch(tree) or self._average(tree) or self._entry(tree)
-        if tree[0] in _CONSTANTS or outline(tree).free or any(map(is_per_unit, nodes(tree))):
+        compute = self._compiled(tree)
+        is_constant = isinstance(tree, node.Number | node.Symbol | node.Rank | node.Identity)
+        if is_constant or outline(tree).free or any(map(is_per_unit, nodes(tree))):
             return compute
 
         def once(scene: Scene) -> Any:
@@ -141,41 +118,90 @@ class Interpreter:
         tree_key = object()
         return once
 
-    def _branch(self, tree: Tree) -> Statistic | None:
+    def _compiled(self, tree: Tree) -> Statistic:
+        population, named = self.population, self.named
         match tree:
-            case ("sum", summand, *names):
-                return reduce(_sum, names, self.compile(summand))
-            case ("blocks", inner):
-                return self._over_blocks(self.compile(inner))
-            case ("add", *terms):
+            case node.Number(value):
+                return _constant(fmpq(value.numerator, value.denominator))
+            case node.Symbol(name):
+                return _constant(named[name])
+            case node.Rank():
+                return _constant(fmpq(population.p))
+            case node.Identity():
+                return _constant(population.identity)
+            case node.Units():
+                return lambda scene: fmpq(sum(map(scene.copies, scene.cells)))
+            case node.Size():
+                return self._size(self._definition.draw_of(tree), tree.arm)
+            case node.GivenRow():
+                return lambda s: fmpq_mat(population.p, 1, population.rows[s.given.cell.row])
+            case node.Average():
+                return self._average(tree)
+            case node.Drawn(_, arm, at):
+                in_arm = _in_arm(self._definition.draw_of(tree), arm)
+                return lambda scene: fmpq(in_arm(scene.at[at].cell))
+            case node.Chance(_, arm, at):
+                chances = self._means(self._definition.draw_of(tree), arm)
+                return lambda scene: chances[scene.row(at)]
+            case node.VectorEntry(name, index):
+                return lambda scene: named[name][scene.row(index)]
+            case node.MatrixEntry(matrix, row, column):
+                return lambda scene: named[matrix.name][scene.row(row)][scene.row(column)]
+            case node.GramEntry(letter, row, column):
+                scale = population.n if letter == "H" else 1
+                return lambda scene: population.gram[scene.row(row)][scene.row(column)] / scale
+            case node.SameGroup(grouping, first, second):
+                pair = str(first), str(second)
+                return lambda s: fmpq(len({s.group(s.at[x], grouping) for x in pair}) == 1)
+            case node.Distinct(indices):
+                return _distinct(indices)
+            case node.Inner(equation, place):
+                return self._formula(equation, place)
+            case node.Sum(summand, names):
+                return reduce(over_units, names, self.compile(summand))
+            case node.GroupSum(grouping, summand):
+                around = self._definition.scheme.around(grouping)
+                return over_groups(self.compile(summand), grouping, around)
+            case node.Add(terms):
                 parts = list(map(self.compile, terms))
                 return lambda scene: reduce(operator.add, [part(scene) for part in parts])
-            case ("pow", base, exponent):
+            case node.Mul():
+                return self._product(tree)
+            case node.Power(base, exponent):
                 inner = self.compile(base)
                 return lambda scene: inner(scene) ** exponent
-            case ("root", base, top, bottom):
+            case node.Root(base, top, bottom):
                 return self._applied(fmpq(top, bottom), self.compile(base))
-            case ("call", name, argument):
-                return self._applied(name, self.compile(argument))
-            case ("at", inner, target, value):
-                return self._with(target, self.compile(value)(self.scene())).compile(inner)
-            case ("mul", only):
-                return self.compile(only)
-            case ("mul", *_, last):
-                left = self.compile(tree[:-1])
-                right = self.compile(last)
-                if outline(tree[:-1]).columns and outline(tree).is_scalar:
-                    return self._linear(_only_entry, lambda scene: left(scene) * right(scene))
-                return lambda scene: left(scene) * right(scene)
-            case ("trace" | "transpose", matrix) if outline(matrix).is_scalar:
-                return self.compile(matrix)
-            case ("trace", matrix):
-                return self._linear(_trace, self.compile(matrix))
-            case ("transpose", matrix):
-                before = self.population.covariance if outline(matrix).columns else 1
-                after = self.population.K if outline(matrix).rows else 1
-                return self._linear(lambda x: before * x.transpose() * after, self.compile(matrix))
-        return None
+            case node.Applied(function, argument):
+                return self._applied(function, self.compile(argument))
+            case node.Substitution(formula, target, replacement):
+                return self._with(target, replacement).compile(formula)
+            case node.Derivative(formula, symbol):
+                above, below = (
+                    self._with_named(symbol.name, named[symbol.name] + step).compile(formula)
+                    for step in (_STEP, -_STEP)
+                )
+                return lambda scene: (above(scene) - below(scene)) / (2 * _STEP)
+            case node.Trace(operand) | node.Transpose(operand):
+                if outline(operand).is_scalar:
+                    return self.compile(operand)
+                if isinstance(tree, node.Trace):
+                    return self._linear(_trace, self.compile(operand))
+                before = population.covariance if outline(operand).columns else 1
+                after = population.K if outline(operand).rows else 1
+                return self._linear(lambda x: before * x.transpose() * after, self.compile(operand))
+        assert_never(tree)
+
+    def _product(self, tree: node.Mul) -> Statistic:
+        *others, last = tree.factors
+        if not others:
+            return self.compile(last)
+        rest = node.Mul(tuple(others))
+        left = self.compile(rest)
+        right = self.compile(last)
+        if outline(rest).columns and outline(tree).is_scalar:
+            return self._linear(_only_entry, lambda scene: left(scene) * right(scene))
+        return lambda scene: left(scene) * right(scene)
 
     def _linear(self, function: Callable[[Any], Any], argument: Statistic) -> Statistic:
         return lambda scene: function(argument(scene))
@@ -183,113 +209,123 @@ class Interpreter:
     def _applied(self, function: str | fmpq, argument: Statistic) -> Statistic:
         return lambda scene: taylor(function, argument(scene))[0]
 
-    def _with(self, target: Tree, value: fmpq) -> Interpreter:
-        """The same with another value for a symbol, or for the size of an arm."""
-        if target[0] == "symbol":
-            named = self.data.named | {target[1]: fractions(value).item()}
-            return type(self)(self.data._replace(named=named), self.sizes)
-        sizes = list(self.sizes[0])
-        sizes[1 if target == ("m",) else target[1]] = int(value.floor())
-        sizes[0] = 0 if self._counted else self.population.n - sum(sizes[1:])
-        if value.q != 1 or min(sizes) < 0:
+    def _with(self, target: Tree, tree: Tree) -> Interpreter:
+        """The same with another value for a symbol, a vector or a size."""
+        if isinstance(target, node.VectorEntry):
+            entry = Interpreter(self.data, self.sizes, self._definition).compile(tree)
+            entries = []
+            for row in range(len(self.layout.copies)):
+                scene = self.scene()
+                scene.at[str(target.at)] = Unit(scene.cells[row])
+                entries.append(entry(scene))
+            return self._with_named(target.name, entries)
+        value = self._fixed(tree)
+        if isinstance(target, node.Symbol):
+            return self._with_named(target.name, value)
+        if not isinstance(target, node.Size):
+            if value != self._fixed(target):
+                raise ZeroDivisionError("the formula is for another n or p")
+            return self
+        draw = self._definition.draw_of(target)
+        row = self.layout.sizes(self._sizes_of(draw))
+        row[target.arm] = int(value.floor())
+        row[0] = 0 if draw.rule.counts else self.layout.count(draw.of) - sum(row[1:])
+        if value.q != 1 or min(row) < 0:
             raise ZeroDivisionError("no design has these sizes")
-        return type(self)(self.data, (tuple(sizes),))
+        others = (each for each in self.sizes if each.name != draw.name)
+        sizes = (*others, DrawSizes(draw.name, None, (tuple(row),)))
+        return type(self)(self.data, sizes, self._definition)
 
-    def _over_blocks(self, summand: Statistic) -> Statistic:
-        def total(scene: Scene) -> Any:
-            values = []
-            for block, sizes in enumerate(self.sizes):
-                cells = [cell for cell in scene.cells if self.population.blocks[cell.row] == block]
-                inner = Scene(cells, sizes)
-                inner.given, inner.at = scene.given, scene.at
-                inner.known = scene.known.setdefault(block, {})
-                values.append(summand(inner))
-            return reduce(operator.add, values)
+    def _with_named(self, name: str, value: Any) -> Interpreter:
+        named = self.data.named | {name: fractions(value)[()]}
+        return type(self)(self.data._replace(named=named), self.sizes, self._definition)
 
-        return total
+    def _sizes_of(self, draw: Draw) -> DrawSizes:
+        return next(each for each in self.sizes if each.name == draw.name)
 
-    def _average(self, tree: Tree) -> Statistic | None:
+    def _size(self, draw: Draw, arm: int) -> Statistic:
+        """That of the innermost open group in which the draw is made, or else the total."""
+        own, scheme, layout = self._sizes_of(draw), self._definition.scheme, self.layout
+        sizes = cache(lambda grouping, label: fmpq(layout.sizes(own, grouping, label)[arm]))
+
+        def size(scene: Scene) -> Any:
+            for grouping in reversed(list(scene.open)):
+                if scheme.lies_in(draw.within, grouping):
+                    return sizes(grouping, layout.label(scene.open[grouping].cell.row, grouping))
+            return sizes(None, 0)
+
+        return size
+
+    def _means(self, draw: Draw, arm: int) -> list[Any]:
+        """The mean of an indicator, at each row."""
+        if not draw.rule.has_sizes:
+            return [chance if arm else 1 - chance for chance in self._chances(draw)]
+        layout, own = self.layout, self._sizes_of(draw)
+        labels = (layout.label(row, draw.within) for row in range(len(layout.copies)))
+        return [
+            fmpq(
+                layout.sizes(own, draw.within, label)[arm],
+                layout.count(draw.of, draw.within, label),
+            )
+            for label in labels
+        ]
+
+    def _average(self, average: node.Average) -> Statistic:
         """The moments of an arm, from its plain means of y, of x y and of x x'."""
-        K = self.population.K
-        match tree:
-            case ("mean", arm, *names):
+        population, arm, names = self.population, average.arm, average.names
+        xbar = node.Average("xbar", arm)
+        match average.kind:
+            case "mean":
                 return self._mean(sum, arm, names)
-            case ("xbar", arm):
-                return self._mean(self.population.first_moment, arm, ())
-            case ("u", arm, *names):
-                product = self._mean(self.population.first_moment, arm, names)
-                centring = self.compile(("mul", ("xbar", arm), ("mean", arm, *names)))
-                return lambda scene: product(scene) - centring(scene)
-            case ("Sigma", arm):
-                second = self._mean(lambda w: self.population.second_moment(w) * K, arm, ())
-                centring = self.compile(("mul", ("xbar", arm), ("transpose", ("xbar", arm))))
-                return lambda scene: second(scene) - centring(scene)
-            case ("Delta", arm):
-                minus = ("mul", ("number", -1, 1), ("Sigma", arm))
-                return self.compile(("add", ("identity",), minus))
-        return None
+            case "xbar":
+                return self._mean(population.first_moment, arm, ())
+            case "u":
+                plain = self._mean(population.first_moment, arm, names)
+                centring = self.compile(node.Mul((xbar, node.Average("mean", arm, names))))
+            case "Sigma":
+                plain = self._mean(lambda w: population.second_moment(w) * population.K, arm, ())
+                centring = self.compile(node.Mul((xbar, node.Transpose(xbar))))
+            case "Delta":
+                plain = self.compile(node.Identity())
+                centring = self.compile(node.Average("Sigma", arm))
+            case _:
+                assert_never(average.kind)
+        return lambda scene: plain(scene) - centring(scene)
 
     def _mean(self, total: Callable[[list[Any]], Any], arm: int, names: Sequence[str]) -> Statistic:
         """`total` gets a weight for each row: its units in the arm, times the named vectors."""
         rows = range(len(self.population.rows))
         factors = [math.prod((self.named[x][row] for x in names), start=fmpq(1)) for row in rows]
-        in_arm = self._in_arm(arm)
+        in_arm = _in_arm(self._definition.sample, arm)
+        size = self._size(self._definition.sample, arm)
 
         def mean(scene: Scene) -> Any:
             weights = [fmpq(0)] * len(rows)
             for cell in scene.cells:
-                weights[cell.row] += factors[cell.row] * (in_arm(cell) * cell.copies)
-            return total(weights) * fmpq(1, scene.sizes[arm])
+                weights[cell.row] += factors[cell.row] * (in_arm(cell) * scene.copies(cell))
+            return total(weights) * (1 / size(scene))
 
         return mean
 
-    def _in_arm(self, arm: int) -> Callable[[Cell], int]:
-        if self._counted:
-            return lambda cell: cell.value
-        return lambda cell: int(cell.value == arm)
-
-    def _entry(self, tree: Tree) -> Statistic:
-        population, named = self.population, self.named
-        at: Any
-        match tree:
-            case ("x_i",):
-                return lambda s: fmpq_mat(population.p, 1, population.rows[s.given.cell.row])
-            case ("T", arm, at):
-                in_arm = self._in_arm(arm)
-                return lambda scene: fmpq(in_arm(scene.at[at].cell))
-            case ("vector", name, at):
-                return lambda scene: named[name][scene.row(at)]
-            case ("matrix", name, _, _, row, column):
-                return lambda scene: named[name][scene.row(row)][scene.row(column)]
-            case ("G" | "H" as kind, row, column):
-                scale = population.n if kind == "H" else 1
-                return lambda scene: population.gram[scene.row(row)][scene.row(column)] / scale
-            case ("same_block", *at):
-                return lambda s: fmpq(len({population.blocks[s.row(x)] for x in at}) == 1)
-            case ("distinct", *at):
-                return _distinct(at)
-            case ("formula", equation, *at):
-                return self._formula(equation, at)
-            case ("n",):
-                return lambda scene: fmpq(sum(cell.copies for cell in scene.cells))
-            case ("m" | "size", *arm):
-                return lambda scene: fmpq(scene.sizes[arm[0] if arm else 1])
-            case ("number", top, bottom):
-                constant = fmpq(top, bottom)
-            case ("symbol", name):
-                constant = named[name]
-            case _:
-                constant = getattr(population, tree[0]) * fmpq(1)
-        return lambda scene: constant
-
-    def _formula(self, equation: Equation, at: Sequence[Any]) -> Statistic:
+    def _formula(self, equation: Equation, at: At | None) -> Statistic:
         """A formula stands for its definition. An estimator is data here, and not a claim."""
         if equation.definition.random:
             return estimate(equation, self.data, self.sizes)
         values = self.value(equation.definition)
         if not equation.definition.given_unit:
-            return lambda scene: values[0]
-        return lambda scene: values[scene.row(*at) if at else scene.given.cell.row]
+            return _constant(values[0])
+        return lambda scene: values[scene.given.cell.row if at is None else scene.row(at)]
+
+
+def _constant(value: Any) -> Statistic:
+    return lambda scene: value
+
+
+def _in_arm(draw: Draw, arm: int) -> Callable[[Cell], int]:
+    name = draw.name
+    if draw.rule.counts:
+        return lambda cell: cell.values[name]
+    return lambda cell: int(cell.values[name] == arm)
 
 
 def joint_cumulant(moment: Callable[[Sequence[int]], Any], order: int) -> Any:
@@ -310,30 +346,11 @@ def joint_cumulant(moment: Callable[[Sequence[int]], Any], order: int) -> Any:
     return total * math.factorial(order)
 
 
-def _sum(summand: Statistic, name: str) -> Statistic:
-    def total(scene: Scene) -> Any:
-        outer = scene.at
-        scene.at = at = dict(outer)
-        values = []
-        for cell in scene.cells:
-            named = {u.serial for u in outer.values() if u.cell is cell} if cell.copies > 1 else ()
-            for serial in named:
-                at[name] = Unit(cell, serial)
-                values.append(summand(scene))
-            if others := cell.copies - len(named):
-                at[name] = Unit(cell, max(named, default=-1) + 1)
-                values.append(summand(scene) if others == 1 else summand(scene) * others)
-        scene.at = outer
-        return reduce(operator.add, values)
-
-    return total
-
-
-def _distinct(indices: Sequence[Any]) -> Statistic:
-    """Images differ exactly where their indices do. An index and an image need untied rows."""
+def _distinct(indices: Sequence[At]) -> Statistic:
+    """Images differ exactly where their indices do. An index and an image need rows of one unit."""
     if len(set(map(type, indices))) > 1:
         return lambda scene: fmpq(len({*map(scene.row, indices)}) == len(indices))
-    names = [at if isinstance(at, str) else at[1] for at in indices]
+    names = [at.name if isinstance(at, Image) else at for at in indices]
     return lambda scene: fmpq(len({scene.at[name] for name in names}) == len(names))
 
 

@@ -13,10 +13,13 @@ from typing import Any
 
 from flint import fmpq, fmpq_mat
 
+from ..expressions import nodes as node
 from ..expressions.definitions import Definition
-from ..expressions.trees import Tree, outline
-from .interpreter import Interpreter, Sample, Scene, Statistic
+from ..expressions.nodes import Tree
+from ..expressions.trees import outline
+from .interpreter import Interpreter, Sample
 from .precision import taylor
+from .scenes import Scene, Statistic
 
 
 class Jet:
@@ -88,7 +91,9 @@ class Expanding(Interpreter):
             self._expanding = outer
 
     def compile(self, tree: Tree) -> Statistic:
-        is_whole = tree[0] in ("sum", "blocks", "formula") or not outline(tree).draws
+        is_whole = (
+            isinstance(tree, node.Sum | node.GroupSum | node.Inner) or not outline(tree).draws
+        )
         if self._expanding is None or not is_whole:
             return super().compile(tree)
         return self._deviating(self._compiled_for(None, tree), is_fixed=not outline(tree).draws)
@@ -103,8 +108,8 @@ class Expanding(Interpreter):
         if is_fixed:
             centre = average(self.scene())
         else:
-            tallies = self.tallies(self._expanding, outline(self._expanding.statistics[0]).draws)
-            centre = reduce(operator.add, (average(self.scene(x)) * w for x, w in tallies))
+            every = self.assignments(self._expanding, outline(self._expanding.statistics[0]).draws)
+            centre = reduce(operator.add, (average(self.scene(x)) * w for x, w in every))
         return lambda scene: Jet.linear(centre, average(scene) - centre, degree)
 
     def _linear(self, function: Callable[[Any], Any], argument: Statistic) -> Statistic:

@@ -1,6 +1,6 @@
 """A fast check of the Neumann weights: the same enumeration, modulo a random prime.
 
-Machine integers then do, so NumPy takes all the subsets of a core at once, and all the cores go
+Machine integers then do, so NumPy takes all the subsets of a case at once, and all the cases go
 through each diagram together. Each side is reduced to one number, a random combination of its
 values at the units. Equal rationals have equal residues, and unequal ones all but never do.
 """
@@ -16,9 +16,11 @@ from flint import fmpz
 from ..expressions.definitions import Equation
 from ..runtime.inputs import Array
 from ..support.progress import track
-from .cases import Setting, Sizes
 from .data import Data
-from .sums import Point, Sums
+from .layouts import Sizes
+from .points import Point
+from .settings import Setting
+from .sums import Sums
 
 _SUBSETS = 1 << 12  # At a time, so that they stay in the cache.
 
@@ -54,7 +56,7 @@ def residues(
     copies = np.zeros_like(mixtures)
     for k, (_, data) in enumerate(cases):
         copies[: len(data.X), k] = [count % prime for count in data.population.copies]
-    sums = Sums(grams, copies, {}, prime)
+    sums = Sums(grams, copies, None, prime)
     mixed = [
         (sums.of(term.diagram) * mixtures).sum(axis=0) % prime
         for term in track(weight.terms, "summing diagrams")
@@ -64,8 +66,9 @@ def residues(
         parts = [(_combined(rows, k), below) for below, rows in groups]
         found = {}
         for sizes in setting.choices:
-            point = Point(setting.units[0], sizes[0], data.population.p, {})
-            truth = _enumerated(grams[..., k], setting, sizes[0][1], weight.degree, prime)
+            m = sizes[0].rows[0][1]
+            point = Point({"n": setting.units[0], "m": m, "p": data.population.p})
+            truth = _enumerated(grams[..., k], setting, m, weight.degree, prime)
             expected = sum(int(x) * y for x, y in zip(mixtures[:, k], truth, strict=False)) % prime
             found[sizes] = Residues(expected, _at_point(parts, point, prime), prime)
         yield found
@@ -111,7 +114,7 @@ def _combined(rows: _Rows, case: int) -> Any:
 
 
 def _at_point(parts: list[tuple[Any, Any]], point: Point, prime: int) -> int | None:
-    at = {"n": point.n, "m": point.sizes[1], "p": point.p}
+    at = point.known
     total = 0
     for above, below in parts:
         divisor = int(below(0, 0, *at.values())) % prime
@@ -124,27 +127,27 @@ def _at_point(parts: list[tuple[Any, Any]], point: Point, prime: int) -> int | N
 
 
 def _enumerated(gram: Array, setting: Setting, m: int, degree: int, prime: int) -> list[int]:
-    """xi^[degree] at each unit of the core, and then at a blank unit if there is one."""
-    (core,), (n,) = setting.core, setting.units
-    G = gram[:core, :core]
-    # The chance that the sample meets the core in one given set of s units, over that of a unit.
+    """xi^[degree] at each listed unit, and then at a blank unit if there is one."""
+    (listed,), (n,) = setting.listed, setting.units
+    G = gram[:listed, :listed]
+    # The chance that the sample meets the listed units in one given set of s units, over that of a unit.
     chances = [
-        perm(m, s) * perm(n - m, core - s) * n * pow(perm(n, core) * m, -1, prime) % prime
-        for s in range(core + 1)
+        perm(m, s) * perm(n - m, listed - s) * n * pow(perm(n, listed) * m, -1, prime) % prime
+        for s in range(listed + 1)
     ]
-    blank_shares = [(m - s) * pow(n - core or 1, -1, prime) % prime for s in range(core + 1)]
-    totals = np.zeros(core + 1, np.int64)
-    for start in range(0, 1 << core, _SUBSETS):
-        numbers = np.arange(start, min(start + _SUBSETS, 1 << core))
-        sampled = (numbers[:, None] >> np.arange(core)) & 1
+    blank_shares = [(m - s) * pow(n - listed or 1, -1, prime) % prime for s in range(listed + 1)]
+    totals = np.zeros(listed + 1, np.int64)
+    for start in range(0, 1 << listed, _SUBSETS):
+        numbers = np.arange(start, min(start + _SUBSETS, 1 << listed))
+        sampled = (numbers[:, None] >> np.arange(listed)) & 1
         at_units, at_mean = _products(G, sampled, pow(m, -1, prime), degree, prime)
         count = sampled.sum(axis=1)
         chance = np.array(chances)[count]
-        totals[:core] += ((at_units - at_mean) * sampled * chance[:, None] % prime).sum(axis=0)
+        totals[:listed] += ((at_units - at_mean) * sampled * chance[:, None] % prime).sum(axis=0)
         blank_chance = chance * np.array(blank_shares)[count] % prime
-        totals[core] += (-at_mean[:, 0] * blank_chance % prime).sum()
+        totals[listed] += (-at_mean[:, 0] * blank_chance % prime).sum()
         totals %= prime
-    return totals[: core + setting.has_blanks].tolist()
+    return totals[: listed + setting.has_blanks].tolist()
 
 
 def _products(

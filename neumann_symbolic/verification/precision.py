@@ -6,14 +6,15 @@ import mpmath
 from flint import fmpq
 
 from ..expressions.definitions import Definition
+from ..expressions.nodes import Applied, Derivative, Root
 
 COMPARED_DIGITS = 60
 _WORKING_DIGITS = 200  # Cumulants at n near a billion cancel about a hundred.
 
 
 def is_irrational(definition: Definition) -> bool:
-    """Whether a definition has a root or a named function."""
-    return any(node[0] in ("root", "call") for node in definition.parts)
+    """Whether a definition has a root, a named function or a derivative."""
+    return any(isinstance(part, Root | Applied | Derivative) for part in definition.parts)
 
 
 def taylor(function: str | fmpq, at: fmpq, degree: int = 0) -> list[fmpq]:

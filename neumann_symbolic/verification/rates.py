@@ -12,12 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..expressions.definitions import Definition, Equation
-from ..expressions.series import remainder
-from ..expressions.trees import Tree
-from .cases import Sizes
-from .data import Data, draw_rows
-from .interpreter import Interpreter, Sample, Scene, Statistic
-from .populations import ExactPopulation, fractions
+from ..expressions.nodes import Tree
+from ..expressions.orders import remainders
+from .cases import is_one_stage, only_draw, setting_of, sizes_of
+from .data import Data, draw, population_of
+from .interpreter import Interpreter, Sample
+from .layouts import Sizes
+from .populations import fractions
+from .scenes import Scene, Statistic
 from .sums import Valuer
 
 _TALLIES = 5000  # About the most that one case may list.
@@ -74,23 +76,24 @@ def measured_rate(equation: Equation, rng: np.random.Generator) -> Rate | None:
 
 def _rates(equation: Equation, rng: np.random.Generator) -> Iterator[Rate]:
     definition = equation.definition
-    blocks, copies = _layout(definition)
-    if copies < _FEWEST_COPIES or definition.compares_images:
+    promised = remainders(equation).get(frozenset())
+    if promised is None or not is_one_stage(definition):
         return
-    in_core = np.ones(len(blocks), bool)
+    listed, copies = _layout(definition)
+    if copies < _FEWEST_COPIES:
+        return
     for _ in range(_ATTEMPTS):
-        rows = draw_rows([1] * len(blocks), blocks, in_core, 1, definition, rng, 9, positive=True)
+        rows = draw(setting_of(listed, listed, 1, (), definition), definition, rng, 9)
         named = rows.named | {x: Fraction(int(rng.integers(5, 9)), 16) for x in definition.symbols}
-        if definition.chance_vector:
-            named[definition.chance_vector] = fractions(rng.integers(6, 11, len(blocks))) / 16
+        for name in definition.chance_vectors:
+            named[name] = fractions(rng.integers(6, 11, sum(listed))) / 16
         errors = []
         try:
             for each in (copies // 2, copies):
-                data = Data(
-                    rows.X, named, ExactPopulation(rows.X.tolist(), [each] * len(blocks), blocks)
-                )
-                sizes = _sizes(each * blocks.count(0), definition) * (max(blocks) + 1)
-                truth = fractions(_Whole(data, sizes).value(definition))[0]
+                layout = rows.layout._replace(copies=[each] * sum(listed))
+                data = Data(rows.X, named, population_of(rows.X, layout, definition), layout)
+                sizes = sizes_of([_sizes(each * own, definition) for own in listed], definition)
+                truth = fractions(_Whole(data, sizes, definition).value(definition))[0]
                 found = fractions(Valuer(equation, data).value(sizes))[0]
                 errors.append(abs(truth - found))
         except ZeroDivisionError:
@@ -98,28 +101,28 @@ def _rates(equation: Equation, rng: np.random.Generator) -> Iterator[Rate]:
         power = (
             -math.inf if errors[1] < _NO_ERROR else math.log2(errors[1] / (errors[0] + _NO_ERROR))
         )
-        yield Rate(power, power <= remainder(definition) + _SLACK, data, sizes, truth, found)
+        yield Rate(power, power <= promised + _SLACK, data, sizes, truth, found)
 
 
-def _layout(definition: Definition) -> tuple[list[int], int]:
-    """The block of each row, and as many copies of each as can be listed."""
-    scheme = definition.scheme
-    if scheme.blocked:
-        blocks, free_counts = [0, 0, 1, 1], 2 * (scheme.arms - 1)
-    elif scheme.kind == "independent":
-        blocks, free_counts = [0, 0], 2
-    elif definition.replace:
-        return [0, 0], _MOST_COPIES // 2  # The counts of draws are many more than of subsets.
-    elif scheme.kind == "permutation" or scheme.arms > 2:
-        blocks, free_counts = [0, 0], scheme.arms - 1
+def _layout(definition: Definition) -> tuple[tuple[int, ...], int]:
+    """The rows of each block, and as many copies of each row as can be listed."""
+    own = only_draw(definition)
+    listed: tuple[int, ...]
+    if own.rule.counts:  # The counts of draws are many more than of subsets.
+        return ((2, 2), 0) if own.within else ((2,), _MOST_COPIES // 2)
+    if own.within:
+        listed, free_counts = (2, 2), 2 * (own.arms - 1) if own.rule.has_sizes else 4
+    elif not own.rule.has_sizes:
+        listed, free_counts = (2,), 2
+    elif definition.permuted or own.arms > 2:
+        listed, free_counts = (2,), own.arms - 1
     else:
-        blocks, free_counts = [0, 0, 0], 2
+        listed, free_counts = (3,), 2
     copies = min(_MOST_COPIES, _TALLIES ** (1 / free_counts))
-    return blocks, int(copies) // 8 * 8
+    return listed, int(copies) // 8 * 8
 
 
-def _sizes(units: int, definition: Definition) -> Sizes:
-    if definition.replace:
-        return ((0, units // 4),)
-    others = [units // 4] * (definition.arms - 1)
-    return ((units - sum(others), *others),)
+def _sizes(units: int, definition: Definition) -> tuple[int, ...]:
+    own = only_draw(definition)
+    others = [units // 4] * (own.arms - 1)
+    return 0 if own.rule.counts else units - sum(others), *others

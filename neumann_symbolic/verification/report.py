@@ -9,7 +9,10 @@ _LARGE = 10**8
 
 
 class Case(NamedTuple):
-    """The size of a design. `m` is as `evaluate` takes it, and None where the design has none."""
+    """The size of a design. `m` is as `evaluate` takes it, and None where the design has none.
+
+    With named draws, it maps each keyword to its sizes.
+    """
 
     n: int
     p: int
@@ -19,7 +22,8 @@ class Case(NamedTuple):
 class Counterexample(NamedTuple):
     """Data on which enumeration gives `expected`, and the `culprit` gives `found`.
 
-    It prints as Python. `vectors` also holds any matrices, symbols and blocks. If it has `copies`,
+    It prints as Python. `vectors` also holds any matrices, symbols, labels and the sizes of named draws.
+    If it has `copies`,
     each row stands for so many units. `X` is None if it plays no part.
     """
 

@@ -1,6 +1,6 @@
 """Moments over a permutation of very many units, for statistics that compare j with perm[k].
 
-Tied rows do not serve there: how many blank units are fixed points is itself random. So the
+Blank rows do not serve there: how many blank units are fixed points is itself random. So the
 permutation is revealed only as far as a summand looks at it. An index runs over the units that
 have been named, and over one new blank unit that stands for all the others. An image is uniform
 over the units that are not yet images. Each branch carries its weight, and they add up to the mean.
@@ -11,15 +11,18 @@ from typing import Any, NamedTuple
 
 from flint import fmpq
 
-from ..designs.ties import Cell
+from ..expressions import nodes as node
 from ..expressions.definitions import Definition
-from ..expressions.trees import Tree, is_random, outline
-from .interpreter import Unit, joint_cumulant
+from ..expressions.nodes import Image, Tree, indices
+from ..expressions.trees import is_random, outline
+from .interpreter import joint_cumulant
 from .jets import Expanding
+from .layouts import Cell
+from .scenes import Unit
 
 
 class _Known(NamedTuple):
-    """Units count from 0, the core first. `named` have been met, and some of their images."""
+    """Units count from 0, the listed ones first. `named` have been met, and some of their images."""
 
     named: int
     images: Mapping[int, int]
@@ -29,45 +32,50 @@ _Branches = Iterator[tuple[Any, _Known]]
 
 
 class Revealer(Expanding):
-    """An interpreter for a core followed by one blank row."""
+    """An interpreter for listed units followed by one blank row."""
 
     def _value(self, definition: Definition) -> list[Any]:
         if not definition.compares_images:
             return super()._value(definition)
         if definition.series is not None:
             raise ZeroDivisionError("a series in fixed points is checked on small cases only")
-        self._core = len(self.population.rows) - 1
-        self._compiled: dict[int, Any] = {}
+        self._listed = len(self.population.rows) - 1
+        self._entries: dict[int, Any] = {}
 
         def moment(factors: Sequence[int]) -> Any:
             trees = [definition.statistics[k] for k in factors]
-            return sum((x for x, _ in self._product(trees, {}, _Known(self._core, {}))), fmpq(0))
+            return sum(
+                (x for x, _ in self._branches_of_product(trees, {}, _Known(self._listed, {}))),
+                fmpq(0),
+            )
 
         return [joint_cumulant(moment, len(definition.statistics))]
 
     def _branches(self, tree: Tree, at: dict[str, int], known: _Known) -> _Branches:
         match tree:
-            case ("add", *terms):
+            case node.Add(terms):
                 for term in terms:
                     yield from self._branches(term, at, known)
-            case ("mul", *factors):
-                yield from self._product(factors, at, known)
-            case ("pow", base, exponent) if is_random(base):
-                yield from self._product([base] * exponent, at, known)
-            case ("sum", summand, name, *others):
-                inner = ("sum", summand, *others) if others else summand
+            case node.Mul(factors):
+                yield from self._branches_of_product(factors, at, known)
+            case node.Power(base, exponent) if is_random(base):
+                yield from self._branches_of_product([base] * exponent, at, known)
+            case node.Sum(summand, (name, *others)):
+                inner = node.Sum(summand, tuple(others)) if others else summand
                 for unit, copies, after in self._units(known):
                     for value, last in self._branches(inner, at | {name: unit}, after):
                         yield value * copies, last
             case _:
                 yield from self._leaf(tree, at, known)
 
-    def _product(self, factors: Sequence[Tree], at: dict[str, int], known: _Known) -> _Branches:
+    def _branches_of_product(
+        self, factors: Sequence[Tree], at: dict[str, int], known: _Known
+    ) -> _Branches:
         if not factors:
             yield fmpq(1), known
             return
         for first, after in self._branches(factors[0], at, known):
-            for rest, last in self._product(factors[1:], at, after) if first else ():
+            for rest, last in self._branches_of_product(factors[1:], at, after) if first else ():
                 yield first * rest, last
 
     def _units(self, known: _Known) -> Iterator[tuple[int, int, _Known]]:
@@ -78,7 +86,7 @@ class Revealer(Expanding):
             yield known.named, others, known._replace(named=known.named + 1)
 
     def _leaf(self, tree: Tree, at: dict[str, int], known: _Known) -> _Branches:
-        permuted = [at[x[1]] for x in tree[1:] if isinstance(x, tuple) and x[0] == "perm"]
+        permuted = [at[x.name] for x in indices(tree) if isinstance(x, Image)]
         if hidden := [unit for unit in permuted if unit not in known.images]:
             chance = fmpq(1, self.population.n - len(known.images))
             for image, copies, after in self._units(known):
@@ -86,17 +94,21 @@ class Revealer(Expanding):
                     revealed = after._replace(images={**known.images, hidden[0]: image})
                     for value, last in self._leaf(tree, at, revealed):
                         yield value * chance * copies, last
-        elif tree[0] == "distinct":
-            units = {at[x] if isinstance(x, str) else known.images[at[x[1]]] for x in tree[1:]}
-            yield fmpq(len(units) == len(tree) - 1), known
+        elif isinstance(tree, node.Distinct):
+            units = {
+                at[x] if isinstance(x, str) else known.images[at[x.name]] for x in tree.indices
+            }
+            yield fmpq(len(units) == len(tree.indices)), known
         else:
             yield self._entry_value(tree, at, known), known
 
     def _entry_value(self, tree: Tree, at: dict[str, int], known: _Known) -> Any:
-        if id(tree) not in self._compiled:
-            self._compiled[id(tree)] = self.compile(tree), outline(tree).free, self.scene()
-        compute, free, scene = self._compiled[id(tree)]
+        if id(tree) not in self._entries:
+            self._entries[id(tree)] = self.compile(tree), outline(tree).free, self.scene()
+        compute, free, scene = self._entries[id(tree)]
         for name in free:
             image = known.images.get(at[name], 0)
-            scene.at[name] = Unit(Cell(min(at[name], self._core), min(image, self._core), 1))
+            scene.at[name] = Unit(
+                Cell(min(at[name], self._listed), {"perm": min(image, self._listed)}, 1)
+            )
         return compute(scene)

@@ -1,26 +1,35 @@
-"""The value of a formula's terms on tied rows, by plain sums and with no plan.
+"""The value of a formula's terms on rows of like units, by plain sums and with no plan.
 
 A summed vertex runs over the rows, each times its copies. Vertices are summed out one at a time.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import cache, reduce
-from math import perm
 from typing import Any, NamedTuple
 
 import numpy as np
-from flint import fmpq, fmpq_poly
+from flint import fmpq
 
 from ..combinatorics.diagrams import Diagram, Piece
-from ..combinatorics.marks import BLOCK, COUNT, MEMBER, Marks, indicator, locals_of
+from ..combinatorics.marks import (
+    MEMBER,
+    Grouping,
+    Indicator,
+    Local,
+    Mark,
+    Marks,
+    Vector,
+    grouping_of,
+)
 from ..derivation.combinations import Terms
-from ..derivation.locals import factor_of
-from ..derivation.populations import SUM, value_of, values_in
-from ..designs.ties import Cell
+from ..derivation.populations import SUM, value_of, varies
+from ..derivation.rings import Variable
+from ..designs.schemes import SAMPLE
 from ..expressions.definitions import Equation
 from ..runtime.inputs import Array
-from .cases import Sizes
 from .data import Data
+from .layouts import Cell, Sizes
+from .points import Point
 from .populations import rationals
 from .precision import taylor
 
@@ -36,14 +45,14 @@ class _Factor(NamedTuple):
 class Sums:
     """Diagrams on given arrays, whose leading axes are rows. Any further axes hold other cases.
 
-    The entries are rationals, or else machine integers modulo a `prime` below 2^29.
+    `arrays` has those of the marks and the links, if there are any. The entries are rationals, or else machine integers modulo a `prime` below 2^29.
     """
 
     def __init__(
-        self, gram: Array, copies: Array, named: Mapping[Any, Array], prime: int | None = None
+        self, gram: Array, copies: Array, arrays: Any = None, prime: int | None = None
     ) -> None:
         self._copies = copies
-        self._named = named
+        self._arrays = arrays
         self._prime = prime
         self._powers = [np.ones_like(gram), gram]
         self._piece = cache(self._summed)
@@ -51,7 +60,7 @@ class Sums:
     def of(self, diagram: Diagram) -> Array:
         """Its value at each row."""
         factors = [self._at_vertex(diagram.loops, diagram.marks)]
-        factors += [_diagonal(self._named[matrix.name]) for matrix in diagram.diagonals]
+        factors += [_diagonal(self._arrays.matrix(matrix.name)) for matrix in diagram.diagonals]
         return reduce(self._times, map(self._piece, diagram.pieces), reduce(self._times, factors))
 
     def _reduced(self, values: Array) -> Array:
@@ -66,18 +75,26 @@ class Sums:
         return self._powers[edges]
 
     def _at_vertex(self, loops: int, marks: Marks) -> Array:
-        vectors = (self._named[mark] for mark in marks)
+        vectors = (self._arrays.mark(None, mark) for mark in marks)
         return reduce(self._times, vectors, _diagonal(self._power(loops)))
 
     def _summed(self, piece: Piece) -> Array:
         factors = [_Factor((u, v), self._power(count)) for u, v, count in piece.bundles]
-        factors += [_Factor((u, v), self._named[matrix.name]) for u, v, matrix in piece.links]
-        for v, vertex in enumerate(piece.vertices):
-            if BLOCK in vertex.marks:
-                own = reduce(self._times, (self._named[mark] for mark in vertex.marks))
+        levels = [own.name if (own := grouping_of(x.marks)) else None for x in piece.vertices]
+        for u, v, matrix in piece.links:
+            if matrix == MEMBER:
+                values = self._arrays.membership(None if u == _ROOT else levels[u], levels[v])
             else:
-                own = self._times(self._at_vertex(vertex.loops, vertex.marks), self._copies)
-            factors.append(_Factor((v,), own))
+                values = self._arrays.matrix(matrix.name)
+            factors.append(_Factor((u, v), values))
+        for v, vertex in enumerate(piece.vertices):
+            if levels[v]:
+                weights = reduce(
+                    self._times, (self._arrays.mark(levels[v], x) for x in vertex.marks)
+                )
+            else:
+                weights = self._times(self._at_vertex(vertex.loops, vertex.marks), self._copies)
+            factors.append(_Factor((v,), weights))
             if vertex.legs:
                 factors.append(_Factor((_ROOT, v), self._power(vertex.legs)))
         left = set(range(len(piece.vertices)))
@@ -105,84 +122,139 @@ def _diagonal(matrix: Array) -> Array:
     return np.einsum("ii...->i...", matrix)
 
 
+class _Arrays:
+    """The marks and links on one assignment: over its cells, or over its kinds of group."""
+
+    def __init__(self, valuer: "Valuer", cells: Sequence[Cell], sizes: Sizes) -> None:
+        self._valuer = valuer
+        self._layout = valuer.data.layout
+        self._cells = cells
+        self._sizes = sizes
+        self.mark = cache(self._mark)
+
+    def _places(self, level: str | None) -> Sequence[Cell]:
+        """Each cell, or one cell of each kind of group."""
+        return [x[0] for x in self._layout.by_kind(self._cells, level)] if level else self._cells
+
+    def matrix(self, name: str) -> Array:
+        rows = [cell.row for cell in self._cells]
+        return self._valuer.named[name][np.ix_(rows, rows)]
+
+    def membership(self, inner: str | None, outer: str) -> Array:
+        """A member is in only one of its like groups, all of which the group's tag counts."""
+        layout = self._layout
+        return np.array(
+            [
+                [
+                    fmpq(layout.kind(member, outer) == layout.kind(group, outer))
+                    / layout.times(group, outer)
+                    for group in self._places(outer)
+                ]
+                for member in self._places(inner)
+            ],
+            object,
+        )
+
+    def _mark(self, level: str | None, mark: Mark) -> Array:
+        return np.array([self._entry(cell, level, mark) for cell in self._places(level)], object)
+
+    def _entry(self, cell: Cell, level: str | None, mark: Mark) -> Any:
+        match mark:
+            case Grouping():
+                return fmpq(self._layout.times(cell, level))
+            case Indicator():
+                value = cell.values[mark.draw]
+                return fmpq(value if mark.counts else int(value == mark.arm))
+            case Local():
+                return self._valuer.local(self._sizes, level, cell.row, mark)
+            case Vector(name):
+                seen = dict(self._valuer.definition.observed).get(name, ())
+                is_seen = all(self._entry(cell, None, indicator) for indicator in seen)
+                return self._valuer.named[name][cell.row] if is_seen else _NONSENSE
+        raise AssertionError(f"a formula has no mark {mark}")
+
+
+_NONSENSE = fmpq(1000)  # For what an estimator must not look at.
+
+
 class Valuer:
     """A formula on one population. Its diagrams serve every choice of sizes."""
 
     def __init__(self, equation: Equation, data: Data) -> None:
         self._equation = equation
-        self._data = data
+        self.definition = equation.definition
+        self.data = data
+        self.named = {name: rationals(value) for name, value in data.named.items()}
+        self.local = cache(self._local)
         self._gram = np.array(data.population.gram, object)
-        self._named = {name: rationals(value) for name, value in data.named.items()}
-        self._symbols = {name: x.item() for name, x in self._named.items() if not x.ndim}
-        self._rows = [Cell(row, 0, copies) for row, copies in enumerate(data.population.copies)]
-        self._fixed = cache(lambda sizes: self._sums(self._rows, sizes))
-        self._local_factors = cache(self._locals)
+        self._fixed = cache(lambda sizes: self._sums(data.layout.cells(), sizes))
         self._numbers = cache(self._coefficients)
-        self._values = [] if equation.degree is not None else values_in(equation.terms)
+        self._point = cache(self._point_of)
 
     def value(self, sizes: Sizes, cells: Sequence[Cell] | None = None) -> Array:
         """A number for each row. An estimator needs the `cells` of an assignment."""
         key = sizes if self._equation.has_locals else ()
         sums = self._fixed(key) if cells is None else self._sums(cells, key)
-        terms = self._equation.terms
-        numbers = self._coefficients(sizes, sums) if self._values else self._numbers(sizes)
-        return _total(terms, numbers, sums, len(cells or self._rows))
+        numbers = self._coefficients(sizes, sums) if self._equation.values else self._numbers(sizes)
+        return _total(self._equation.terms, numbers, sums, len(cells or self.data.X))
 
     def _sums(self, cells: Sequence[Cell], sizes: Sizes) -> Sums:
-        definition = self._equation.definition
         rows = [cell.row for cell in cells]
-        values = np.array([cell.value for cell in cells])
-        named = {
-            name: array[np.ix_(*[rows] * array.ndim)]
-            for name, array in self._named.items()
-            if array.ndim
-        }
-        arms = np.minimum(values, 1) if definition.replace else values
-        for arm in range(definition.arms) if definition.random else ():
-            named[indicator(arm)] = (arms == arm).astype(int).astype(object)
-        named[COUNT] = values.astype(object)
-        for name, arm in definition.observed:  # Nonsense for what an estimator must not look at.
-            named[name] = np.where(arms == arm, named[name], np.array(fmpq(1000), object))
-        for mark, factor in self._local_factors(sizes).items():
-            named[mark] = factor if definition.blocked else factor[rows]
-        if definition.blocked and sizes:
-            named[BLOCK] = rationals([1] * len(sizes))
-            blocks = np.array(self._data.population.blocks)[rows]
-            named[MEMBER.name] = np.eye(len(sizes), dtype=int)[blocks].astype(object)
-        copies = np.array([fmpq(cell.copies) for cell in cells], object)
-        return Sums(self._gram[np.ix_(rows, rows)], copies, named)
+        copies = np.array([fmpq(cell.copies * cell.times) for cell in cells], object)
+        return Sums(self._gram[np.ix_(rows, rows)], copies, _Arrays(self, cells, sizes))
 
-    def _locals(self, sizes: Sizes) -> dict[str, Array]:
-        """Each local factor, for every block or for every row."""
-        if not self._equation.has_locals:
-            return {}
-        if chances := self._equation.definition.chance_vector:
-            points = [Point(2, (1, 1), 0, {"unit": chance}) for chance in self._named[chances]]
-        else:
-            points = [Point(sum(own), own, 0, {}) for own in sizes]
-        diagrams = (term.diagram for term in self._equation.all_terms)
-        marks = {mark for x in diagrams for own in x.vertex_marks for mark in locals_of(own)}
-        return {
-            mark: np.array([point.value(factor_of(mark), False) for point in points], object)
-            for mark in marks
-        }
+    def _point_of(self, sizes: Sizes, grouping: str | None, label: int) -> Point:
+        """The sizes of one group, or of the population; and the symbols."""
+        layout, scheme = self.data.layout, self.definition.scheme
+        known: dict[Any, Any] = {"n": layout.count(None, grouping, label), "m": 1}
+        known["p"] = self.data.population.p
+        known |= {("symbol", name): x.item() for name, x in self.named.items() if not x.ndim}
+        moving: set[Any] = {"n"}
+        for name in scheme.groupings:
+            known["count", name] = layout.count(name, grouping, label)
+            moving.add(("count", name))
+        for own in sizes:
+            if scheme.lies_in(own.within, grouping):
+                of = next((draw.of for draw in scheme.draws if draw.name == own.name), None)
+                for arm, size in list(enumerate(layout.sizes(own, grouping, label)))[1:]:
+                    key: Any = "size", str(arm) if own.name == SAMPLE else f"{arm} {own.name}"
+                    key = "m" if key == ("size", "1") else key
+                    known[key] = size
+                    if size == layout.count(of, grouping, label):
+                        moving.add(key)
+        return Point(known, moving)
+
+    def _local(self, sizes: Sizes, level: str | None, row: int, mark: Local) -> Any:
+        point = self._point(sizes, level, self.data.layout.label(row, level))
+        known = point.known | {("leverage", "h"): self._gram[row, row] / self.data.population.n}
+        for name in self.definition.vectors:
+            known["entry", name] = known["probability", name] = self.named[name][row]
+        own = Point(known, point.moving)
+
+        def find(variables: Sequence[Variable]) -> None:
+            for variable in (x for x in variables if x.kind == "value" and varies(x)):
+                function, ((_, inner),) = value_of(variable)
+                find(inner.variables)
+                known[variable] = _applied(function, own.value(inner, False))
+
+        find(mark.function.variables)
+        return own.value(mark.function, False)
 
     def _coefficients(self, sizes: Sizes, sums: Sums | None = None) -> list[Any]:
         """They need the `sums` only if they have population values."""
-        population = self._data.population
-        known = dict(self._symbols)
-        point = Point(population.n, [sum(x) for x in zip(*sizes, strict=True)], population.p, known)
-        for variable in self._values:
+        point = self._point(sizes, None, 0)
+        for variable in (x for x in self._equation.values if not varies(x)):
             assert sums is not None
             function, argument = value_of(variable)
             numbers = [point.value(term.coefficient, False) for term in argument]
-            total = _total(argument, numbers, sums, 1)[0]
-            if function != SUM:
-                power_or_name = fmpq(1, function) if isinstance(function, int) else function
-                total = taylor(power_or_name, total)[0]
-            known[variable.label] = total
-        given_unit = self._equation.definition.given_unit
-        return [point.value(term.coefficient, given_unit) for term in self._equation.terms]
+            point.known[variable] = _applied(function, _total(argument, numbers, sums, 1)[0])
+        return [point.value(c, self.definition.given_unit) for _, c in self._equation.terms]
+
+
+def _applied(function: str | int, argument: Any) -> Any:
+    if function == SUM:
+        return argument
+    return taylor(fmpq(1, function) if isinstance(function, int) else function, argument)[0]
 
 
 def _total(terms: Terms, numbers: list[Any], sums: Sums, rows: int) -> Array:
@@ -197,49 +269,3 @@ def estimate(equation: Equation, data: Data, sizes: Sizes) -> Callable[[Any], An
     """An estimator as a function of a scene."""
     terms = Valuer(equation, data)
     return lambda scene: terms.value(sizes, scene.cells)[0]
-
-
-class Point(NamedTuple):
-    """Where coefficients are read, by the rules of docs/formats.md."""
-
-    n: int
-    sizes: Sequence[int]
-    p: int
-    symbols: Mapping[str, Any]
-
-    def value(self, coefficient: Any, given_unit: bool) -> Any:
-        """With no psi, a coefficient is its limit in n. At a pole this divides by zero."""
-        others = [self._variable(*variable) for variable in coefficient.variables]
-        above = self._in_n(coefficient.numerator, others, given_unit)
-        below = self._in_n(coefficient.denominator, others, given_unit)
-        if below and not coefficient.order:
-            common = above.gcd(below)
-            above //= common
-            below //= common
-        return above(self.n) / below(self.n)
-
-    def psi(self, k: int, given_unit: bool) -> Any:
-        """The chance that k more units are sampled."""
-        n = self.n - given_unit
-        m = self.sizes[1] - given_unit
-        if m == n:
-            return fmpq(1)
-        return fmpq(perm(m, k), perm(n, k)) if k <= m else fmpq(0)
-
-    def _variable(self, kind: str, label: str) -> Any:
-        if kind == "inverse":
-            return fmpq(1, perm(self.n, int(label))) if int(label) <= self.n else fmpq(0)
-        return fmpq(self.sizes[int(label)]) if kind == "size" else self.symbols[label]
-
-    def _in_n(self, polynomial: Any, others: list[Any], given_unit: bool) -> Any:
-        """A polynomial in n alone. If m equals n, it follows n."""
-        follows = self.sizes[1] == self.n
-        fixed = {"p": self.p} if follows else {"p": self.p, "m": self.sizes[1]}
-        psi = cache(lambda k: self.psi(k, given_unit))
-        by_power: dict[int, Any] = {}
-        for (t, s, of_n, of_m, _, *powers), number in polynomial.subs(fixed).terms():
-            value = psi(int(t)) * psi(int(s)) * number
-            for other, power in zip(others, powers, strict=True):
-                value *= other ** int(power)
-            by_power[int(of_n + of_m)] = by_power.get(int(of_n + of_m), 0) + value
-        return fmpq_poly([by_power.get(k, 0) for k in range(max(by_power, default=0) + 1)])

@@ -7,20 +7,33 @@ from typing import Any
 import networkx as nx
 
 from ...combinatorics.diagrams import Diagram, Link
-from ...combinatorics.marks import BLOCK, COUNT, MEMBER, indicator, united
+from ...combinatorics.marks import MEMBER, Grouping, Indicator, Local, Mark, Vector, united
 from ...derivation.coefficients import Coefficient, collect
 from ...derivation.combinations import Terms
-from ...derivation.locals import OWN_CHANCE, mark_of
-from ...derivation.populations import SUM, Value
+from ...derivation.locals import LEVERAGE
+from ...derivation.populations import SUM, Value, varies
 from ...derivation.rings import BASE, Monomials, Variable, used
+from ...derivation.sampling import indicator, size_code
+from ...designs.schemes import (
+    BLOCKS,
+    COMPLETE,
+    INDEPENDENT,
+    PERMUTED,
+    REPLACEMENT,
+    RULES,
+    SAMPLE,
+    Draw,
+)
 from ...expressions.cumulants import MAX_INDICES
 from ...expressions.definitions import MAX_DEGREE, Definition, Equation, neumann_weight
 from ...expressions.functions import FUNCTIONS
-from ...expressions.trees import MAX_DEPTH, MAX_EXPONENT, Tree
+from ...expressions.trees import MAX_EXPONENT, check_name
 from ...support.progress import track
+from .trees import TreeReader
 
 FORMAT = "neumann-symbolic formula"
-VERSION = 3
+VERSION = 4
+OWN_CHANCE = "chance", "unit"  # What a file calls a unit's chance of being in the sample T.
 _MAX_PARTS = 512  # Of each kind in a diagram: vertices, edges and links.
 _MAX_POWER = 1000
 _MAX_PSI = 2 * MAX_DEGREE + 2
@@ -53,20 +66,19 @@ def _equation(data: dict[str, Any], depth: int) -> Equation:
     where = "its header"
     try:
         definition = _definition(data, depth)
-        variables = [Variable("symbol", name) for name in definition.symbols]
-        variables += _further_sizes(definition)
-        variables += [Variable("inverse", str(k)) for k in range(3, _MAX_PSI)]
-        known: dict[tuple[str, str], Variable] = {variable: variable for variable in variables}
+        known = _variables(definition)
         for number, record in enumerate(_list(data.get("values", []))):
             where = f"value {number}"
             known["value", str(number)] = _value(record, definition, known)
         terms: dict[Diagram, Coefficient] = {}
         for number, record in enumerate(track(_list(data["terms"]), "reading"), 1):
             where = f"term {number}"
-            diagram = _diagram(record, definition)
+            diagram = _diagram(record, definition, known)
             if diagram in terms:
                 raise ValueError(f"it repeats the diagram of term {list(terms).index(diagram) + 1}")
             terms[diagram] = _coefficient(record, known)
+            if any(map(varies, terms[diagram].variables)):
+                raise ValueError("only a local factor can have the values of a unit")
     except KeyError as error:
         raise ValueError(f"the formula is damaged: {where} lacks {error}") from None
     except (TypeError, ValueError) as error:
@@ -74,8 +86,26 @@ def _equation(data: dict[str, Any], depth: int) -> Equation:
     return Equation(collect(terms.items()), definition, data["degree"])
 
 
-def _further_sizes(definition: Definition) -> list[Variable]:
-    return [Variable("size", str(arm)) for arm in range(2, definition.arms)]
+def _variables(definition: Definition) -> dict[tuple[str, str], Variable]:
+    variables = [Variable("symbol", name) for name in definition.symbols]
+    variables += [Variable("inverse", str(k)) for k in range(3, _MAX_PSI)]
+    variables += [Variable.of(code) for code in _sizes_in(definition, None) if "_" in code]
+    variables += [LEVERAGE, *(Variable("entry", name) for name in definition.vectors)]
+    known: dict[tuple[str, str], Variable] = {variable: variable for variable in variables}
+    for name, draw in definition.chance_vectors.items():
+        known["probability", name] = Variable("probability", name)
+        if draw.name == SAMPLE:
+            known[OWN_CHANCE] = known["probability", name]
+    return known
+
+
+def _sizes_in(definition: Definition, grouping: str | None) -> set[str]:
+    """The codes of the sizes that a group has of its own, or with None the population."""
+    scheme = definition.scheme
+    draws = (x for x in (definition.sample, *scheme.draws) if scheme.lies_in(x.within, grouping))
+    codes = {size_code(draw.name, arm) for draw in draws for arm in range(1, draw.arms)}
+    inner = (x for x in scheme.groupings if x != grouping and scheme.lies_in(x, grouping))
+    return {"n", *codes, *(Variable("count", name).code for name in inner)}
 
 
 def _value(record: Any, definition: Definition, known: Known) -> Variable:
@@ -85,9 +115,13 @@ def _value(record: Any, definition: Definition, known: Known) -> Variable:
     if not is_root and function not in (SUM, *FUNCTIONS):
         raise ValueError(f"there is no function {function!r:.40}")
     records = _list(record["terms"])
-    terms: Terms = collect((_diagram(x, definition), _coefficient(x, known)) for x in records)
+    terms: Terms = collect(
+        (_diagram(x, definition, known), _coefficient(x, known)) for x in records
+    )
     if any(d.varies or c.order or (function != SUM and d.pieces) for d, c in terms):
         raise ValueError("a value is one number with no psi, and only a sum has diagrams")
+    if function == SUM and any(varies(x) for _, c in terms for x in c.variables):
+        raise ValueError("only a local factor can have the values of a unit")
     variable = Value(function, terms).variable
     if len(variable.label) > _MAX_LABEL:
         raise ValueError("the values are nested too deeply")
@@ -142,42 +176,66 @@ def _definition(data: dict[str, Any], depth: int) -> Definition:
         raise TypeError("given_unit must be true or false, and arms an integer")
     if operator not in ("cumulant", "value", "unbiased"):
         raise ValueError(f"there is no operator {operator!r:.40}")
+    draws = {x.name: x for x in (_draw(record, depth) for record in _list(data.get("draws", [])))}
+    trees = TreeReader(draws, _equation)
+    if replace and probability is not None:
+        raise ValueError("probability does not go with replace")
+    rule = REPLACEMENT if replace else COMPLETE
+    if probability is not None:
+        rule, probability = INDEPENDENT, trees.read(probability, depth)
+    sample = Draw(SAMPLE, rule, None, BLOCKS if blocked else None, arms, probability)
+    observed: dict[str, list[Indicator]] = {}
+    for name, mark in _indicators(data.get("observed", []), str, {SAMPLE: sample, **draws}):
+        observed.setdefault(name, []).append(mark)
+    observers = sorted({mark.draw for seen in observed.values() for mark in seen} - {SAMPLE})
     return Definition(
-        tuple(_tree(tree, depth) for tree in _list(data["statistics"])),
+        tuple(trees.read(tree, depth) for tree in _list(data["statistics"])),
+        sample,
         data["given_unit"],
         tuple(_list(data["residuals"])),
-        arms,
-        None if probability is None else _tree(probability, depth),
         operator,
-        tuple(_rows(data.get("observed", []), str, int)),
-        blocked,
-        replace,
+        tuple((name, tuple(sorted(seen))) for name, seen in observed.items()),
+        tuple(draws[name] for name in observers),
         series,
     )
 
 
-def _tree(value: Any, depth: int) -> Tree:
-    parts = _list(value)
-    head: Tree = ()
-    if parts[:1] == ["formula"]:
-        if depth > MAX_DEPTH or not parts[1:] or not isinstance(parts[1], dict):
-            raise ValueError("an inner formula is nested too deeply, or is not an object")
-        head = "formula", _equation(parts[1], depth + 1)
-        parts = parts[2:]
-    if depth > MAX_DEPTH or not all(type(part) in (list, int, str) for part in parts):
-        raise ValueError("a statistic is nested too deeply, or holds more than names and integers")
-    rest = tuple(_tree(part, depth + 1) if isinstance(part, list) else part for part in parts)
-    return head + rest
+def _draw(record: Any, depth: int) -> Draw:
+    name = check_name(_object(record)["name"], "draw")
+    rule = RULES.get(record["rule"])
+    if rule in (None, PERMUTED) or name == SAMPLE or type(record["arms"]) is not int:
+        raise ValueError(f"the draw {name!r} has no valid name, rule or number of arms")
+    assert rule is not None
+    of, within = (record[x] and check_name(record[x], "grouping") for x in ("of", "within"))
+    if (record["probability"] is None) != rule.has_sizes:
+        raise ValueError("a draw has either sizes or a probability")
+    chance = (
+        None if rule.has_sizes else TreeReader({}, _equation).read(record["probability"], depth)
+    )
+    return Draw(name, rule, of or None, within or None, record["arms"], chance)
 
 
-def _diagram(record: Any, definition: Definition) -> Diagram:
-    marks = [list(_list(names)) for names in _list(_object(record)["marks"])]
-    if not all(name in definition.vectors for names in marks for name in names):
+def _indicators(rows: Any, place: type, draws: Mapping[str, Draw]) -> list[tuple[Any, Indicator]]:
+    """Rows of a place, an arm and a draw, which is left out if it is the sample."""
+    whole = [[*row, SAMPLE] if len(_list(row)) == 2 else row for row in _list(rows)]
+    found = []
+    for at, arm, name in _rows(whole, place, int, str):
+        if name not in draws or not draws[name].rule.counts <= arm < draws[name].arms:
+            raise ValueError("only an estimator has indicators, each of an arm of one of its draws")
+        found.append((at, indicator(draws[name], arm)))
+    return found
+
+
+def _diagram(record: Any, definition: Definition, known: Known) -> Diagram:
+    names = [_list(own) for own in _list(_object(record)["marks"])]
+    if not all(name in definition.vectors for own in names for name in own):
         raise ValueError("a mark names a vector that the statistic does not have")
+    marks: list[list[Mark]] = [list(map(Vector, own)) for own in names]
     edges = _rows(record["edges"], int, int)
     links = _links(record, definition)
-    own_marks = [*_indicators(record, definition), *_local_marks(record, definition)]
-    pairs = [tie[:2] for tie in (*edges, *links)]
+    groups = _groups(record, definition)
+    own_marks = _own_marks(record, definition, groups, known)
+    pairs = [each[:2] for each in (*edges, *links)]
     touched = {v for pair in pairs for v in pair} | {v for v, _ in own_marks}
     if not marks or max(len(marks), len(edges), len(links)) > _MAX_PARTS:
         raise ValueError(
@@ -191,8 +249,7 @@ def _diagram(record: Any, definition: Definition) -> Diagram:
             raise ValueError(f"a sum runs over more than {MAX_INDICES} linked vertices")
     if not definition.given_unit and (marks[0] or 0 in touched):
         raise ValueError("the diagram depends on a unit, but no unit is given")
-    if definition.blocked:
-        _check_blocks(record, marks, edges, links)
+    _check_groups(groups, marks, edges, links)
     for vertex, mark in own_marks:
         marks[vertex].append(mark)
     return Diagram.from_edges(edges, list(map(united, marks)), links)
@@ -203,51 +260,67 @@ def _links(record: dict[str, Any], definition: Definition) -> list[Link]:
     matrices = {matrix.name: matrix for matrix in definition.matrices} if entries else {}
     if not all(name in matrices for *_, name in entries):
         raise ValueError("a link names a matrix that the statistic does not have")
-    if (record.get("ties") or record.get("blocks")) and not definition.blocked:
-        raise ValueError("a diagram has blocks, and the design has none")
-    ties = [(unit, block, MEMBER) for unit, block in _rows(record.get("ties", []), int, int)]
-    return [(u, v, matrices[name]) for u, v, name in entries] + ties
+    members = [(member, group, MEMBER) for member, group in _rows(record.get("ties", []), int, int)]
+    return [(u, v, matrices[name]) for u, v, name in entries] + members
 
 
-def _indicators(record: dict[str, Any], definition: Definition) -> list[tuple[int, str]]:
-    rows = _rows(record.get("indicators", []), int, int)
-    arms = [1] if definition.replace else range(definition.arms)
-    is_repeated = len(dict(rows)) < len(rows) and not definition.replace
-    if is_repeated or not all(definition.random and arm in arms for _, arm in rows):
-        raise ValueError("only an estimator has indicators: one to a vertex, of one of its arms")
-    return [(v, COUNT if definition.replace else indicator(arm)) for v, arm in rows]
+def _groups(record: dict[str, Any], definition: Definition) -> dict[int, Grouping]:
+    """The vertices that run over groups."""
+    rows = [[vertex, BLOCKS] for vertex in _list(record.get("blocks", []))]
+    rows = _rows(rows + _list(record.get("groups", [])), int, str)
+    scheme = definition.scheme
+    if len(dict(rows)) < len(rows) or not all(name in scheme.groupings for _, name in rows):
+        raise ValueError("a diagram has blocks or groups, and the design has none such")
+    return {vertex: Grouping(name, within=scheme.around(name)) for vertex, name in rows}
 
 
-def _local_marks(record: dict[str, Any], definition: Definition) -> list[tuple[int, str]]:
-    """The tags of blocks, and the local factors."""
-    blocks = _list(record.get("blocks", []))
-    if any(type(vertex) is not int for vertex in blocks):
-        raise TypeError("blocks must list vertices")
-    found = [(vertex, BLOCK) for vertex in blocks]
+def _own_marks(
+    record: dict[str, Any], definition: Definition, groups: dict[int, Grouping], known: Known
+) -> list[tuple[int, Mark]]:
+    """The tags of groups, the indicators and the local factors."""
+    found: list[tuple[int, Mark]] = list(groups.items())
+    draws = {draw.name: draw for draw in definition.random_draws} if definition.random else {}
+    for vertex, mark in _indicators(record.get("indicators", []), int, draws):
+        is_repeated = not mark.counts and any(v == vertex and x[0] == mark.draw for v, x in found)
+        if is_repeated or draws[mark.draw].of != (
+            groups[vertex].name if vertex in groups else None
+        ):
+            raise ValueError("an indicator stands once, on a thing that its draw chooses")
+        found.append((vertex, mark))
     for local in map(_object, _list(record.get("locals", []))):
-        variables = OWN_CHANCE.variables if definition.chance_vector else _further_sizes(definition)
-        factor = _coefficient(local, {variable: variable for variable in variables})
-        sizes = used(factor.numerator, factor.denominator) - {x.code for x in variables}
-        if definition.chance_vector:
-            is_valid = type(local["vertex"]) is int and not sizes
-        else:
-            is_valid = local["vertex"] in blocks and sizes <= {"n", "m"}
-        if not is_valid:
-            raise ValueError("a local factor is in the sizes of a block, or in a unit's chance")
-        found.append((local["vertex"], mark_of(factor)))
+        vertex, factor = local["vertex"], _coefficient(local, known)
+        if (
+            type(vertex) is not int
+            or factor.order
+            or any(x.kind == "inverse" for x in factor.variables)
+        ):
+            raise ValueError("a local factor has a vertex, and no psi")
+        if vertex in groups:
+            name = groups[vertex].name
+            allowed = {Variable("symbol", symbol).code for symbol in definition.symbols}
+            chances = (x for x, draw in definition.chance_vectors.items() if draw.of == name)
+            allowed |= {Variable("probability", x).code for x in chances} | _sizes_in(
+                definition, name
+            )
+            if not used(factor.numerator, factor.denominator) <= allowed:
+                raise ValueError("the local factor of a group is in its own sizes and chance")
+        found.append((vertex, Local(factor)))
     return found
 
 
-def _check_blocks(
-    record: dict[str, Any], marks: list[list[str]], edges: list[Any], links: list[Link]
+def _check_groups(
+    groups: dict[int, Grouping], marks: list[list[Mark]], edges: list[Any], links: list[Link]
 ) -> None:
-    ties = [(unit, block) for unit, block, matrix in links if matrix == MEMBER]
-    units = {0, *(unit for unit, _ in ties), *(v for v, names in enumerate(marks) if names)}
-    units |= {v for tie in (*edges, *links) if tie[-1] != MEMBER for v in tie[:2]}
-    units |= {v for v, _ in record.get("indicators", [])}
-    blocks = set(record.get("blocks", []))
-    if units & blocks or len(dict(ties)) < len(ties) or not {b for _, b in ties} <= blocks:
-        raise ValueError("a unit is tied to one block at most, and a block has only such ties")
+    members = [(member, group) for member, group, matrix in links if matrix == MEMBER]
+    if not (groups or members):
+        return
+    units = {0, *(vertex for vertex, own in enumerate(marks) if own)}
+    units |= {vertex for each in (*edges, *links) if each[-1] != MEMBER for vertex in each[:2]}
+    if units & set(groups) or not all(group in groups for _, group in members):
+        raise ValueError("a group has members, and no vectors or edges")
+    is_nested = all(groups[b].name in groups[a].within for a, b in members if a in groups)
+    if not is_nested or len({(a, groups[b].name) for a, b in members}) < len(members):
+        raise ValueError("a vertex is in one group of each grouping at most, within which it nests")
 
 
 def _coefficient(record: dict[str, Any], known: Known) -> Coefficient:

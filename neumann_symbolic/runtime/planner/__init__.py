@@ -9,5 +9,5 @@ decides whether it takes seconds or years. The modules follow the work:
 3. `tiling`: loops over tiles, for a tree whose arrays are too large to hold.
 4. `program`: the steps of many statistics, with each distinct step once.
 5. `schedule`: their order, in batches that fit the memory limit. That is a `Plan`.
-6. `running`, with `kernels`, `sparse` and `blocked`: the arithmetic.
+6. `running`, with `kernels`, `sparse` and `grouped`: the arithmetic.
 """

@@ -26,6 +26,7 @@ from .trees import (
     Shape,
     Step,
     components,
+    is_membership,
     label_of,
     order_of,
     reachable,
@@ -34,7 +35,7 @@ from .trees import (
 
 TINY_SHAPE = Shape(20, 3, exact=True)  # One search serves all shapes that are near this one.
 ARRAYS_AT_ONCE = 6  # So many stored arrays of the largest size must fit the room.
-GUESSED_FILL = 1000  # Multiplications for each unit and connection, of a sparse or blocked core.
+GUESSED_FILL = 1000  # Multiplications for each unit and connection, of a sparse or grouped core.
 
 Neighbours = dict[int, Counter[int]]
 """For each vertex, the number of edges to each vertex that an edge or a link joins it to."""
@@ -108,11 +109,18 @@ class Program:
         guess = GUESSED_FILL * shape.n * len(core)
         cost = Cost(ADDING_PASS * guess, guess)
         has_edges = any(connection.edges for connection in core)
-        all_sparse = not has_edges and names <= {*shape.sparse, shape.membership}
-        if all_sparse and names != {shape.membership} and series_order(core) is not None:
+        memberships = set(filter(is_membership, names))
+        all_sparse = not has_edges and names - memberships <= set(shape.sparse)
+        is_one_link = len(core) == 1 and memberships
+        if (
+            all_sparse
+            and names & set(shape.sparse)
+            and not is_one_link
+            and series_order(core) is not None
+        ):
             return self._add(Step("sparse", inputs=weights, what=core), cost)
-        if shape.membership in names:
-            return self._add(Step("blocked", inputs=weights, what=core), cost)
+        if memberships:
+            return self._add(Step("grouped", inputs=weights, what=core), cost)
         options = list(self._ways_to_store(core, weights))
         if len(options) > 1 and shape.monomials is None:
             options.sort(key=lambda option: -self._trial_effort(*option))

@@ -10,11 +10,11 @@ import numpy as np
 
 from ..inputs import Array
 from ..limits import tiles
-from .blocked import BlockLayout, blocked_core
+from .grouped import GroupLayout, grouped_core, membership_matrix
 from .kernels import contract_pair, monomial_indices, monomial_weights, next_monomials
 from .schedule import Plan, make_plan
 from .sparse import sparse_core
-from .trees import UNIT_I, Graph, Node, Shape, Step, order_of
+from .trees import UNIT_I, Graph, Node, Shape, Step, is_membership, order_of
 
 Cuts = dict[int, slice]
 """For each axis that a loop runs over, its current tile."""
@@ -27,7 +27,8 @@ class PlanInputs(NamedTuple):
 
     columns: Array  # p by n, so that the long axis is contiguous.
     metric: Array
-    named: dict[str, Any]  # Vectors; matrices, dense or in SciPy's CSR form; and any blocks.
+    named: dict[Any, Any]  # Vectors; matrices, dense or in SciPy's CSR form; and any groups.
+    sparse_type: Any = None  # For a sparse matrix of memberships.
 
 
 def planned_terms(
@@ -38,13 +39,14 @@ def planned_terms(
     is_scalar: bool,
     memory_limit: float,
 ) -> list[Any]:
-    """Plan and add up the terms of an exported module. Its blocks are named "member"."""
+    """Plan and add up the terms of an exported module."""
     columns = X.T if X.shape[1] else np.zeros((1, len(X)))
     sparse = tuple(name for name in named if hasattr(named[name], "tocsr"))
-    shape = Shape(len(X), len(columns), False, sparse, symmetric, membership="member")
+    shape = Shape(len(X), len(columns), False, sparse, symmetric)
     graphs = tuple({graph for _, *own in terms for graph in own})
     plan = make_plan(graphs, shape, 3 + len(named), int(memory_limit))
-    (total,), (magnitude,) = combine([terms], plan, PlanInputs(columns, np.ones(shape.p), named))
+    inputs = PlanInputs(columns, np.ones(shape.p), named, sparse and type(named[sparse[0]]))
+    (total,), (magnitude,) = combine([terms], plan, inputs)
     # The first two show `add_up` how much has cancelled.
     return [magnitude / 2, -magnitude / 2, total[0] if is_scalar else total]
 
@@ -103,9 +105,11 @@ class Runner:
         self._room = plan.spare_entries
         self._data = data
         self._latest: dict[Any, tuple[Any, Array]] = {}  # The last tile of each node, and its cuts.
-        self._layout: Any = None
-        if plan.shape.membership in data.named:
-            self._layout = BlockLayout(data.named[plan.shape.membership], data.columns, data.metric)
+        self._layouts = {
+            name: GroupLayout(groups, data.columns, data.metric)
+            for name, groups in data.named.items()
+            if is_membership(name)
+        }
 
     def run(self, steps: dict[int, Step], tile: int) -> Iterator[float]:
         """Run the steps of one sweep."""
@@ -120,7 +124,7 @@ class Runner:
         self._latest.clear()
 
     def _whole(self, step: Step) -> Any:
-        columns, metric, named = self._data
+        columns, metric, named, _ = self._data
         inputs = [self.results[number] for number in step.inputs]
         match step.kind:
             case "contract" if step.node is not None:
@@ -138,13 +142,11 @@ class Runner:
             case "symmetrise":
                 return inputs[0] + inputs[0].T
             case "sparse":
-                if self._layout is not None:
-                    membership = self._layout.membership(named[self._shape.sparse[0]])
-                    named = {**named, str(self._shape.membership): membership}
-                return sparse_core(step.what, inputs, named, self._room)
-            case "blocked":
-                name = str(self._shape.membership)
-                return blocked_core(step.what, inputs, self._layout, named, name, self._room)
+                sparse_type = self._data.sparse_type
+                members = {x: membership_matrix(named[x], sparse_type) for x in self._layouts}
+                return sparse_core(step.what, inputs, named | members, self._room)
+            case "grouped":
+                return grouped_core(step.what, inputs, self._layouts, named, self._room)
         return inputs[0].sum()
 
     def _loop(self, steps: dict[int, Any], shared_tile: int) -> Iterator[float]:
@@ -178,7 +180,7 @@ class Runner:
         return self._latest[key][1]
 
     def _computed(self, node: Node, cuts: Cuts) -> Array:
-        columns, metric, named = self._data
+        columns, metric, named, _ = self._data
         own = [cuts.get(label, WHOLE) for label in node.labels]
         match node.kind:
             case "monomials":
@@ -211,7 +213,7 @@ class Runner:
 
     def _sweep_gram(self, steps: dict[int, Any], size: int) -> Iterator[float]:
         """Apply rising entrywise powers of G, and form each tile of its upper half once."""
-        columns, metric, _ = self._data
+        columns, metric, *_ = self._data
         n = self._shape.n
         jobs = []
         for number, step in steps.items():

@@ -56,7 +56,7 @@ class Plan(NamedTuple):
     steps: tuple[Step, ...]
     batches: tuple[Batch, ...]
     peak_memory: int  # An upper bound on the bytes in use, whitening and the result included.
-    spare_entries: int  # What is left of the limit, for sparse and blocked cores.
+    spare_entries: int  # What is left of the limit, for sparse and grouped cores.
 
     @property
     def sweeps(self) -> list[Sweep]:
@@ -132,7 +132,7 @@ def make_plan(
     for share in (1, 2, 4, 8):  # Each try gives a single step less of the room.
         program = Program(shape, max(free // share, 6 * shape.n, 1 << 12), keeps_gram)
         targets = [(graph, program.include(graph)) for graph in ordered]
-        has_guesses = any(step.kind in ("sparse", "blocked") for step in program.steps)
+        has_guesses = any(step.kind in ("sparse", "grouped") for step in program.steps)
         batches = tuple(fitting_batches(targets, program, free // 2 if has_guesses else free))
         in_use = fixed + max(batch.entries for batch in batches)
         peak = entry * max(setup, in_use)

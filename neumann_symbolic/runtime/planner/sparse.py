@@ -1,8 +1,8 @@
 """Cores whose matrices are all sparse, and that can be reduced as a series-parallel network is.
 
 A vertex with one neighbour is a product with a vector. One with two neighbours is a product of two
-matrices, which ties those. That product is dense around a hub, so it is formed only where it is
-needed: at the entries of a tie that the two neighbours have already, or for a few rows at a time.
+matrices, which joins those. That product is dense around a hub, so it is formed only where it is
+needed: at the entries of an arc that the two neighbours have already, or for a few rows at a time.
 """
 
 from collections import Counter
@@ -27,7 +27,7 @@ def series_order(core: Core) -> list[int] | None:
         ready = [v for v in counts if v and counts[v] <= 2]
         if not ready:
             return None
-        # The cheapest first: one neighbour, two that are tied, or one of them vertex 0.
+        # The cheapest first: one neighbour, two that are joined, or one of them vertex 0.
         vertex = max(ready, key=lambda v: (counts[v] == 1, ends[v] in pairs, 0 in ends[v], v))
         pairs = {pair for pair in (*pairs, ends[vertex]) if vertex not in pair and len(pair) == 2}
         order.append(vertex)
@@ -36,43 +36,43 @@ def series_order(core: Core) -> list[int] | None:
 
 def sparse_core(core: Core, weights: list[Array], matrices: dict[str, Any], room: int) -> Array:
     """The vector at vertex 0, within `room` entries. The matrices are in SciPy's CSR form."""
-    ties: dict[tuple[int, int], Any] = {}
+    arcs: dict[tuple[int, int], Any] = {}
     for row, column, name in (link for connection in core for link in connection.links):
-        add_tie(ties, row, column, matrices[name])
-    return reduce_ties(series_order(core) or [], ties, weights, room // ENTRIES_PER_NONZERO)
+        add_arc(arcs, row, column, matrices[name])
+    return reduce_arcs(series_order(core) or [], arcs, weights, room // ENTRIES_PER_NONZERO)
 
 
-def add_tie(ties: dict[tuple[int, int], Any], u: int, v: int, matrix: Any) -> None:
-    """Tie two vertices. Two ties between the same ones multiply entry by entry."""
-    ties[u, v] = ties[u, v].multiply(matrix).tocsr() if (u, v) in ties else matrix.tocsr()
-    ties[v, u] = ties[u, v].T
+def add_arc(arcs: dict[tuple[int, int], Any], u: int, v: int, matrix: Any) -> None:
+    """Join two vertices. Two arcs between the same ones multiply entry by entry."""
+    arcs[u, v] = arcs[u, v].multiply(matrix).tocsr() if (u, v) in arcs else matrix.tocsr()
+    arcs[v, u] = arcs[u, v].T
 
 
-def reduce_ties(
-    order: list[int], ties: dict[tuple[int, int], Any], weights: list[Array], nonzeros: int
+def reduce_arcs(
+    order: list[int], arcs: dict[tuple[int, int], Any], weights: list[Array], nonzeros: int
 ) -> Array:
     """Sum out the vertices in order, with no product of more than so many `nonzeros`."""
-    ties, weights = {**ties}, [*weights]
+    arcs, weights = {**arcs}, [*weights]
     for done, v in enumerate(order):
-        u, *others = sorted(a for a, b in ties if b == v)
+        u, *others = sorted(a for a, b in arcs if b == v)
         if not others:
-            vector = ties[u, v] @ weights[v]
+            vector = arcs[u, v] @ weights[v]
             weights[u] = weights[u][: len(vector)] * vector
         else:
             w = others[0]
-            left = ties[u, v].multiply(weights[v][: ties[u, v].shape[1]]).tocsc()
-            right = ties[v, w].tocsr()
+            left = arcs[u, v].multiply(weights[v][: arcs[u, v].shape[1]]).tocsc()
+            right = arcs[v, w].tocsr()
             fill = np.diff(left.indptr).astype(np.int64) * np.diff(right.indptr)
             if fill.sum() <= nonzeros:
-                add_tie(ties, u, w, left @ right)
-            elif (u, w) in ties:
-                add_tie(ties, u, w, masked_product(left, right, ties[u, w], fill, nonzeros))
+                add_arc(arcs, u, w, left @ right)
+            elif (u, w) in arcs:
+                add_arc(arcs, u, w, masked_product(left, right, arcs[u, w], fill, nonzeros))
             elif u == 0 and left.shape[0] > 1:
-                return by_halves(order[done:], ties, weights, nonzeros)
+                return by_halves(order[done:], arcs, weights, nonzeros)
             else:
                 size = 8 * ENTRIES_PER_NONZERO
                 raise MemoryLimitError(size * fill.sum(), size * nonzeros, "a sparse product")
-        ties = {pair: matrix for pair, matrix in ties.items() if v not in pair}
+        arcs = {pair: matrix for pair, matrix in arcs.items() if v not in pair}
     return weights[0]
 
 
@@ -98,15 +98,15 @@ def masked_product(left: Any, right: Any, mask: Any, fill: Array, nonzeros: int)
 
 
 def by_halves(
-    order: list[int], ties: dict[tuple[int, int], Any], weights: list[Array], nonzeros: int
+    order: list[int], arcs: dict[tuple[int, int], Any], weights: list[Array], nonzeros: int
 ) -> Array:
     """The same for each half of the units at vertex 0."""
-    own = {v: matrix.tocsr() for (u, v), matrix in ties.items() if u == 0}
+    own = {v: matrix.tocsr() for (u, v), matrix in arcs.items() if u == 0}
     length = next(iter(own.values())).shape[0]
     halves = []
     for rows in (slice(length // 2), slice(length // 2, length)):
-        cut = {pair: matrix for pair, matrix in ties.items() if 0 not in pair}
+        cut = {pair: matrix for pair, matrix in arcs.items() if 0 not in pair}
         for v, matrix in own.items():
-            add_tie(cut, 0, v, matrix[rows])
-        halves.append(reduce_ties(order, cut, [weights[0][rows], *weights[1:]], nonzeros))
+            add_arc(cut, 0, v, matrix[rows])
+        halves.append(reduce_arcs(order, cut, [weights[0][rows], *weights[1:]], nonzeros))
     return np.concatenate(halves)

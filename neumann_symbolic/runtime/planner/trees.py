@@ -21,6 +21,21 @@ UNIT_I = 0  # The label of the axis of unit i, which is vertex 0.
 ONES_STEP = 0  # The first step of every program is a vector of ones.
 
 
+def membership(inner: str, outer: str) -> str:
+    """The name of the links from units (""), or from smaller groups, to those of a grouping."""
+    return f"{inner}\t{outer}"
+
+
+def levels_of(name: str) -> list[str]:
+    """The inverse of `membership`."""
+    return name.split("\t")
+
+
+def is_membership(name: Any) -> bool:
+    """Whether a name is such. A user's has no tab."""
+    return isinstance(name, str) and "\t" in name
+
+
 def label_of(serial: int, order: int = 0) -> int:
     """The label of an axis. That of the units at vertex v has the serial number v."""
     return ORDERS * serial + order
@@ -48,7 +63,7 @@ class Graph(NamedTuple):
     """
 
     edges: tuple[tuple[int, int], ...] = ()
-    marks: tuple[tuple[int, str], ...] = ()
+    marks: tuple[tuple[int, Any], ...] = ()
     summed: bool = False
     links: tuple[MatrixEntry, ...] = ()
 
@@ -75,7 +90,6 @@ class Shape(NamedTuple):
     symmetric: tuple[str, ...] = ()
     monomials: int | None = None  # If given, just so many parallel edges go through monomials.
     largest: float = math.inf  # The most entries of an array that has no axis for unit i.
-    membership: str | None = None  # The name of the links from units to their blocks.
 
     def length(self, order: int) -> int:
         """The length of an axis of this order."""
@@ -137,7 +151,7 @@ class Step(NamedTuple):
     - "product" and "sum" of its inputs, and "symmetrise", which adds the transpose
     - "contract": the tree `node`, in `loops`
     - "hadamard": `node` times G^what along its axis UNIT_I. "half" takes the upper half of G^what
-    - "sparse" and "blocked": the core `what`, whose vertices have the inputs as weights
+    - "sparse" and "grouped": the core `what`, whose vertices have the inputs as weights
     """
 
     kind: str

@@ -1,7 +1,7 @@
-"""Populations with tied rows, whose assignments can be listed at any size.
+"""Every assignment of one draw, among things of which many are alike.
 
-If a row has many copies, a statistic sees only how many of them fall into each arm. Three units
-beside a billion copies of a blank row thus have eight assignments to two arms, at any m.
+If a kind of thing has many copies, a statistic sees only how many of them fall into each arm. Three
+units beside a billion copies of a blank one thus have eight assignments to two arms, at any m.
 """
 
 from collections.abc import Iterator, Sequence
@@ -10,40 +10,41 @@ from typing import Any, NamedTuple
 
 from flint import fmpq
 
+_MANY = 1000
 
-class Ties(NamedTuple):
-    """The numbers of a design, on rows that stand for several units each.
+
+class Pool(NamedTuple):
+    """What one draw chooses from, in one group.
 
     Attributes
     ----------
-    copies, blocks
-        For each row, its number of units and the number of its block.
+    copies
+        The number of things of each kind.
     sizes
-        For each block, the size of each arm. With replacement, that of arm 1 counts the draws.
+        The size of each arm. With replacement, that of arm 1 counts the draws.
     chances
-        For each row, the chance of its units under independent sampling.
+        For each kind, its chance under independent sampling.
     degree
         If given, the tallies need to be right only for polynomials of this degree in the
         assignment. A random count near a billion then needs only `degree + 1` values.
     """
 
     copies: Sequence[int]
-    blocks: Sequence[int]
-    sizes: Sequence[Sequence[int]]
+    sizes: Sequence[int] = ()
     chances: Sequence[Any] = ()
     degree: int | None = None
 
 
-class Cell(NamedTuple):
-    """Some copies of a row, and what each was assigned: an arm, a count, or its image's row."""
+class Share(NamedTuple):
+    """Some copies of one kind, and what each was assigned: an arm, a count, or its image's kind."""
 
-    row: int
+    kind: int
     value: int
     copies: int
 
 
-Tally = tuple[tuple[Cell, ...], Any]
-"""An assignment up to the order of tied units, and its weight. The weights add up to 1."""
+Tally = tuple[tuple[Share, ...], Any]
+"""An assignment up to the order of like things, and its weight. The weights add up to 1."""
 
 
 def splits(total: int, room: Sequence[int]) -> Iterator[tuple[int, ...]]:
@@ -64,20 +65,26 @@ def splits(total: int, room: Sequence[int]) -> Iterator[tuple[int, ...]]:
             yield first, *rest
 
 
-def deals(rows: Sequence[tuple[int, int]], room: Sequence[int]) -> Iterator[Tally]:
-    """Deal the copies of each `(row, copies)` at random into bins that they fill exactly."""
-    (row, copies), *others = sorted(rows, key=lambda pair: pair[1])
-    if not others:  # The largest row takes what is left, so its huge binomials are never formed.
-        yield tuple(Cell(row, bin_, size) for bin_, size in enumerate(room) if size), fmpq(1)
+def deals(kinds: Sequence[tuple[int, int]], room: Sequence[int]) -> Iterator[Tally]:
+    """Deal the copies of each `(kind, copies)` at random into bins that they fill exactly."""
+    second_kind = sorted([0, *(copies for _, copies in kinds)])[-2]
+    if second_kind > max(_MANY, sorted([0, *room])[-2]):
+        # It is as if the bins were dealt to the kinds, and then the numbers stay small.
+        for shares, chance in deals(list(enumerate(room)), [copies for _, copies in kinds]):
+            yield tuple(Share(kinds[k][0], bin_, part) for bin_, k, part in shares), chance
+        return
+    (kind, copies), *others = sorted(kinds, key=lambda pair: pair[1])
+    if not others:  # The largest kind takes what is left, so its huge binomials are never formed.
+        yield tuple(Share(kind, bin_, size) for bin_, size in enumerate(room) if size), fmpq(1)
         return
     for parts in splits(copies, room):
         chance = fmpq(1, comb(sum(room), copies))
         for size, part in zip(room, parts, strict=True):
             chance *= comb(size, part)
-        own = tuple(Cell(row, bin_, part) for bin_, part in enumerate(parts) if part)
+        own = tuple(Share(kind, bin_, part) for bin_, part in enumerate(parts) if part)
         left = [size - part for size, part in zip(room, parts, strict=True)]
-        for cells, rest in deals(others, left):
-            yield own + cells, chance * rest
+        for shares, rest in deals(others, left):
+            yield own + shares, chance * rest
 
 
 def binomial_weights(trials: int, chance: Any, degree: int | None) -> list[Any]:

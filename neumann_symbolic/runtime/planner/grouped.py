@@ -1,8 +1,8 @@
-"""Cores in which units are tied to blocks, in time that is linear in the units and the blocks.
+"""Cores in which units are linked to groups, in time that is linear in the units and the groups.
 
-A unit that is tied to a block gets two axes, the block and its place there. So sum_b sum_{j,k in b}
+A unit that is linked to a group gets two axes, the group and its place there. So sum_b sum_{j,k in b}
 G_jk^2 is a contraction of arrays X[b, j, :] and X[b, k, :], and no n x n array says which units
-share a block. Blocks of about one size form a *class*, and are padded with zeros to one length.
+share a group. Groups of about one size form a *class*, and are padded with zeros to one length.
 """
 
 import itertools
@@ -15,18 +15,19 @@ import numpy as np
 
 from ..groups import Groups
 from ..inputs import Array
+from ..limits import check_memory
 from .costs import MEMORY_PASS
 from .kernels import contract_pair
-from .trees import Core, Labels, label_of
+from .trees import Core, Labels, label_of, levels_of
 
 FIRST_COVARIATE_SERIAL = 64  # Above every vertex.
 LARGEST_INTERMEDIATE = 1 << 24  # Entries. Slicing a larger array costs no speed.
 
 
 class SizeClass(NamedTuple):
-    """Some blocks, with a row of units for each. Padding repeats unit 0, and is not `real`."""
+    """Some groups, with a row of units for each. Padding repeats unit 0, and is not `real`."""
 
-    blocks: Array
+    groups: Array
     units: Array
     real: Array
 
@@ -38,11 +39,11 @@ class Operand(NamedTuple):
     array: Array
 
 
-class BlockLayout:
-    """The blocks of a design by class, with the arrays that its cores share."""
+class GroupLayout:
+    """The groups of a design by class, with the arrays that its cores share."""
 
-    def __init__(self, blocks: Groups, columns: Array, metric: Array) -> None:
-        self.blocks = blocks
+    def __init__(self, groups: Groups, columns: Array, metric: Array) -> None:
+        self.groups = groups
         self.metric = metric
         self._columns = columns
         self._grams: dict[tuple[int, int], Array] = {}
@@ -50,8 +51,8 @@ class BlockLayout:
     @cached_property
     def classes(self) -> list[SizeClass]:
         """The sizes within a class differ by less than a factor of two."""
-        counts = self.blocks.counts
-        by_block = np.argsort(self.blocks.codes, kind="stable")
+        counts = self.groups.counts
+        by_group = np.argsort(self.groups.codes, kind="stable")
         starts = np.cumsum(counts) - counts
         _, scales = np.frexp(counts - 1)
         classes = []
@@ -59,17 +60,22 @@ class BlockLayout:
             own = np.flatnonzero(scales == scale)
             places = np.arange(counts[own].max())
             real = places < counts[own, None]
-            classes.append(SizeClass(own, by_block[(starts[own, None] + places) * real], real))
+            classes.append(SizeClass(own, by_group[(starts[own, None] + places) * real], real))
         return classes
 
     @cached_property
+    def units(self) -> Array:
+        """X, with a row for each unit."""
+        return np.ascontiguousarray(self._columns.T)
+
+    @cached_property
     def rows(self) -> dict[int | None, Array]:
-        """X by block and place for each class, and by unit for None."""
-        X = np.ascontiguousarray(self._columns.T)
+        """X by group and place for each class, and by unit for None."""
+        X = self.units
         return {None: X, **{k: X[own.units] for k, own in enumerate(self.classes)}}
 
     def gram(self, number: int, power: int) -> Array:
-        """The entrywise power of G within each block of a class."""
+        """The entrywise power of G within each group of a class."""
         if (number, power) not in self._grams:
             X = self.rows[number]
             first = (X * self.metric) @ X.mT if power == 1 else self.gram(number, 1)
@@ -78,37 +84,42 @@ class BlockLayout:
             )
         return self._grams[number, power]
 
-    def membership(self, like: Any) -> Any:
-        """The n x B matrix of which unit is in which block, as a sparse matrix `like` another."""
-        n = len(self.blocks.codes)
-        entries = np.ones(n), self.blocks.codes, np.arange(n + 1)
-        return type(like)(entries, shape=(n, len(self.blocks)))
+
+def membership_matrix(groups: Groups, sparse_type: Any) -> Any:
+    """The matrix with a one where a row is in a group, as one of SciPy's CSR types."""
+    rows = len(groups.codes)
+    entries = np.ones(rows), groups.codes, np.arange(rows + 1)
+    return sparse_type(entries, shape=(rows, len(groups)))
 
 
-def blocked_core(
+def grouped_core(
     core: Core,
     weights: list[Array],
-    layout: BlockLayout,
+    layouts: dict[str, GroupLayout],
     matrices: dict[str, Any],
-    membership: str,
     room: int,
 ) -> Array:
-    """The vector at vertex 0, which is over the blocks if that vertex is a block."""
-    block_of = {u: b for each in core for u, b, name in each.links if name == membership}
-    if len(core) == 1:  # One unit and its block.
+    """The vector at vertex 0, which is over groups if that vertex is a group."""
+    members = [link for each in core for link in each.links if link[2] in layouts]
+    membership = members[0][2]
+    layout = layouts[membership]
+    group_of = {member: group for member, group, _ in members}
+    if len(core) == 1:  # One member and its group.
         return (
-            weights[1][layout.blocks.codes] if 0 in block_of else layout.blocks.totals(weights[1])
+            weights[1][layout.groups.codes] if 0 in group_of else layout.groups.totals(weights[1])
         )
-    blocks = sorted(set(block_of.values()))
-    length = len(layout.blocks) if 0 in blocks else len(layout.blocks.codes)
+    if levels_of(membership)[0] or any(name != membership for *_, name in members):
+        return dense_core(core, weights, layouts, matrices, room)
+    groups = sorted(set(group_of.values()))
+    length = len(layout.groups) if 0 in groups else len(layout.groups.codes)
     result = np.zeros(length, layout.metric.dtype)
     room = min(room // 4, LARGEST_INTERMEDIATE)
-    for numbers in itertools.product(range(len(layout.classes)), repeat=len(blocks)):
-        network = BlockNetwork(layout, block_of, dict(zip(blocks, numbers, strict=True)))
+    for numbers in itertools.product(range(len(layout.classes)), repeat=len(groups)):
+        network = GroupNetwork(layout, group_of, dict(zip(groups, numbers, strict=True)))
         operands = [network.weight(v, weight) for v, weight in enumerate(weights) if v]
         operands += network.connections(core, matrices, membership, room)
         values = contract_all(operands, network.labels(0), room)
-        if 0 in block_of:
+        if 0 in group_of:
             own = network.size_class(0)
             result[own.units[own.real]] += values[own.real]
         else:
@@ -116,50 +127,78 @@ def blocked_core(
     return result
 
 
-class BlockNetwork(NamedTuple):
-    """The arrays of a core, where each of its blocks runs over the class with the given number."""
+def dense_core(
+    core: Core,
+    weights: list[Array],
+    layouts: dict[str, GroupLayout],
+    matrices: dict[str, Any],
+    room: int,
+) -> Array:
+    """The last resort, for several groupings in one core: each membership is a dense matrix."""
+    layout = next(iter(layouts.values()))
+    operands = [Operand((label_of(v),), weight) for v, weight in enumerate(weights) if v]
+    serials = itertools.count(FIRST_COVARIATE_SERIAL)
+    for u, v, edges, links in core:
+        for row, column, name in links:
+            matrix = matrices[name]
+            if name in layouts:
+                check_memory(len(matrix.codes) * len(matrix), 8 * room)
+                matrix = (matrix.codes[:, None] == np.arange(len(matrix))).astype(int)
+            dense = matrix.toarray() if hasattr(matrix, "toarray") else matrix
+            operands.append(
+                Operand((label_of(row), label_of(column)), dense.astype(layout.metric.dtype))
+            )
+        for _ in range(edges):
+            axis = label_of(next(serials), 1)
+            operands.append(Operand((label_of(u), axis), layout.units * layout.metric))
+            operands.append(Operand((label_of(v), axis), layout.units))
+    return contract_all(operands, (label_of(0),), min(room // 4, LARGEST_INTERMEDIATE))
 
-    layout: BlockLayout
-    block_of: dict[int, int]
+
+class GroupNetwork(NamedTuple):
+    """The arrays of a core, where each of its groups runs over the class with the given number."""
+
+    layout: GroupLayout
+    group_of: dict[int, int]
     numbers: dict[int, int]
 
     def size_class(self, vertex: int) -> SizeClass:
-        return self.layout.classes[self.numbers[self.block_of.get(vertex, vertex)]]
+        return self.layout.classes[self.numbers[self.group_of.get(vertex, vertex)]]
 
     def labels(self, vertex: int) -> Labels:
         own = label_of(vertex)
-        return (label_of(self.block_of[vertex]), own) if vertex in self.block_of else (own,)
+        return (label_of(self.group_of[vertex]), own) if vertex in self.group_of else (own,)
 
     def places(self, vertex: int) -> Array:
-        """The unit or the block at each entry of a vertex's axes."""
-        if vertex in self.block_of:
+        """The unit or the group at each entry of a vertex's axes."""
+        if vertex in self.group_of:
             return self.size_class(vertex).units
         if vertex in self.numbers:
-            return self.size_class(vertex).blocks
-        return np.arange(len(self.layout.blocks.codes))
+            return self.size_class(vertex).groups
+        return np.arange(len(self.layout.groups.codes))
 
     def weight(self, vertex: int, vector: Array) -> Operand:
         values = vector[self.places(vertex)]
-        if vertex in self.block_of:
+        if vertex in self.group_of:
             values = np.where(self.size_class(vertex).real, values, 0)
         return Operand(self.labels(vertex), values)
 
     def connections(
         self, core: Core, matrices: dict[str, Any], membership: str, room: int
     ) -> Iterator[Operand]:
-        """Edges pass through X, unless G within the blocks is the smaller array."""
+        """Edges pass through X, unless G within the groups is the smaller array."""
         layout = self.layout
         serials = itertools.count(FIRST_COVARIATE_SERIAL)
         for u, v, edges, links in core:
             for row, column, name in links:
                 if name != membership:
                     yield self.entries(matrices[name], row, column)
-            numbers = [self.numbers.get(self.block_of.get(w, -1)) for w in (u, v)]
-            together = u in self.block_of and self.block_of[u] == self.block_of.get(v)
+            numbers = [self.numbers.get(self.group_of.get(w, -1)) for w in (u, v)]
+            together = u in self.group_of and self.group_of[u] == self.group_of.get(v)
             if edges and together:
                 count, size = self.places(u).shape
                 if size <= len(layout.metric) ** edges and count * size**2 <= room:
-                    gram = layout.gram(self.numbers[self.block_of[u]], edges)
+                    gram = layout.gram(self.numbers[self.group_of[u]], edges)
                     yield Operand((*self.labels(u), label_of(v)), gram)
                     continue
             for _ in range(edges):

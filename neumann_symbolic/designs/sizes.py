@@ -5,12 +5,23 @@ from typing import Any
 
 import numpy as np
 
-from .groups import Groups
-from .inputs import Array, whole_number
+from ..runtime.groups import Groups
+from ..runtime.inputs import Array, whole_number
+from .schemes import BLOCKS
+
+
+def noun_of(grouping: str) -> str:
+    """What a message calls one group."""
+    return "block" if grouping == BLOCKS else grouping
 
 
 def arm_sizes(
-    m: Any, n: int, arms: int | None = None, where: str = "", filled: Sequence[int] = ()
+    m: Any,
+    n: int,
+    arms: int | None = None,
+    where: str = "",
+    filled: Sequence[int] = (),
+    name: str = "m",
 ) -> list[int]:
     """The size of each arm from 0 on. `m` is the size of arm 1 out of two, or all the sizes.
 
@@ -18,8 +29,10 @@ def arm_sizes(
     """
     if isinstance(m, str) or not np.ndim(m):
         if arms not in (None, 2):
-            raise ValueError(f"m{where} must be the sizes of the arms 0 to {arms - 1}, not {m!r}")
-        sampled = whole_number(m, f"m{where}", int(1 in filled), n - (0 in filled))
+            raise ValueError(
+                f"{name}{where} must be the sizes of the arms 0 to {arms - 1}, not {m!r}"
+            )
+        sampled = whole_number(m, f"{name}{where}", int(1 in filled), n - (0 in filled))
         return [n - sampled, sampled]
     sizes = [
         whole_number(size, f"the size of arm {arm}{where}", int(arm in filled))
@@ -27,7 +40,7 @@ def arm_sizes(
     ]
     if len(sizes) < 2 or len(sizes) != (arms or len(sizes)):
         last = "two or more arms" if arms is None else f"the arms 0 to {arms - 1}"
-        raise ValueError(f"m{where} must be the sizes of {last}, not {m!r:.60}")
+        raise ValueError(f"{name}{where} must be the sizes of {last}, not {m!r:.60}")
     if sum(sizes) != n:
         raise ValueError(f"the arms{where} have {sum(sizes)} units in all, but there are {n}")
     return sizes
@@ -39,26 +52,42 @@ def check_units(stated: Any, found: int) -> None:
         raise ValueError(f"n is given as {stated}, but the data have {found} units")
 
 
-def block_sizes(m: Any, blocks: Groups, arms: int | None = None) -> Array:
-    """A row of `arm_sizes` for each block. `m` maps each label to its own, or holds for all."""
+def block_sizes(
+    m: Any,
+    blocks: Groups,
+    arms: int | None = None,
+    counts: bool = False,
+    name: str = "m",
+    noun: str = "block",
+) -> Array:
+    """A row of `arm_sizes` for each group. `m` maps each label to its own, or holds for all.
+
+    If it `counts` draws with replacement, it can pass the size of the group.
+    """
     labelled = hasattr(m, "keys")
     if hasattr(m, "columns"):  # A cross-table, with a row for each block and a column for each arm.
         if list(m.columns) != list(range(len(m.columns))):
-            raise ValueError(f"the columns of m must be the arms from 0 on, not {list(m.columns)}")
+            raise ValueError(
+                f"the columns of {name} must be the arms from 0 on, not {list(m.columns)}"
+            )
         m = dict(zip(m.index, m.to_numpy().tolist(), strict=True))
     given = dict(m) if labelled else dict.fromkeys(blocks.labels, m)
     if absent := [label for label in blocks.labels if label not in given]:
-        raise ValueError(f"m has no count for the block {absent[0]!r}")
+        raise ValueError(f"{name} has no count for the {noun} {absent[0]!r}")
     if len(given) > len(blocks):
         known = set(blocks.labels)
         stray = next(label for label in given if label not in known)
-        raise ValueError(f"m has a count for the block {stray!r}, which has no units")
+        raise ValueError(f"{name} has a count for the {noun} {stray!r}, which has no units")
     rows: list[list[int]] = []
     read: dict[tuple[str, int], list[int]] = {}  # Most blocks repeat an earlier one.
     for label, n in zip(blocks.labels, blocks.counts.tolist(), strict=True):
         key = repr(given[label]), n
         if key not in read:
-            read[key] = arm_sizes(given[label], n, arms, f" in the block {label!r}")
+            where = f" in the {noun} {label!r}"
+            if counts:
+                read[key] = [0, whole_number(given[label], name + where, 0)]
+            else:
+                read[key] = arm_sizes(given[label], n, arms, where, (), name)
         rows.append(read[key])
         arms = len(rows[0])
     return np.array(rows)

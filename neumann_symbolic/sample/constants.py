@@ -1,0 +1,86 @@
+"""A formula that stands inside a statistic, as a SymPy symbol that remembers it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import sympy as sp
+
+from ..export.dialects import TEXT
+from ..export.subjects import expression
+from ..expressions import nodes as node
+from ..expressions.algebra import as_inner, equation_of, inlined, substituted
+from ..expressions.definitions import Equation
+from ..expressions.nodes import Tree
+from .matrices import typeset, with_exponent
+from .reading import SYMBOLS_READ, Primitive, Reader, to_tree
+from .sums import Entry
+
+
+class Constant(Primitive, sp.Dummy):
+    """`subs` and `diff` reach the user's symbols in its formula."""
+
+    equation: Equation
+
+    @classmethod
+    def of(cls, equation: Equation, dummy_index: int | None = None) -> Constant:
+        constant = cls("formula", dummy_index)
+        constant.equation = as_inner(equation).equation
+        return constant
+
+    def tree(self, reader: Reader) -> Tree:
+        """In a sum over groups, the n of `n * formula` is the group's own, as any other n is."""
+        inner = node.Inner(self.equation)
+        return inlined(inner) if reader.in_group else inner
+
+    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:  # SymPy's own drops the equation.
+        return Constant.of, (self.equation, self.dummy_index)
+
+    @property
+    def free_symbols(self) -> set[sp.Basic]:
+        names = self.equation.definition.symbols
+        return {self, *map(sp.Symbol, names)}.union(*(SYMBOLS_READ.get(x, ()) for x in names))
+
+    def _eval_subs(self, old: sp.Basic, new: sp.Basic) -> sp.Basic | None:
+        definition = self.equation.definition
+        if isinstance(old, sp.Symbol) and not isinstance(old, Constant):
+            is_ours = old.name in definition.symbols
+        else:
+            template = old.template if isinstance(old, Entry) else None
+            is_ours = isinstance(template, node.VectorEntry) and template.name in definition.vectors
+        if not is_ours:
+            return None
+        return Constant.of(substituted(self.equation, to_tree(old), to_tree(new)))
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        if isinstance(symbol, Constant) or symbol.name not in self.equation.definition.symbols:
+            return sp.Integer(symbol == self)
+        slope = node.Derivative(node.Inner(self.equation), node.Symbol(symbol.name))
+        return Constant.of(equation_of(slope, [self.equation]))
+
+    def _sympystr(self, printer: Any) -> str:
+        return expression(node.Inner(self.equation), TEXT)
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        return with_exponent(typeset(self), exp)
+
+
+class FormulaEntry(Primitive, sp.Expr):
+    """formula[j], for a `Constant` with a value for each unit."""
+
+    is_commutative = True
+    is_number = False
+
+    def tree(self, reader: Reader) -> Tree:
+        constant, at = self.args
+        return node.Inner(constant.equation, reader.index(at))
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        slope = self.args[0].diff(symbol)
+        return FormulaEntry(slope, self.args[1]) if isinstance(slope, Constant) else sp.S.Zero
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"{self.args[0]}[{self.args[1]}]"
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        return with_exponent(typeset(self), exp)

@@ -1,0 +1,123 @@
+"""Draws, whose indicators say who is sampled or treated."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+
+from ..designs.schemes import COMPLETE, INDEPENDENT, REPLACEMENT, SAMPLE, Draw
+from ..expressions import nodes as node
+from ..expressions.nodes import Tree
+from ..expressions.trees import MAX_ARMS, check_name
+from ..runtime.inputs import whole_number
+from .groupings import Grouping
+from .reading import to_tree
+from .sums import Entry, Indexable, checked_indices, name_of
+
+
+def arm_number(arm: Any) -> int:
+    """Check the number of an arm."""
+    is_whole = isinstance(arm, bool | sp.Integer)
+    return whole_number(int(arm) if is_whole else arm, "arm", 0, MAX_ARMS - 1)
+
+
+@dataclass(frozen=True, repr=False)
+class _ByArm:
+    """Indexed as [j] for arm 1, or as [j, arm]."""
+
+    _draw: Draw | None
+    _kind: type[node.Drawn] | type[node.Chance]
+
+    __iter__ = None
+
+    def __getitem__(self, indices: Any) -> Entry:
+        arm = 1
+        if isinstance(indices, tuple) and len(indices) == 2:
+            indices, arm = indices[0], arm_number(indices[1])
+        (at,) = checked_indices(indices, 1, repr(self), images=False)
+        return Entry.of(self._kind(self._draw, arm, ""), at)
+
+    def __repr__(self) -> str:
+        name = self._draw.name if self._draw else SAMPLE
+        return name if self._kind is node.Drawn else f"{name}.chance"
+
+
+class Indicators(_ByArm):
+    """One draw. `D[j]` and `D[j, a]` say that unit j, or its group, is in arm 1 or arm a."""
+
+    @property
+    def chance(self) -> _ByArm:
+        """`D.chance[j]` and `D.chance[j, a]` are the means of the indicators."""
+        return _ByArm(self._draw, node.Chance)
+
+    def size(self, arm: int = 1) -> sp.Expr:
+        """The things in an arm: in one group inside a sum over those that it is within, or all."""
+        return Entry.of(node.Size(self._draw, arm_number(arm)))
+
+
+T = Indicators(None, node.Drawn)
+
+
+def draw(
+    name: str,
+    of: Grouping | None = None,
+    within: Grouping | None = None,
+    arms: int = 2,
+    probability: Any = None,
+    replace: bool = False,
+) -> Indicators:
+    """One random choice, independent of every other. `evaluate` takes its sizes under its name.
+
+    Parameters
+    ----------
+    name
+        Any name but T, which is the draw that the keywords of `expect` describe.
+    of
+        Draw whole groups of this grouping, in place of units.
+    within
+        Draw afresh in each group of this grouping. With `of`, those groups must nest in these.
+    arms
+        The number of arms of fixed sizes.
+    probability
+        Draw each thing on its own with this chance: a number, an expression in symbols, or a
+        `vector`.
+    replace
+        Draw with replacement, so that the indicator is a count.
+
+    Examples
+    --------
+    >>> from neumann_symbolic.sample import grouping
+    >>> village, j = grouping("village"), sp.Symbol("j")
+    >>> draw("C", of=village)[j] / draw("U", within=village).chance[j]
+    C[j]/U.chance[j]
+    """
+    if check_name(name, "draw") in (SAMPLE, "perm", "n", "assignment"):
+        raise ValueError(f"a draw cannot be named {name!r}, which has a meaning already")
+    for keyword, value in (("of", of), ("within", within)):
+        if not isinstance(value, Grouping | None):
+            raise TypeError(f"{keyword} must come from grouping(...), not {value!r:.40}")
+    of_name, within_name = (None if each is None else each.name for each in (of, within))
+    return Indicators(declared(name, of_name, within_name, arms, probability, replace), node.Drawn)
+
+
+def declared(
+    name: str, of: str | None, within: str | None, arms: int, probability: Any, replace: bool
+) -> Draw:
+    """The draw that these keywords describe."""
+    if replace and probability is not None:
+        raise ValueError("probability is a rule of its own, and does not go with replace")
+    arms = whole_number(arms, "arms", 2, MAX_ARMS)
+    if probability is not None:
+        return Draw(name, INDEPENDENT, of, within, arms, _chance(probability))
+    return Draw(name, REPLACEMENT if replace else COMPLETE, of, within, arms)
+
+
+def _chance(probability: Any) -> Tree:
+    if isinstance(probability, Indexable):
+        return node.VectorEntry(name_of(probability), "j")
+    chance = to_tree(probability)
+    if isinstance(chance, node.Number) and not 0 <= chance.value <= 1:
+        raise ValueError(f"the probability must be between 0 and 1, not {probability}")
+    return chance
