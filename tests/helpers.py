@@ -26,6 +26,9 @@ def run_r(folder, source, calls):
                 arguments.append(f"{name} = list({', '.join(counts)})")
                 continue
             array = np.asarray(value)
+            if array.dtype.kind == "U":
+                arguments.append(f"{name} = c({', '.join(map(json.dumps, array.tolist()))})")
+                continue
             array.astype(float).T.tofile(folder / (file := f"{k}-{number}.bin"))
             read = f'readBin("{file}", "double", {array.size})'
             read = f"as.integer({read})" if array.dtype.kind == "i" else read
@@ -66,3 +69,9 @@ def value_of(expression, values, axes=0):
     if expression.is_Add or expression.is_Mul:
         return sum(parts) if expression.is_Add else prod(parts)
     return float(expression.func(*parts))
+
+
+def exported(formula, **options):
+    """The function of the exported Python."""
+    exec(formula.to_numpy(**options), module := {})
+    return module["xi"]

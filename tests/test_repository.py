@@ -11,7 +11,7 @@ import sympy as sp
 from nbclient import NotebookClient
 
 import neumann_symbolic as ns
-from neumann_symbolic.export.code.bundles import runtime_statements
+from neumann_symbolic.export.code.bundles import python_statements
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -105,7 +105,7 @@ def test_the_readmes_formula():
 
 
 def test_links_and_named_tests_exist():
-    tests = "".join(path.read_text("utf-8") for path in ROOT.glob("tests/*.py"))
+    tests = "".join(path.read_text("utf-8") for path in ROOT.glob("tests/**/*.py"))
     for page in PAGES:
         text = re.sub("```.*?```", "", page.read_text("utf-8"), flags=re.DOTALL)
         for target in re.findall(r"\]\((?!https:)([^)#]+)", text):
@@ -120,5 +120,5 @@ def test_the_reference_has_every_public_name():
 
 
 def test_what_an_export_copies_defines_no_name_twice():
-    names = [name for x in runtime_statements() if not x.is_import for name in x.defines]
+    names = [name for x in python_statements() if not x.is_import for name in x.defines]
     assert len(names) == len(set(names))

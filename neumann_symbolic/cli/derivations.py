@@ -6,6 +6,7 @@ from typing import Any
 from .. import neumann_weights
 from ..combinatorics.words import Word
 from ..export import equations, explanation, reports
+from ..export.code.loading import load
 from ..export.code.python import check_exportable
 from ..export.views import View
 from ..expressions.definitions import neumann_weight
@@ -14,9 +15,50 @@ from ..runtime.inputs import whole_number
 from ..support.parallel import check_jobs
 from ..verification import checks
 from ..verification.cases import chosen_settings
+from ..verification.rscript import RFunction, has_rscript
 from .common import Options, add_output, check_output, command, emit, integers, tell
 
 _FORMATS = {".txt": "text", ".tex": "latex", ".json": "json", ".py": "numpy", ".r": "r"}
+_OTHER_LANGUAGES = {
+    ".m",
+    ".jl",
+    ".c",
+    ".cc",
+    ".cpp",
+    ".h",
+    ".hpp",
+    ".f",
+    ".f90",
+    ".rs",
+    ".go",
+    ".java",
+}
+_OTHER_LANGUAGES |= {
+    ".js",
+    ".ts",
+    ".do",
+    ".ado",
+    ".mata",
+    ".sas",
+    ".sps",
+    ".stan",
+    ".wl",
+    ".nb",
+    ".mpl",
+}
+_OTHER_LANGUAGES |= {
+    ".sage",
+    ".scala",
+    ".cs",
+    ".rb",
+    ".pl",
+    ".lua",
+    ".sql",
+    ".sh",
+    ".rmd",
+    ".qmd",
+    ".ipynb",
+}
 _DISPLAY = {
     "proportional": "show the limit as n grows at fixed (n - m)/m and p/n",
     "leading": "show only the leading order in n, at fixed m/n and p",
@@ -38,6 +80,8 @@ def register(commands: Any) -> None:
     add_output(parser)
     _add_display(parser)
     parser.add_argument("--name", help="the left side of the equation, in text and latex")
+    text = "write a sum for each term, with nothing gathered or named"
+    parser.add_argument("--expanded", action="store_true", help=text)
     _add_shape(parser)
     _add_no_verify(parser)
 
@@ -130,20 +174,35 @@ def _check(formula: Formula, options: Options, source: Any = None) -> str:
     return str(outcome)
 
 
+def _check_r(formula: Formula, options: Options, text: str) -> None:
+    outcome = _check(formula, options, source=RFunction(text) if has_rscript() else False)
+    if not options.no_verify and "exported R agrees" not in outcome:
+        tell(
+            "The R code was not run" + ("." if has_rscript() else ", since Rscript was not found.")
+        )
+
+
 def derive(options: Options) -> None:
     """Derive the closed form of the weights of degree D, verify it, and print it."""
     _write(options, options.format or _FORMATS.get(_suffix(options), "text"))
 
 
 def _suffix(options: Options) -> str:
-    return options.output.suffix.lower() if options.output else ""
+    suffix = options.output.suffix.lower() if options.output else ""
+    if suffix in _OTHER_LANGUAGES and not options.format:
+        raise ValueError(
+            f"{options.output.name} names a language that is not written here: "
+            "end it in .py for Python, or in .R for R"
+        )
+    return suffix
 
 
 def _write(options: Options, kind: str) -> None:
     display = _display(options)
     name = getattr(options, "name", None)
-    if (display or name) and kind not in ("text", "latex"):
-        flag = next(iter(display), "name")
+    expanded = getattr(options, "expanded", False)
+    if (display or name or expanded) and kind not in ("text", "latex"):
+        flag = next(iter(display), "name" if name else "expanded")
         raise ValueError(f"--{flag} applies only to the formats text and latex")
     if options.shape and kind != "numpy":
         raise ValueError("--shape applies only to the format numpy")
@@ -151,10 +210,16 @@ def _write(options: Options, kind: str) -> None:
     shape = {"shape": tuple(options.shape)} if options.shape else {}
     if kind in ("text", "latex"):
         jobs = -1 if options.jobs is None else check_jobs(options.jobs)
-        text = getattr(equations, f"to_{kind}")(View(formula, **display, jobs=jobs), name)
+        text = getattr(equations, f"to_{kind}")(
+            View(formula, **display, jobs=jobs), name, expanded=expanded
+        )
     else:
         text = getattr(formula, f"to_{kind}")(**shape)
-    _check(formula, options, source=formula.lambdify(**shape) if kind == "numpy" else None)
+    if kind == "r":
+        _check_r(formula, options, text)
+    else:
+        is_run = kind == "numpy" and not options.no_verify
+        _check(formula, options, source=load(text) if is_run else None)
     emit(text, options.output)
 
 
@@ -171,6 +236,8 @@ def verify(options: Options) -> int:
 
 def export(options: Options) -> None:
     """Write a verified function xi(X, m), in plain NumPy or in base R."""
+    if _suffix(options) in (".tex", ".json") and not options.format:
+        raise ValueError(f"export writes code: for {options.output.name}, use neumann derive")
     _write(options, options.format or ("r" if _suffix(options) == ".r" else "numpy"))
 
 

@@ -7,10 +7,11 @@ coefficient.
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from functools import cache
+from functools import cache, reduce
 from itertools import product
 from math import comb, prod
 
+from ..combinatorics.diagrams import Diagram, Piece
 from ..combinatorics.marks import (
     Deviation,
     Grouping,
@@ -25,8 +26,8 @@ from ..combinatorics.marks import (
 )
 from ..combinatorics.sketches import Sketch
 from ..designs.schemes import Scheme
-from .coefficients import Coefficient
-from .combinations import Terms, normalised
+from .coefficients import Coefficient, Term, collect
+from .combinations import Terms, multiplied, normalised, scaled
 from .locals import groups_of, in_groups, lone_vertices, with_local
 from .merging import merged, nonzero
 from .rings import Variable
@@ -40,11 +41,14 @@ Seen = Mapping[str, tuple[Indicator, ...]]
 
 def can_centre(terms: Terms) -> bool:
     """Whether the binomial expansions are short enough to carry out."""
-    count = 0
-    for term in terms:
-        powers = (Counter(of_kind(Vector, marks)).values() for marks in term.diagram.vertex_marks)
-        count += prod(k + 1 for own in powers for k in own)
-    return count <= MAX_TERMS
+
+    def ways(piece: Piece) -> int:
+        powers = [Counter(of_kind(Vector, vertex.marks)) for vertex in piece.vertices]
+        count = prod(k + 1 for own in powers for k in own.values())
+        is_plain_sum = len(powers) == 1 and not (piece.size or piece.links)
+        return count - len(powers[0]) * is_plain_sum  # A deviation alone sums to zero.
+
+    return sum(prod(map(ways, term.diagram.pieces)) for term in terms) <= MAX_TERMS
 
 
 def centre(terms: Terms, vectors: Seen, scheme: Scheme, given_unit: bool) -> Terms:
@@ -55,14 +59,22 @@ def centre(terms: Terms, vectors: Seen, scheme: Scheme, given_unit: bool) -> Ter
     }
     grouping = grouping_in(scheme, scheme.centres_vectors_in)
     product_of_means = cache(_product_of_means)
-    sketches = []
-    for diagram, coefficient in terms:
-        for sketch, ways, means in _binomial(Sketch.of(diagram), vectors, grouping):
+
+    @cache
+    def centred(part: Diagram) -> Terms:
+        sketches = []
+        for sketch, ways, means in _binomial(Sketch.of(part), vectors, grouping):
             if summed := _summed(sketch, zeros, scheme):
                 rest, sizes = summed
-                factor = Coefficient.of(ways) * sizes * product_of_means(means)
-                sketches.append((rest, coefficient * factor))
-    return merged(nonzero(normalised(sketches), given_unit))
+                sketches.append((rest, Coefficient.of(ways) * sizes * product_of_means(means)))
+        return normalised(sketches)
+
+    found: list[Term] = []
+    for diagram, coefficient in terms:
+        own = diagram._replace(pieces=tuple(piece for piece in diagram.pieces if piece.varies))
+        sums = (centred(Diagram(pieces=(x,))) for x in diagram.pieces if not x.varies)
+        found += scaled(reduce(multiplied, sums, centred(own)), coefficient)
+    return merged(nonzero(collect(found), given_unit))
 
 
 def _product_of_means(names: tuple[str, ...]) -> Coefficient:

@@ -87,8 +87,9 @@ class Coefficient:
         return a == c and b == d
 
     def __hash__(self) -> int:
+        top, bottom = self.numerator, self.denominator
         return hash(
-            (*self.numerator.coeffs()[:40], *self.denominator.degrees(), *self.denominator.coeffs())
+            (*top.coeffs()[:40], *sorted(used(top)), *bottom.coeffs(), *sorted(used(bottom)))
         )
 
     def __bool__(self) -> bool:
@@ -272,7 +273,7 @@ def _near(
     polynomial: Polynomial, at: Mapping[str, Any], psi: Sequence[Fraction], moving: Collection[str]
 ) -> Any:
     """A polynomial in a small step, which the `moving` variables take from their values."""
-    bases = []
+    bases: list[Any] = []
     for code in polynomial.context().names()[2:]:
         if code.startswith("inverse"):
             ways = perm(at["n"], int(Variable.of(code).label))

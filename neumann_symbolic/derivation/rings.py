@@ -1,7 +1,7 @@
 """Integer polynomials in t, s, n, m and p, and in whatever other variables a statistic brings."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from functools import cache, reduce
+from functools import cache, lru_cache, reduce
 from math import lcm
 from typing import Any, Literal, NamedTuple, TypeAlias
 
@@ -58,7 +58,17 @@ def _decoded(code: str) -> Variable:
 
 def ring(codes: Iterable[str] = ()) -> Any:
     """The ring with these variables too."""
-    return flint.fmpz_mpoly_ctx.get((*BASE, *sorted(set(codes) - set(BASE))), "lex")
+    return _ring(frozenset(codes))
+
+
+@lru_cache(maxsize=1 << 12)
+def _ring(codes: frozenset[str]) -> Any:
+    return flint.fmpz_mpoly_ctx.get((*BASE, *sorted(codes - set(BASE))), "lex")
+
+
+@lru_cache(maxsize=1 << 12)
+def _codes(context: Any) -> tuple[str, ...]:
+    return context.names()  # Which FLINT decodes anew on each call.
 
 
 RING = ring()
@@ -72,8 +82,12 @@ def together(*polynomials: Polynomial) -> Sequence[Polynomial]:
     first = polynomials[0].context()
     if all(each.context() is first for each in polynomials):
         return polynomials
-    wider = ring(code for each in polynomials for code in each.context().names())
-    return [each.project_to_context(wider) for each in polynomials]
+    wider = _ring(frozenset().union(*(_codes(each.context()) for each in polynomials)))
+    return [_moved(each, wider) for each in polynomials]
+
+
+def _moved(polynomial: Polynomial, context: Any) -> Polynomial:
+    return polynomial if polynomial.context() is context else polynomial.project_to_context(context)
 
 
 def narrowed(*polynomials: Polynomial) -> Sequence[Polynomial]:
@@ -81,7 +95,7 @@ def narrowed(*polynomials: Polynomial) -> Sequence[Polynomial]:
     if polynomials[0].context() is RING:
         return polynomials
     least = ring(used(*polynomials))
-    return [each.project_to_context(least) for each in polynomials]
+    return [_moved(each, least) for each in polynomials]
 
 
 def used(*polynomials: Polynomial) -> set[str]:
@@ -89,7 +103,7 @@ def used(*polynomials: Polynomial) -> set[str]:
     return {
         code
         for each in polynomials
-        for code, degree in zip(each.context().names(), each.degrees(), strict=True)
+        for code, degree in zip(_codes(each.context()), each.degrees(), strict=True)
         if degree > 0
     }
 

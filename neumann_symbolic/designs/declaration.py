@@ -8,7 +8,6 @@ import numpy as np
 
 from ..runtime.groups import Groups, read_groups
 from ..runtime.inputs import Array, check_aligned, finite_array, whole_number
-from .sizes import arm_sizes, block_sizes, check_units
 from .base import Design
 from .combined import Blocked
 from .complete import Complete
@@ -17,6 +16,7 @@ from .independent import Independent
 from .listed import Listed
 from .permutations import Permutations
 from .replacement import Replacement
+from .sizes import arm_sizes, block_sizes, check_units
 
 MAX_UNITS = 10**8
 

@@ -40,7 +40,8 @@ class Factor:
         return self._hash
 
     def __eq__(self, other: Any) -> bool:
-        return operator.eq(*together(self.polynomial, other.polynomial))
+        ours, theirs = self.polynomial, other.polynomial  # Each is in its least ring.
+        return ours.context() is theirs.context() and ours == theirs
 
     @cached_property
     def text(self) -> str:
@@ -64,6 +65,8 @@ class Factor:
         base, shift = self.shift
         if self.length > 1:
             return self.length, len(base), base, shift
+        if base.startswith("entry"):
+            return _LAST, 4, base, 0
         place = _LAST if base.startswith(("moment", "mean", "value", "shown")) else 1
         return (1, "nmp".index(base), base, 0) if base in ("n", "m", "p") else (place, 3, base, 0)
 
@@ -85,7 +88,14 @@ def factor(coefficient: Coefficient) -> Factored:
     """Factor a coefficient that has no psi."""
     if not coefficient:
         return Factored(Fraction(0))
+    return (_ratio if len(coefficient.numerator) > _LONG else _remembered_ratio)(coefficient)
+
+
+def _ratio(coefficient: Coefficient) -> Factored:
     return _factor(coefficient.numerator).over(factor_fully(coefficient.denominator))
+
+
+_remembered_ratio = lru_cache(maxsize=1 << 12)(_ratio)
 
 
 def common_part(members: Sequence[Factored]) -> Factored:
@@ -124,8 +134,8 @@ def factor_fully(polynomial: Polynomial) -> Factored:
 def _irreducible(whole: Factor) -> Factored:
     number, powers = factors_of(whole.polynomial)
     signed = [(-x, int(k), -1) if _is_negative(x) else (x, int(k), 1) for x, k in powers]
-    number = Fraction(int(number) * prod(sign**k for _, k, sign in signed))
-    return _factored(number, ((Factor(x), k) for x, k, _ in signed))
+    whole_number = Fraction(number * prod(sign**k for _, k, sign in signed))
+    return _factored(whole_number, ((Factor(x), k) for x, k, _ in signed))
 
 
 def _is_negative(polynomial: Polynomial) -> bool:

@@ -14,6 +14,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any, assert_never
 
 from ..combinatorics.marks import Vector, names_of, of_kind
@@ -66,7 +67,7 @@ def _corrections(numerator: Counter[Factor], denominator: Counter[Factor], style
         drawn = size_code(draw.name, 1)
         (things,) = used(left.polynomial) - {drawn}
         whole = Factor(n if things == "n" else Variable.of(things).polynomial)
-        if numerator[left] and denominator[whole]:
+        if numerator[left] and denominator[whole] and not numerator[Factor(arm_size(draw, 1))]:
             numerator[left] -= 1
             denominator[whole] -= 1
             found.append(
@@ -227,6 +228,18 @@ def own(code: str, grouping: str | None) -> Variable:
     return Variable("own", json.dumps([place, code, grouping]))
 
 
+def grouping_of_own(code: str) -> str:
+    """The grouping of such a variable."""
+    return json.loads(Variable.of(code).label)[2]
+
+
+def is_arm_size(code: str) -> bool:
+    """Whether a variable is the size of an arm, in the population or in one group."""
+    inner = json.loads(Variable.of(code).label)[1] if code.startswith("own") else code
+    return inner == "m" or inner.startswith("size")
+
+
+@lru_cache(maxsize=1 << 10)
 def owned(factor: Coefficient, grouping: str | None) -> Coefficient:
     """The local factor of a group, in such variables."""
     for code in used(factor.numerator, factor.denominator) if grouping else ():

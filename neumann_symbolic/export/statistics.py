@@ -162,14 +162,23 @@ class _PieceWriter:
         for u, v, count in edges:
             style.used.add(gram)
             parts.append(
-                style.subscripted(gram, [style.dialect.joined([letters[u], letters[v]])], count)
+                style.subscripted(
+                    gram, [style.dialect.joined(self._in_order([letters[u], letters[v]]))], count
+                )
             )
-        links = [(style.dialect.joined([letters[u], letters[v]]), x) for u, v, x in piece.links]
+        ends = (([letters[u], letters[v]], matrix) for u, v, matrix in piece.links)
+        links = [
+            (style.dialect.joined(self._in_order(at) if x.symmetric else at), x) for at, x in ends
+        ]
         parts += _entries((link for link in links if link[1] != MEMBER), style)
         for v in units:
             vertex = piece.vertices[v]
             parts += _vertex(letters[v], vertex.loops, vertex.marks, self._centring_group(v), style)
         return parts
+
+    def _in_order(self, letters: list[str]) -> list[str]:
+        """For a symmetric matrix: as they were introduced."""
+        return sorted(letters, key=list(self._letters.values()).index)
 
     def _centring_group(self, unit: int) -> str:
         """The index of the group within which a unit's vectors are centred."""

@@ -86,7 +86,7 @@ def _moment(marks: Marks, equation: Equation) -> Coefficient:
     """The sum of these marks over the units as a named moment, or zero if it has no name."""
     definition = equation.definition
     residuals = [x for x in of_kind(Vector, marks) if x.name in definition.residuals]
-    names = sorted(mark.name for mark in (*of_kind(Deviation, marks), *residuals))
+    names = sorted([x.name for x in of_kind(Deviation, marks)] + [x.name for x in residuals])
     indicators = tuple(of_kind(Indicator, marks))
     if len(names) < 2 or len(indicators) > 1 or len(names) + len(indicators) < len(marks):
         return _ZERO

@@ -21,6 +21,7 @@ from ..combinatorics.marks import (
     Indicator,
     Local,
     Mark,
+    Marks,
     Vector,
     of_kind,
     united,
@@ -137,7 +138,12 @@ class Expander:
                 gram = entry([_tag(row), _tag(column)], [(1, 2)])
                 return gram if letter == "G" else scaled(gram, OVER_N)
             case node.SameGroup(grouping, first, second):
-                marks = [(), (_tag(first),), (_tag(second),), (self._grouping(grouping),)]
+                marks: list[Marks] = [
+                    (),
+                    (_tag(first),),
+                    (_tag(second),),
+                    (self._grouping(grouping),),
+                ]
                 return single(Sketch([], marks, [(1, 3, MEMBER), (2, 3, MEMBER)]))
             case node.Distinct(indices):
                 return _distinct(indices)

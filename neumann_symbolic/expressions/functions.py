@@ -17,7 +17,7 @@ FUNCTIONS = {
         *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
     )
 } | {
-    "erf": Function("erf", "(2 * pnorm(sqrt(2) * ({})) - 1)"),
-    "erfc": Function("erfc", "(2 * pnorm(-sqrt(2) * ({})))"),
+    "erf": Function("erf", "(2 * stats::pnorm(sqrt(2) * ({})) - 1)"),
+    "erfc": Function("erfc", "(2 * stats::pnorm(-sqrt(2) * ({})))"),
 }
 """Each goes by its name in SymPy. The derivatives of these need no others."""

@@ -207,8 +207,8 @@ class Orders:
             if matrix == PERMUTATION or (matrix == MEMBER and column in many):
                 together.add_edge(row, column)
         order = Fraction(nx.number_connected_components(together) - 1)
-        for own, name in zip(marks, names, strict=True):
-            order += self._of_coefficient(local_at(own), is_small=name in self._regime)
+        for each, name in zip(marks, names, strict=True):
+            order += self._of_coefficient(local_at(each), is_small=name in self._regime)
         return order
 
     def _of_coefficient(self, coefficient: Coefficient, is_small: bool = False) -> Fraction:

@@ -242,7 +242,7 @@ class Arguments:
         signature, name = self._signature, draw.argument
         groups = self.within(draw.of, draw.within)
         counted = self._counted(draw, groups) if signature.counts_sizes(draw) else None
-        undrawn = np.zeros(len(groups), bool)
+        undrawn: Any = np.zeros(len(groups), bool)
         if counted is not None and signature.undrawn_without(draw):
             undrawn = ~counted[:, 1:].any(axis=1)
         self.unknown[draw.name] = undrawn
@@ -278,7 +278,7 @@ class Arguments:
         absent = np.zeros(len(groups), bool)
         if hasattr(stated, "keys") and not hasattr(stated, "columns"):
             stated = dict(stated)
-            for group in np.flatnonzero(undrawn):
+            for group in np.flatnonzero(undrawn).tolist():
                 absent[group] = groups.labels[group] not in stated
                 nothing = 0 if counts else [groups.counts[group], *[0] * (draw.arms - 1)]
                 stated.setdefault(groups.labels[group], nothing)
@@ -334,7 +334,7 @@ def _count_units(signature: Signature, arrays: dict[str, Any], given: dict[str, 
 
 def check_chances(chances: Array | list[Fraction]) -> None:
     """Refuse a chance that is outside 0 to 1."""
-    values = np.ravel(chances)
+    values = np.asarray(chances)
     outside = (values < 0) | (values > 1)
     if outside.any():
         wrong = float(values[outside.argmax()])

@@ -176,7 +176,7 @@ class Call:
             deviations, means = _centred(arguments.vectors[name], arguments.product(seen), groups)
             found[Key("", Deviation(name))] = deviations
             if grouping:
-                found[Key(grouping, GroupMean(name))] = sum(means)
+                found[Key(grouping, GroupMean(name))] = means[0] + means[1]
             else:
                 point[Variable("mean", name).code] = sum(Fraction(each[0]) for each in means)
         return found
@@ -244,4 +244,4 @@ def _centred(vector: Array, weights: Array, groups: Groups) -> tuple[Array, list
     for _ in range(2):
         passes.append(groups.totals(vector * shares))
         vector = vector - passes[-1][groups.codes] * (weights > 0)
-    return vector, [each * (abs(sum(passes)) > noise) for each in passes]
+    return vector, [each * (abs(passes[0] + passes[1]) > noise) for each in passes]

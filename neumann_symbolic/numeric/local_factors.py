@@ -92,7 +92,7 @@ class Variables:
 
     def factors(self, uses: Uses) -> dict[Key, Array]:
         """The array of each local factor."""
-        found = {}
+        found: dict[Key, Array] = {}
         for level in {key.level for key in uses}:
             needed = {key: self._needed(uses[key], level) for key in uses if key.level == level}
             if level:

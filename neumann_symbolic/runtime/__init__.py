@@ -1,5 +1,5 @@
-"""What runs both in the library and in an exported module.
+"""Numbers on data: the checks of inputs, whitening, and the planner.
 
-These modules import only NumPy, the standard library and each other. An export copies the
-definitions that it needs into one file, so no two of them may define the same name.
+These modules import only NumPy, the standard library and each other. The export of a large formula
+copies the planner into one file, so no two of its modules may define the same name.
 """

@@ -1,27 +1,11 @@
-"""Add up terms in floating point, and notice when they cancel."""
-
-from collections.abc import Iterable
-from typing import Any
+"""Notice when terms cancel in floating point."""
 
 import numpy as np
 
 from .inputs import Array
-from .notes import issue
 
 EPSILON = float(np.finfo(float).eps)
 TRUSTED_ERROR = 1e-6  # A larger relative error draws a warning.
-
-
-def add_up(terms: Iterable[Any], length: int) -> Array:
-    """The sum of some vectors and numbers, with a warning if they cancel."""
-    total = np.zeros(length)
-    magnitude = 0.0
-    with np.errstate(over="ignore", invalid="ignore"):
-        for term in terms:
-            total += term
-            magnitude += np.abs(term).max()
-    issue(cancellation(total, magnitude))
-    return total
 
 
 def cancellation(total: Array, magnitude: float) -> list[Warning]:

@@ -145,6 +145,7 @@ def total(summand: Any, *indices: sp.Symbol, distinct: bool = False) -> sp.Expr:
 
     Examples
     --------
+    >>> from neumann_symbolic.sample import T, vector
     >>> j = sp.Symbol("j")
     >>> total(T[j] * vector("y")[j], j)
     Sum(T[j]*y[j], (j, 1, n))

@@ -141,7 +141,16 @@ def _outcomes(
     if is_irrational(definition):  # Roots and logarithms may have values only on positive data.
         signs = [*((x, 0) for x in settings), *(x for x in signs if not x[0].has_blanks)]
     drawn = [
-        (x, draw(x, definition, rng, _LARGE_SPREAD if x.n > 1000 else _SMALL_SPREAD, sign))
+        (
+            x,
+            draw(
+                x,
+                definition,
+                rng,
+                _LARGE_SPREAD if x.has_blanks or x.n > 1000 else _SMALL_SPREAD,
+                sign,
+            ),
+        )
         for x, sign in signs
     ]
     screened = _screened(check, drawn, rng)

@@ -13,7 +13,7 @@ import sympy as sp
 
 from ..export.code.loading import load
 from ..export.dialects import TEXT
-from ..export.equations import order_of_n
+from ..export.notation import order_of_n
 from ..export.subjects import subject
 from ..expressions.algebra import equation_of
 from ..expressions.definitions import Equation
@@ -40,6 +40,7 @@ from .precision import COMPARED_DIGITS, is_irrational
 from .rates import measured_rate
 from .report import Counterexample
 from .revealing import Revealer
+from .rscript import RFunction
 from .settings import Setting
 from .sums import Valuer
 
@@ -171,7 +172,8 @@ class FormulaCheck(Comparison):
     @property
     def finding(self) -> str:
         definition = self.formula.definition
-        source = ", and its exported NumPy agrees" if self.ran_source else ""
+        language = "R" if isinstance(self._source, RFunction) else "NumPy"
+        source = f", and its exported {language} agrees" if self.ran_source else ""
         if definition.operator == "value":
             verdict = "zero" if self.formula == 0 else "NOT zero"
             return (
@@ -217,6 +219,8 @@ class FormulaCheck(Comparison):
         telling = sum(setting.units) >= 6 and (
             not is_one_stage(self.formula.definition) or sizes[0].rows[0][1] >= 3
         )
+        if isinstance(self._source, RFunction):  # Which takes a second to start.
+            return not self._ran_programs and (telling or not is_one_stage(self.formula.definition))
         return terms <= _FEW_TERMS or (telling and not self._ran_programs)
 
     def _compare(self, setting: Setting, interpreter: Interpreter, truth: Array) -> Outcome:

@@ -17,7 +17,7 @@ from .layouts import Layout, Sizes
 from .populations import ExactPopulation, fractions
 from .settings import Setting
 
-_LARGE_SYMBOL = 64  # Every other symbol is so many times a chance.
+_LARGE_SYMBOL = 64  # In a small case, every other symbol is so many times a chance.
 
 
 class Data(NamedTuple):
@@ -100,13 +100,13 @@ def draw(
         named[name] = matrix + matrix.T if symmetric else matrix
     named |= {name: chance() for name in definition.symbols}
     for place, name in enumerate(_free_symbols(definition) if sign else ()):
-        size = int(rng.choice([1, _LARGE_SYMBOL]))
+        size = spread**2 if setting.has_blanks else int(rng.choice([1, _LARGE_SYMBOL]))
         named[name] *= size * (int(rng.choice([-1, 1])) if place else sign)
     return Data(X, named, population, layout)
 
 
 def _residual(vector: Array, X: Array, blocks: Sequence[int]) -> list[int]:
-    residual = fractions(ExactPopulation(X.tolist(), (), blocks).residual(vector))
+    residual = fractions(ExactPopulation(X.tolist(), (), blocks).residual(list(vector)))
     scale = lcm(*(value.denominator for value in residual))
     return [int(value * scale) for value in residual]
 
@@ -114,7 +114,11 @@ def _residual(vector: Array, X: Array, blocks: Sequence[int]) -> list[int]:
 def _in_functions(definition: Definition) -> set[str]:
     """The vectors in a unit's own denominators and functions, which must not be blank."""
     inverses = [power for power in definition.parts_of(node.Power) if power.exponent < 0]
-    functions = [*inverses, *definition.parts_of(node.Root), *definition.parts_of(node.Applied)]
+    functions: list[node.Tree] = [
+        *inverses,
+        *definition.parts_of(node.Root),
+        *definition.parts_of(node.Applied),
+    ]
     own = (function for function in functions if outline(function).free)
     return {entry.name for entry in nodes_of(node.VectorEntry, *own)}
 

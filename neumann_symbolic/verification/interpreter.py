@@ -227,13 +227,13 @@ class Interpreter:
                 raise ZeroDivisionError("the formula is for another n or p")
             return self
         draw = self._definition.draw_of(target)
-        row = self.layout.sizes(self._sizes_of(draw))
-        row[target.arm] = int(value.floor())
-        row[0] = 0 if draw.rule.counts else self.layout.count(draw.of) - sum(row[1:])
-        if value.q != 1 or min(row) < 0:
+        arms = self.layout.sizes(self._sizes_of(draw))
+        arms[target.arm] = int(value.floor())
+        arms[0] = 0 if draw.rule.counts else self.layout.count(draw.of) - sum(arms[1:])
+        if value.q != 1 or min(arms) < 0:
             raise ZeroDivisionError("no design has these sizes")
         others = (each for each in self.sizes if each.name != draw.name)
-        sizes = (*others, DrawSizes(draw.name, None, (tuple(row),)))
+        sizes = (*others, DrawSizes(draw.name, None, (tuple(arms),)))
         return type(self)(self.data, sizes, self._definition)
 
     def _with_named(self, name: str, value: Any) -> Interpreter:

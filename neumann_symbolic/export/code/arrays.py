@@ -20,18 +20,22 @@ class Code(NamedTuple):
 
 
 class NumPy:
-    """How NumPy spells each operation. R overrides them."""
+    """How NumPy spells each operation. `RArrays` overrides them."""
 
-    ones = "np.ones(n)"
     diagonal = "(X * X).sum(axis=1)"
+    squared_gram = "(X @ (X.T * {} @ X) * X).sum(axis=1)"  # G**2 times a vector.
     power = "**"
     shares_hadamard = True  # One call takes several arrays.
 
-    def within_blocks(self, of_units: Code) -> str:
-        return f"member.totals({of_units.text})"
+    def ones(self, length: str) -> str:
+        return f"np.ones({length})"
 
-    def at_each_unit(self, of_blocks: Code) -> str:
-        return f"{of_blocks.closed}[member.codes]"
+    def total(self, array: str) -> str:
+        return f"{array}.sum()"
+
+    def totals(self, values: str, codes: str) -> str:
+        """The sum within each group."""
+        return f"np.bincount({codes}, {values})"
 
     def diagonal_of(self, matrix: str) -> str:
         return f"{matrix}.diagonal()"
@@ -103,20 +107,22 @@ class NumPy:
         return result
 
 
-class R(NumPy):
+class RArrays(NumPy):
     """Base R, in which a vector has no axes of its own and a product drops to one by c()."""
 
-    ones = "rep(1, n)"
     diagonal = "rowSums(X * X)"
+    squared_gram = "rowSums(X %*% crossprod(X, {} * X) * X)"
     power = "^"
     shares_hadamard = False
-    calls_contract = False  # Whether any code so far has needed that helper.
 
-    def within_blocks(self, of_units: Code) -> str:
-        return f"c(rowsum({of_units.text}, member))"
+    def ones(self, length: str) -> str:
+        return f"rep(1, {length})"
 
-    def at_each_unit(self, of_blocks: Code) -> str:
-        return f"{of_blocks.closed}[member]"
+    def total(self, array: str) -> str:
+        return f"sum({array})"
+
+    def totals(self, values: str, codes: str) -> str:
+        return f"totals({values}, {codes})"
 
     def diagonal_of(self, matrix: str) -> str:
         return f"diag({matrix})"
@@ -147,7 +153,6 @@ class R(NumPy):
         return Code(f"outer({a.text}, {b.text})", a.labels + b.labels)
 
     def einsum(self, a: Code, b: Code, out: Labels) -> Code:
-        self.calls_contract = True
         first, second, result = (_vector(own) for own in (a.labels, b.labels, out))
         return Code(f"contract({a.text}, {first}, {b.text}, {second}, {result})", out)
 

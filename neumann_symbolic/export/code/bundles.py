@@ -1,21 +1,29 @@
-"""Copy into an exported module what it needs of `neumann_symbolic.runtime`.
+"""Copy into an exported file the helpers that it mentions, and those that they mention.
 
-Those modules import only NumPy, the standard library and each other, and no two define the same
-name. So their definitions can stand in one file, with the imports between them left out.
+The Python ones and the planner import only NumPy, the standard library and each other, and no two
+define the same name. So they can stand in one file, with the imports between them left out.
 """
 
 import ast
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 from importlib.resources import files
 from itertools import groupby
 from typing import NamedTuple
 
-_MODULES = (  # Each comes after those that it imports.
-    *("inputs", "notes", "limits", "totals", "groups", "sizes", "whitening", "rounding"),
-    *("arguments", "planner/trees", "planner/costs", "planner/kernels", "hadamard"),
-    *("planner/search", "planner/tiling", "planner/sparse", "planner/blocked", "planner/program"),
-    *("planner/schedule", "planner/running"),
+_HELPERS = [f"export/code/python_helpers/{x}" for x in ("adding", "powers", "centring", "reading")]
+_PLANNER = [  # Each comes after those that it imports.
+    *(f"runtime/{name}" for name in ("inputs", "limits", "groups")),
+    *(f"runtime/planner/{name}" for name in ("trees", "costs", "kernels", "search", "tiling")),
+    *(
+        f"runtime/planner/{name}"
+        for name in ("sparse", "grouped", "program", "schedule", "running")
+    ),
+]
+_R_HELPERS = "adding", "hadamard", "tables", "contract", "centring", "reading"
+_STRINGS_AND_COMMENTS = re.compile(
+    r'''"""(?s:.*?)"""|"(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])*'|#.*'''
 )
 
 
@@ -28,33 +36,65 @@ class Statement(NamedTuple):
     is_import: bool = False
 
 
-def needed_by(code: str) -> tuple[str, str]:
-    """The imports and the definitions that complete some code."""
-    statements = runtime_statements()
-    wanted = _mentions(ast.parse(code))
+def words(code: str) -> frozenset[str]:
+    """The names that some Python or R mentions."""
+    return frozenset(re.findall(r"(?<![\w.$])[a-zA-Z_]\w*", _STRINGS_AND_COMMENTS.sub("", code)))
+
+
+def _closure(statements: Sequence[Statement], wanted: Iterable[str]) -> list[Statement]:
+    names = set(wanted)
     chosen: set[Statement] = set()
-    while new := [x for x in statements if x.defines & wanted and x not in chosen]:
+    while new := [x for x in statements if x.defines & names and x not in chosen]:
         chosen.update(new)
-        wanted = wanted.union(*(statement.mentions for statement in new))
+        names = names.union(*(statement.mentions for statement in new))
+    return [statement for statement in statements if statement in chosen]
+
+
+def python_helpers(functions: Sequence[str]) -> tuple[str, str]:
+    """The imports and the definitions that complete some functions."""
+    chosen = _closure(python_statements(), (x for text in functions for x in words(text)))
     lines = _joined(sorted((x.text for x in chosen if x.is_import), key=_place_of_import))
     imports = "\n".join(lines).replace("\nimport numpy", "\n\nimport numpy")
     text = ""
-    for statement in statements:
-        if statement in chosen and not statement.is_import:
-            stands_apart = statement.text.startswith(("def ", "class ", "@"))
-            text += f"\n\n{statement.text}\n\n\n" if stands_apart else f"{statement.text}\n"
+    for statement in (x for x in chosen if not x.is_import):
+        stands_apart = statement.text.startswith(("def ", "class ", "@"))
+        text += f"\n\n{statement.text}\n\n\n" if stands_apart else f"{statement.text}\n"
     return imports, text.replace("\n" * 5, "\n" * 3).strip()
 
 
+def r_helpers(functions: Sequence[str]) -> list[str]:
+    """The same in R."""
+    chosen = _closure(_r_statements(), (x for text in functions for x in words(text)))
+    return [statement.text for statement in chosen]
+
+
 @cache
-def runtime_statements() -> list[Statement]:
+def helper_names() -> frozenset[str]:
+    """What the function xi may call, and so no variable of its own may hide."""
+    defined = (x.defines for x in (*python_statements(), *_r_statements()))
+    return frozenset[str]().union(*defined)
+
+
+@cache
+def _r_statements() -> list[Statement]:
+    """An empty line ends each."""
+    folder = files(__package__) / "r_helpers"
+    sources = ((folder / f"{name}.R").read_text("ascii") for name in _R_HELPERS)
+    texts = (text for source in sources for text in source.strip().split("\n\n"))
+    return [Statement(x, frozenset(re.findall(r"(?m)^(\w+) <- ", x)), words(x)) for x in texts]
+
+
+@cache
+def python_statements() -> list[Statement]:
     """All that can be copied, in an order in which it can run."""
-    folder = files("neumann_symbolic.runtime")
-    sources = (folder.joinpath(f"{name}.py").read_text("ascii") for name in _MODULES)
-    return list(dict.fromkeys(x for source in sources for x in _statements(source)))
+    found: list[Statement] = []
+    for name in (*_HELPERS, *_PLANNER):
+        source = files("neumann_symbolic").joinpath(f"{name}.py").read_text("ascii")
+        found += _statements(source, is_bare=name in _HELPERS or name.endswith("limits"))
+    return list(dict.fromkeys(found))
 
 
-def _statements(source: str) -> Iterator[Statement]:
+def _statements(source: str, is_bare: bool) -> Iterator[Statement]:
     lines = source.splitlines()
     for node in ast.parse(source).body:
         if isinstance(node, ast.Import | ast.ImportFrom):
@@ -68,7 +108,19 @@ def _statements(source: str) -> Iterator[Statement]:
             defines = _mentions(node.targets[0])
         else:
             continue  # A docstring.
-        yield Statement("\n".join(lines[first - 1 : node.end_lineno]), defines, _mentions(node))
+        text = "\n".join(lines[first - 1 : node.end_lineno])
+        if is_bare and isinstance(node, ast.FunctionDef):
+            text = _without_annotations(node, lines)
+        yield Statement(text, defines, _mentions(ast.parse(text)))
+
+
+def _without_annotations(function: ast.FunctionDef, lines: list[str]) -> str:
+    for argument in ast.walk(function.args):
+        if isinstance(argument, ast.arg):
+            argument.annotation = None
+    body = "\n".join(lines[function.body[0].lineno - 1 : function.end_lineno])
+    body = re.sub(r"(?m)^( +\w+): [\w\[\], ]+ = ", r"\1 = ", body)
+    return f"def {function.name}({ast.unparse(function.args)}):\n{body}"
 
 
 def _imports(node: ast.Import | ast.ImportFrom) -> Iterator[Statement]:
@@ -81,7 +133,13 @@ def _imports(node: ast.Import | ast.ImportFrom) -> Iterator[Statement]:
 
 
 def _mentions(node: ast.AST) -> frozenset[str]:
-    return frozenset(part.id for part in ast.walk(node) if isinstance(part, ast.Name))
+    """The names that it reads, but for a function's own variables."""
+    parts = list(ast.walk(node))
+    names = {part.id for part in parts if isinstance(part, ast.Name)}
+    if isinstance(node, ast.Module) and not isinstance(node.body[0], ast.Assign):
+        names -= {part.arg for part in parts if isinstance(part, ast.arg)}
+        names -= {x.id for x in parts if isinstance(x, ast.Name) and isinstance(x.ctx, ast.Store)}
+    return frozenset(names)
 
 
 def _joined(imports: list[str]) -> Iterator[str]:

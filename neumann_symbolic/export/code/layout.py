@@ -12,10 +12,12 @@ def plain(text: str) -> str:
     return text.encode("ascii", "backslashreplace").decode()
 
 
-def comment(text: str, indent: str = "") -> str:
+def comment(text: str, indent: str = "", sign: str = "# ") -> str:
     """A comment, on as many lines as it takes."""
-    lines = textwrap.wrap(plain(text), WIDTH - len(indent) - 2, break_long_words=False)
-    return "\n".join(f"{indent}# {line}" for line in lines)
+    lines = textwrap.wrap(
+        plain(text), WIDTH - len(indent) - (len(sign) or 6), break_long_words=False
+    )
+    return "\n".join(f"{indent}{sign}{line}" for line in lines)
 
 
 def commented(code: str, text: str, indent: str) -> str:
@@ -34,7 +36,7 @@ def wrapped(start: str, expression: str, indent: str) -> str:
     Each power of p ends a line, and the denominator starts one.
     """
     line = f"{indent}{start}{expression}"
-    if len(line) <= WIDTH:
+    if len(line) <= WIDTH or re.search("[\"',]", expression):
         return line
     parts = re.sub(r"(\)\*p[*^\d]*) | (?=/ )", r"\1\n", expression).split("\n")
     fitting = re.compile(rf"(.{{1,{WIDTH - 2 * len(indent)}}}|.+?)(?: (?=[-+*] )|$)")

@@ -1,40 +1,30 @@
 """Run a module that we wrote, in this process."""
 
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import wraps
+from types import SimpleNamespace
 from typing import Any
-
-from ...runtime.limits import MemoryLimitError
-from ...runtime.notes import issue
-from ...runtime.rounding import PoleError
 
 _collector: ContextVar[list[Warning] | None] = ContextVar("collector", default=None)
 
 
-def load(text: str, frugal: Callable[..., Any]) -> Callable[..., Any]:
-    """The function of a module. What it refuses for memory goes to `frugal`."""
+def load(text: str) -> Callable[..., Any]:
+    """The function of a module."""
     namespace: dict[str, Any] = {"__name__": "neumann_symbolic.exported"}
     exec(compile(text, "<exported formula>", "exec"), namespace)
-    namespace |= {"issue": _issue, "MemoryLimitError": MemoryLimitError, "PoleError": PoleError}
-
-    @wraps(namespace["xi"])
-    def xi(*arguments: Any, **named: Any) -> Any:
-        # Leave the handler first, since its traceback holds the module's arrays.
-        with suppress(MemoryLimitError):
-            return namespace["xi"](*arguments, **named)
-        return frugal(*arguments, **named)
-
-    return xi
+    namespace["warnings"] = SimpleNamespace(warn=warn)
+    return namespace["xi"]
 
 
-def _issue(notes: Iterable[Warning]) -> None:
+def warn(message: str, category: type[Warning] = UserWarning, stacklevel: int = 1) -> None:
+    """Warn, unless the warnings are being collected."""
     collected = _collector.get()
     if collected is None:
-        issue(notes)
+        warnings.warn(message, category, stacklevel + 1)
     else:
-        collected += notes
+        collected.append(category(message))
 
 
 @contextmanager

@@ -5,16 +5,19 @@ number: the array's own axes are -1, -2, ..., and the summed ones count from 1.
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import count
 from typing import Any, Literal, NamedTuple
 
 from ...combinatorics.diagrams import Diagram
-from ...combinatorics.marks import MEMBER, arms_of, names_of, united
-from ...runtime.planner.trees import UNIT_I, Node, Step
+from ...combinatorics.marks import MEMBER, Index, Local, Mark, Matrix, Vector, grouping_of, united
+from ...combinatorics.sketches import Sketch
+from ...derivation.sampling import grouping_in
+from ...numeric.graphs import Key, level_of
+from ...runtime.planner.trees import UNIT_I, Node, Step, is_membership, levels_of
 from ..dialects import TEXT
-from ..statistics import INDICES, indicator, statistic
-from .modules import Module
+from ..statistics import statistic
+from ..styles import INDICES, Style
 
 
 class Multiplicand(NamedTuple):
@@ -26,21 +29,40 @@ class Multiplicand(NamedTuple):
 
 
 class Meanings:
-    """Reads the steps of one plan."""
+    """Reads the steps of plans. A local factor goes by the name that `factors` has for it."""
 
-    def __init__(self, steps: Sequence[Step], module: Module) -> None:
-        self._steps = steps
-        self._module = module
+    def __init__(
+        self,
+        style: Style,
+        matrices: Sequence[Matrix],
+        factors: Mapping[Key, str],
+        variable: Callable[[Any], str],
+    ) -> None:
+        self._steps: Sequence[Step] = ()
+        self._style = style
+        self._factors = factors
+        self._variable = variable
         self._fresh = count(1)
-        self._matrices = {matrix.name: matrix for matrix in (*module.call.matrices, MEMBER)}
+        self._matrices = {matrix.name: matrix for matrix in matrices}
 
-    def of(self, number: int, order: Sequence[int]) -> str:
+    def of_diagram(self, diagram: Diagram) -> str:
+        """The formula of a statistic."""
+        if self._factors:
+            diagram = Diagram.from_edges(*Sketch.of(diagram).remarked(self._named))
+        return statistic(diagram, self._style)
+
+    def _named(self, _: int, marks: tuple[Mark, ...]) -> list[Mark]:
+        level = level_of(marks)
+        return [Vector(self._factors[Key(level, x)]) if isinstance(x, Local) else x for x in marks]
+
+    def of(self, steps: Sequence[Step], number: int, order: Sequence[int]) -> str:
         """The formula of a step, for an array that has its axes in this order."""
+        self._steps = steps
         step = self._steps[number]
         free = [-1 - axis for axis in range(len(step.axes))]
         entries = _with_gram(self._step(number, free))
         if step.axes in ((), (0,)):
-            return statistic(self._diagram(entries, free), self._module.style) or "1"
+            return self.of_diagram(self._diagram(entries, free))
         units = iter("i" + INDICES)
         monomials = iter("uvwxyz")
         letters = {free[axis]: next(monomials if step.axes[axis] else units) for axis in order}
@@ -68,11 +90,17 @@ class Meanings:
                 return [Multiplicand("G" if step.what is None else "matrix", step.what, (*at, *at))]
             case "vector":
                 return [Multiplicand("vector", step.what, tuple(at))]
-            case "blocked":
-                ends = at[0], next(self._fresh)
-                ((unit, block, name),) = step.what[0].links
-                tie = Multiplicand("matrix", name, (ends[unit], ends[block]))
-                return [tie, *self._step(step.inputs[1], [ends[1]])]
+            case "grouped":
+                ends = [at[0], *(next(self._fresh) for _ in step.inputs[1:])]
+                found = [
+                    x
+                    for k, end in zip(step.inputs, ends, strict=True)
+                    for x in self._step(k, [end])
+                ]
+                for first, second, edges, links in step.what:
+                    found += [Multiplicand("G", None, (ends[first], ends[second]))] * edges
+                    found += [Multiplicand("matrix", x, (ends[u], ends[v])) for u, v, x in links]
+                return found
             case "sum":
                 at = [next(self._fresh)]
         return [entry for number in step.inputs for entry in self._step(number, at)]
@@ -96,16 +124,25 @@ class Meanings:
         indices = [*(free or [0]), *summed]
         edges: list[Any] = []
         links: list[Any] = []
-        marks: list[list[str]] = [[] for _ in indices]
+        marks: list[list[Any]] = [[] for _ in indices]
         for kind, what, at in entries:
             vertices = tuple(map(indices.index, at))
+            levels: Sequence[str] = ()
             if kind == "G":
                 edges.append(vertices)
-            elif kind == "matrix":
-                links.append((*vertices, self._matrices[what]))
+            elif kind == "vector":
+                marks[vertices[0]].append(what.mark)
+                levels = [what.level]
             else:
-                marks[vertices[0]].append(what)
-        return Diagram.from_edges(edges, list(map(united, marks)), links)
+                links.append((*vertices, MEMBER if is_membership(what) else self._matrices[what]))
+                levels = levels_of(what) if is_membership(what) else ()
+            for vertex, level in zip(vertices, levels, strict=False):
+                marks[vertex] += [grouping_in(self._style.scheme, level)] if level else []
+        sketch = Sketch(edges, list(map(united, marks)), links)
+        if grouping := grouping_of(sketch.marks[0]):  # A vector over groups has an open index.
+            sketch = sketch.tagged([0], Index(self._style.group_letter(grouping.name)))
+            sketch = sketch.renumbered(range(1, len(marks) + 1), [(), *sketch.marks])
+        return Diagram.from_edges(*sketch)
 
     def _spell(self, entry: Multiplicand, at: list[str]) -> str:
         kind, what, _ = entry
@@ -113,10 +150,7 @@ class Meanings:
             return f"g_{at[0]}" if at[0] == at[1] else f"G_{''.join(sorted(at))}"
         if kind == "x":
             return f"{'x' if what == 1 else f'x({what})'}_{''.join(at)}"
-        if arms := arms_of((what,)):
-            return indicator(at[0], arms[0], TEXT, self._module.style.arms)
-        name = TEXT.name(what) if names_of((what,)) else self._module.variables[what]
-        return TEXT.entry(name, "".join(at))
+        return TEXT.entry(self._variable(what), "".join(at))
 
 
 def _with_gram(entries: list[Multiplicand]) -> list[Multiplicand]:

@@ -1,206 +1,402 @@
-"""The parts of an exported formula that do not depend on the language.
+"""An exported function, in either language: its header, its body, and what that calls.
 
-A module has a *section* for each population value in the coefficients, and then one for the formula
-itself. A section becomes two functions. `coefficients` gives c[1], c[2], ... from n, m, p and the
-other parameters, and `terms` multiplies each by its statistic:
-
-    yield c[1]
-    yield c[2] * g                              # g_i
+The body reads the arguments, and then has a *section* for each population value and one for the
+formula. A section computes its statistics, one on each line, and adds them up with their
+coefficients.
 """
 
 import re
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Sequence
 
-from more_itertools import chunked
-
-from ...combinatorics.marks import BLOCK, COUNT, MEMBER, block_mean, indicator
-from ...derivation.coefficients import Term
+from ... import __version__
+from ...combinatorics.marks import Indicator, Local
+from ...derivation.coefficients import Coefficient, Term
 from ...derivation.combinations import Terms
-from ...derivation.locals import factor_of
-from ...derivation.rings import BASE, Variable, variable_of
-from ...expressions.series import remainder
+from ...derivation.populations import SUM, value_of, varies
+from ...derivation.rings import Variable, used
+from ...designs.schemes import SAMPLE
+from ...designs.sizes import noun_of
+from ...expressions.expansion import conditions_of
 from ...numeric.calls import Call
-from ...numeric.graphs import graphs_of
-from ...support.progress import track
+from ...numeric.graphs import Key, factors
+from ...numeric.local_factors import Uses, uses_of_locals
+from ...runtime.planner.trees import Graph, is_membership, levels_of, membership
 from ..dialects import TEXT
-from ..equations import order_of_n
-from ..factoring import Factor, Factored, factor
-from ..notation import Style, collected
+from ..equations import to_text
+from ..factoring import factor
+from ..forms.weights import varying_terms
+from ..sources import recipe
 from ..statistics import local_sign
 from ..subjects import subject
-from ..views import value_letter
+from ..views import View
+from .bundles import words
+from .inputs import Inputs
+from .languages import Line, Python, assigned, statement
+from .layout import plain
+from .listing import Listing, plan_for
+from .meanings import Meanings
+from .names import Names
+from .rational import Rationals, written
 
-_NEVER_ZERO = (("n", 0), ("m", 0))
-_LONGEST_SUM = 150  # Parsers recurse once for each summand.
-
-
-class Section(NamedTuple):
-    """Some terms, and the population `value` that they give if they are not the formula's own."""
-
-    terms: Terms
-    value: Variable | None
-    suffix: str  # Of the names of its functions.
-    parameters: list[str]  # The arguments of its coefficients.
-    inverses: list[int]  # Each k for which they have 1/(n)_k, as the variable wk.
-    arrays: list[str]  # The marks and links in its terms.
+_PRINTED_TERMS = 130  # Degree 4 has 117.
+_PRINTED_LINES = 150
+_GUARDS = ("shared(", "by_group(", "by_label(", "arm_sizes(", "draw_count(", "count_units(")
 
 
 class Module:
-    """One formula: its sections, and the variable that holds each of its inputs."""
+    """The parts of one file. With a `shape`, the order of the sums is tuned for it."""
 
-    def __init__(self, call: Call) -> None:
+    def __init__(self, call: Call, language: Python, shape: tuple[int, int] | None = None) -> None:
         self.call = call
-        self.definition = definition = call.definition
-        self.style = Style(
-            TEXT,
-            centred=call.centred,
-            arms=definition.arms,
-            blocked=definition.blocked,
-            given_unit=definition.given_unit,
-            chances=definition.chance_vector or "",
+        self.names = Names(call, language)
+        self.functions: list[str] = []
+        self.is_planned = False
+        self._language = language
+        self._shape = shape
+        self._factors: dict[Key, str] = {}
+        self._style = View(call.equation).with_terms(()).style(TEXT)
+
+        sections = call.sections()
+        self._varying = varying_terms(call.equation) if call.equation.degree is not None else None
+        if self._varying:
+            sections = [(None, self._varying)]
+        self._sections = [(value, _with_signs(terms, call)) for value, terms in sections]
+        self.lines = self._body(keeps_sparse=language.is_exact and shape is None)
+        if any(
+            re.search(r"einsum|hadamard|outer|members|X\b.*@", x.code)
+            for x in self.lines
+            if call.signature.matrices
+        ):
+            self.names, self.functions, self._factors = Names(call, language), [], {}
+            self.lines = self._body(keeps_sparse=False)
+
+    def _body(self, keeps_sparse: bool) -> list[Line]:
+        self._inputs = Inputs(self.call, self.names, self._language, keeps_sparse)
+        self._check_sizes()
+        for value, terms in self._sections:
+            self._section(value, terms)
+        return _without_unused(self._inputs.lines)
+
+    # The header.
+
+    def header(self) -> str:
+        """The formula, and where it came from."""
+        equation = self.call.equation
+        lines = [f"{subject(equation, TEXT)}, in closed form. The code has a line for each term."]
+        if len(equation.terms) <= _PRINTED_TERMS:
+            text = to_text(View(equation))
+            if (equation.degree or 0) > 1 and not equation.definition.scheme.groupings:
+                text = re.sub(
+                    r"(?s)where .*?\n(?=\n)", "where `coefficients` has the polynomials.\n", text
+                )
+            lines = text.splitlines() if text.count("\n") < _PRINTED_LINES else lines
+        *definitions, formula = recipe(equation)
+        if equation.definition.operator == "value":
+            formula = f"({formula})"
+        options = f"shape={self._shape}" if self._shape else ""
+        again = f"{formula}.{self._language.method}({options})"
+        lines += ["", f"Written by neumann-symbolic {__version__} (MIT licence), with"]
+        if definitions or len(again) > 40:
+            lines[-1] += " the names of its module `sample`:"
+            lines += [f"  {line}" for line in (*definitions, again)]
+        else:
+            lines[-1] += f" {again}"
+        if self.is_planned:
+            lines.append("Most of this file is the planner, which orders the sums for your X.")
+        return "\n".join(f"# {plain(line)}".rstrip() for line in lines)
+
+    def about(self) -> str:
+        """What each argument is."""
+        signature, definition = self.call.signature, self.call.definition
+        needed = signature.needed
+        parts = ["X has a row of raw covariates for each unit"] * ("X" in needed)
+        for names, what in (
+            (list(self.call.equation.seen), "a number for each unit"),
+            ([matrix.name for matrix in signature.matrices], "a row and a column for each unit"),
+            (signature.scheme.groupings, "a label for each unit"),
+        ):
+            if names:
+                parts.append(f"{', '.join(names)} {'have' if names[1:] else 'has'} {what}")
+        parts += [f"{name} is a number" for name in signature.symbols]
+        for draw in (draw for draw in signature.draws if draw.argument in needed):
+            what = "the size of each arm from 0 on" if draw.arms > 2 else "the number drawn"
+            where = f" in each {noun_of(draw.within)}, by its label" if draw.within else ""
+            parts.append(f"{draw.argument} is {what}{where}")
+        if signature.assigned:
+            draws = ", ".join(x.name for x in signature.assigned if x.name != SAMPLE)
+            parts.append(
+                "assignment has each unit's arm" + f", for each of the draws {draws}" * bool(draws)
+            )
+        what = "A value for each unit" if definition.given_unit else "The value"
+        return f"{what}. {'; '.join(parts) or 'n is the number of units'}."
+
+    # The body.
+
+    def _check_sizes(self) -> None:
+        call, inputs = self.call, self._inputs
+        for chance in call.chances:
+            codes = used(chance.numerator, chance.denominator)
+            if codes and codes <= call.equation.variables | {"n"}:
+                inputs.require(
+                    f"is_chance({self._expression(chance)})",
+                    "the probability must be between 0 and 1",
+                )
+        for code, value in conditions_of(call.definition) if call.definition.conditions else ():
+            if code == "n" or "X" in call.signature.needed:
+                inputs.require(
+                    f"{code} == {self._expression(value)}", f"the formula is for another {code}"
+                )
+        coefficients, uses = call.poles
+        self._guard_arms(coefficients, None, set())
+        for key, places in uses.items():
+            self._guard_arms([key.factor], key.level, places)
+
+    def _guard_arms(
+        self, coefficients: list[Coefficient], level: str | None, places: set[frozenset[Indicator]]
+    ) -> None:
+        """Centring cancels the m of 1/m sum_j T_j y_j, and so would hide that an arm is empty."""
+        below = {
+            part for c in coefficients for part, _ in factor(Coefficient.of(c.denominator)).powers
+        }
+        for part in sorted(below, key=lambda part: part.text):
+            is_an_arm = (
+                part.polynomial.total_degree() == 1
+                and not part.shift[1]
+                and re.search(r"\bm\b|size_", part.text)
+            )
+            if is_an_arm and "symbol" not in part.text:
+                size = self._expression(Coefficient.of(part.polynomial), level)
+                if level:
+                    needed = self._needed(places, level) or "1"
+                    size = self._language.total(f"(({size} == 0) * ({needed}))")
+                guard = f"{size} == 0" if level else f"{size} != 0"
+                if not any(f"({guard}," in line.code for line in self._inputs.lines):
+                    self._inputs.require(guard, "an arm is empty, so the formula divides by zero")
+
+    def _expression(self, coefficient: Coefficient, level: str | None = None) -> str:
+        name_of = {
+            code: self._inputs.variable(code, level)
+            for code in sorted(used(coefficient.numerator, coefficient.denominator))
+        }
+        text = written(factor(coefficient), name_of.__getitem__, self._language)
+        return re.sub(r"\b[nm]\b", lambda code: name_of[code[0]], text) if level else text
+
+    def _section(self, value: Variable | None, terms: Terms) -> None:
+        language, lines = self._language, self._inputs.lines
+        target = self.names.of_variable(value.code) if value else ""
+        if self.call.equation.has_locals or self.call.centred:
+            self._local_factors(uses_of_locals(terms))
+        total = self._total(terms, f"coefficients_{target}" if value else "coefficients")
+        if value is not None:
+            function = value_of(value).function
+            total = total if function == SUM else language.applied(function, total, on_arrays=False)
+            lines.append(assigned(target, language.exact(total), self.call.name_of(value)[:80]))
+            return
+        blocks = self.call.definition.scheme.centres_x_in
+        if self._varying:
+            total = f"centred_in({total}, {blocks})" if blocks else f"centred({total})"
+        elif not self.call.definition.given_unit:
+            total = language.rounded(total)
+        elif not any(term.diagram.varies for term in terms):
+            total = f"{total} * {language.ones('n')}"
+        lines.append(statement(language.returned(total)))
+
+    def _total(self, terms: Terms, function: str) -> str:
+        """Append the lines of some terms, and return an expression for their sum."""
+        language, lines, names = self._language, self._inputs.lines, self.names
+        if not terms:
+            return "0"
+        rationals = self._rationals([coefficient for _, coefficient in terms])
+        arguments = [self._inputs.variable(code) for code in rationals.codes]
+        meanings = Meanings(
+            self._style, self.call.signature.matrices, self._factors, self._variable
         )
-        self.local_marks = call.local_marks()
-        self.variables = self._variables()
-        self.sections = [self._section(value) for value in (*call.values, None)]
+        plan = plan_for(
+            terms, self.call.signature.matrices, self._shape, may_refuse=language.is_exact
+        )
+        listing = plan and Listing(terms, plan, self._variable, meanings, names, language)
+        is_one_term = listing and not listing.is_tuned and len(terms) == 1
+        if listing and is_one_term and rationals.is_inline:
+            lines += listing.lines
+            ((statistic, _),) = listing.statistics
+            product = f"{language.rounded(rationals.inline()[0])} * {statistic}".removesuffix(
+                " * 1"
+            )
+            return product if language.is_exact else f"finite({product})"
 
-    def _variables(self) -> dict[str, str]:
-        """Ours never end in an underscore, and a user's name is used only if it is plain."""
-        definition = self.definition
-        names = [*definition.vectors, *(x.name for x in definition.matrices), *definition.symbols]
-        variables = {COUNT: "T1", BLOCK: "each_block", MEMBER.name: "member"}
-        for number, name in enumerate(names, 1):
-            is_plain = re.fullmatch("[a-zA-Z][a-zA-Z0-9]*", name)
-            variables[name] = f"{name}_" if is_plain else f"named_{number}_"
-            variables[block_mean(name)] = variables[name] + "mean"
-        variables |= {indicator(arm): f"T{arm}" for arm in range(definition.arms)}
-        return variables | {mark: f"f{k}" for k, mark in enumerate(self.local_marks, 1)}
+        call = f"{function}({', '.join(arguments)})"
+        if rationals.is_inline:
+            call = language.numbers(rationals.inline())
+        else:
+            self.functions.append(rationals.function(function, ""))
+            if rationals.takes_step:
+                call = f"limit({', '.join([function, *arguments])})"
+        c = names.own("c")
+        lines.append(assigned(c, call))
+        if listing is None:
+            if not language.is_exact:
+                raise ValueError("this formula needs the planner, which R lacks: use to_numpy")
+            return self._planned(terms, function.replace("coefficients", "planned"), meanings)
+        lines += listing.lines
+        if listing.is_tuned:
+            return f"add_up([1], [{names.own('total')}], {names.own('size')})"
+        if is_one_term:
+            first = f"{c}[0]" if language.is_exact else f"finite({c})"
+            return f"{language.rounded(first)} * {listing.statistics[0][0]}"
+        statistics = names.own("summands")
+        lines += language.listed(f"{statistics} {language.equals} ", listing.statistics)
+        return f"add_up({c}, {statistics})"
 
-    def _section(self, value: Variable | None) -> Section:
-        terms = self.call.terms(value)
-        if self.local_marks:
-            terms = tuple(Term(d, c if local_sign(d) > 0 else -c) for d, c in terms)
-        is_weight = self.call.equation.degree is not None
-        extras = [] if is_weight else sorted({x for _, c in terms for x in c.variables})
-        graphs = graphs_of(terms) if self.takes_keywords else ()
-        return Section(
-            terms,
-            value,
-            suffix="" if value is None else f"_{self.name(value)}",
-            parameters=["n", "m", "p", *(self.name(x) for x in extras if x.kind != "inverse")],
-            inverses=[int(x.label) for x in extras if x.kind == "inverse"],
-            arrays=sorted({str(tie[-1]) for graph in graphs for tie in graph.marks + graph.links}),
+    def _rationals(self, stored: Sequence[Coefficient], in_group: bool = False) -> Rationals:
+        definition = self.call.definition
+        return Rationals(
+            stored, definition.given_unit, definition.scheme, self.names, self._language, in_group
         )
 
-    @property
-    def takes_keywords(self) -> bool:
-        """Whether it is anything but a function of X and m, as the weights are."""
-        signature = self.call.signature
-        named = signature.vectors or signature.matrices or signature.symbols or signature.ignored
-        is_plain = signature.arms == 2 and signature.design == "complete" and not named
-        return not (is_plain and set(signature.needed) - {"n"} == {"X", "m"})
+    def _variable(self, name: Key | str) -> str:
+        """What holds the array of a mark, a matrix, or the codes of a membership."""
+        if isinstance(name, Key):
+            return self._factors[name] if isinstance(name.mark, Local) else self._inputs.array(name)
+        if not is_membership(name):
+            return self.names.of_user(name)
+        inner, outer = levels_of(name)
+        return self._inputs.codes(inner or None, outer)
 
-    def uses(self, mark: str) -> bool:
-        """Whether any section has a mark or a link."""
-        return any(mark in section.arrays for section in self.sections)
+    # Local factors.
 
-    @property
-    def arm_sizes(self) -> list[str]:
-        """The variables of the sizes of the arms from 1 on."""
-        return ["m", *(f"m{arm}" for arm in range(2, self.definition.arms))]
-
-    def about(self) -> list[str]:
-        """The paragraphs at the head of the file."""
-        equation, definition = self.call.equation, self.definition
-        title = f"{subject(equation, TEXT)}, in closed form"
-        if equation.degree is not None:
-            title = f"The Neumann weights of degree {equation.degree}, in closed form"
-        if definition.series is not None:
-            title += f" up to {order_of_n(remainder(definition), TEXT)}"
-        key = []
-        if definition.blocked:
-            key.append("Block b has n_b units, of which m_b are sampled.")
-        if equation.needs_covariates:
-            where = " in each block," if definition.blocked else ""
-            key.append(f"X is centred{where} with X'X = nI, G = XX', and g is its diagonal.")
-        if not definition.blocked:
-            key.append("Sums run over all n units.")
-        if self.call.centred:
-            key.append("A bar marks a mean, and those vectors are centred first.")
-        return [f"{title}.", " ".join(key)]
-
-    def name(self, variable: Variable) -> str:
-        """The variable of the code that holds a variable of the coefficients."""
-        match variable.kind:
-            case "size":
-                return f"m{variable.label}"
-            case "inverse":
-                return f"w{variable.label}"
-            case "chance":
-                return "chance"
-            case "value":
-                return f"{value_letter(self.definition)}{self.call.values.index(variable) + 1}"
-            case "mean":
-                return self.variables[block_mean(variable.label)]
-        return self.variables[variable.label]
-
-    def coefficients(self, terms: Terms, template: str) -> Iterator[tuple[str, str]]:
-        """The variable and the value of each coefficient, with ^ for powers.
-
-        They are factored as the displays have them. Those with the same long factors form a group,
-        in which the others are written as multiples of the simplest.
-        """
-        groups: dict[tuple[tuple[Factor, int], ...], list[tuple[str, Factored]]] = {}
-        for number, (_, coefficient) in enumerate(track(terms, "factoring"), 1):
-            whole = factor(coefficient.simplified(self.definition.given_unit))
-            shared = tuple((part, power) for part, power in whole.powers if len(part) > 1)
-            groups.setdefault(shared, []).append((template.format(number), whole))
-        for shared, members in groups.items():
-            (name, first), *others = sorted(members, key=lambda member: _can_vanish(member[1]))
-            yield name, self.written(first)
-            for other, whole in others:
-                ratio = whole.over(first) if first.number else whole
-                has_no_pole = all(k > 0 or part.shift in _NEVER_ZERO for part, k in ratio.powers)
-                is_multiple = shared and has_no_pole and first.number
-                yield other, self.written(ratio, name) if is_multiple else self.written(whole)
-
-    def local_factors(self, template: str) -> Iterator[tuple[str, str]]:
-        """The same for the local factors, whose signs have gone into the coefficients."""
-        for number, mark in enumerate(self.local_marks, 1):
-            whole = factor(factor_of(mark))
-            yield template.format(number), self.written(whole._replace(number=abs(whole.number)))
-
-    def written(self, coefficient: Factored, times: str = "") -> str:
-        """One coefficient, or its product with a variable."""
-        number, powers = coefficient
-        above = [] if abs(number.numerator) == 1 else [str(abs(number.numerator))]
-        below = [] if number.denominator == 1 else [str(number.denominator)]
-        for part, power in powers:
-            side = above if power > 0 else below
-            side.append(TEXT.raised(self._polynomial(part), abs(power)))
-        if times:
-            above.append(times)
-        text = " * ".join(above) or "1"
-        if below:
-            text += f" / ({' * '.join(below)})" if len(below) > 1 else f" / {below[0]}"
-        return "-" + text if number < 0 else text
-
-    def _polynomial(self, part: Factor) -> str:
-        text = collected(part)
-        if max(inner.count(" ") for inner in text.split("(")) > 4 * _LONGEST_SUM:
-            summands = part.text.replace(" - ", " + -").split(" + ")
-            text = " + ".join(f"({' + '.join(x)})" for x in chunked(summands, _LONGEST_SUM))
-        if part.polynomial.context().nvars() > len(BASE):
-            text = re.sub(r"[a-z]+_\w*", lambda code: self.name(variable_of(code[0])), text)
-        return f"({text})" if len(part) > 1 else text
-
-    def constant_chance(self) -> str:
-        """An expression for the one chance of all units, if the inputs fix it. Otherwise ""."""
-        chance = getattr(self.call.sampling, "probability", None)
-        if chance is None or not {x.label for x in chance.variables} <= set(self.call.symbols):
+    def _needed(self, places: set[frozenset[Indicator]], level: str) -> str:
+        """An array that is zero where a factor is not read, or "" if it is read everywhere."""
+        if not all(places):
             return ""
-        return self.written(factor(chance))
+        return " + ".join(sorted(self._inputs.product(each, level or None) for each in places))
+
+    def _local_factors(self, uses: Uses) -> None:
+        alike: dict[tuple[str, str], list[Key]] = {}
+        for key in (key for key in uses if key not in self._factors):
+            alike.setdefault((key.level, self._needed(uses[key], key.level)), []).append(key)
+        for (level, needed), keys in alike.items():
+            self._factors |= {key: self.names.numbered("f") for key in keys}
+            if level:
+                self._of_groups(keys, level, needed)
+                continue
+            for key in keys:
+                function = self._language.closure("", self._of_unit(_unsigned(key.factor)))
+                code = f"by_unit({', '.join(filter(None, [function, needed]))})"
+                self._inputs.lines.append(assigned(self._factors[key], code))
+
+    def _of_groups(self, keys: list[Key], level: str, needed: str) -> None:
+        language, inputs = self._language, self._inputs
+        rationals = self._rationals([_unsigned(key.factor) for key in keys], in_group=True)
+        targets = tuple(self._factors[key] for key in keys)
+        function = (
+            f"factors_{targets[0]}"
+            if self.functions and any("factors(" in x or "factors <-" in x for x in self.functions)
+            else "factors"
+        )
+        about = f"{', '.join(targets)} for one {noun_of(level)}, from its own sizes."
+        self.functions.append(rationals.function(function, about, is_masked=bool(needed)))
+        symbols = [inputs.variable(code) for code in rationals.codes if code.startswith("symbol")]
+        columns = [needed] if needed else []
+        for code in (code for code in rationals.codes if not code.startswith("symbol")):
+            column = inputs.variable(code, level)
+            if inputs.known(column, code) != column:
+                column = inputs.known(
+                    language.where(f"{needed} > 0", column) if needed else column, code
+                )
+            columns.append(column)
+        if (
+            not columns
+        ):  # Then the function takes no size, but there is still a value for each group.
+            raise AssertionError(
+                "a factor with no variable of its group belongs in the coefficient"
+            )
+        code = f"by_group({', '.join([function, language.sequence(columns), *symbols])})"
+        inputs.lines.append(Line(targets, code, unpacks=True))
+
+    def _of_unit(self, function: Coefficient) -> str:
+        language = self._language
+
+        def name_of(code: str) -> str:
+            variable = Variable.of(code)
+            if variable.kind == "value" and varies(variable):
+                name, ((_, argument),) = value_of(variable)
+                return (
+                    f"({language.applied(name, self._of_unit(argument), on_arrays=True)})".replace(
+                        "^", "\0"
+                    )
+                )
+            name = self._inputs.variable(code)
+            return name if varies(variable) else language.rounded(name)
+
+        for code in used(function.numerator, function.denominator) & {"m"}:
+            self._inputs.variable(code)
+        return written(factor(function), name_of, language).replace("\0", "^")
+
+    # Formulas that are too large for straight-line code.
+
+    def _planned(self, terms: Terms, function: str, meanings: Meanings) -> str:
+        self.is_planned = True
+        arrays: dict[str, str] = {}
+
+        def key_of(name: Key | str) -> str:
+            variable = self._variable(name)
+            if not is_membership(name):
+                arrays[variable] = variable
+                return variable
+            key = membership(*(x and self.names.of_user(x) for x in levels_of(str(name))))
+            arrays[key] = f"Groups({variable})"
+            return key
+
+        def spelled(graph: Graph) -> str:
+            marks = tuple((vertex, key_of(name)) for vertex, name in graph.marks)
+            links = tuple((row, column, key_of(name)) for row, column, name in graph.links)
+            fields = graph._replace(marks=marks, links=links)._asdict()
+            return (
+                f"Graph({', '.join(f'{key}={value!a}' for key, value in fields.items() if value)})"
+            )
+
+        items = [
+            (f"[{', '.join(map(spelled, factors(d)))}]", meanings.of_diagram(d)) for d, _ in terms
+        ]
+        about = "For each term, a statistic of unit i and then any sums over all units."
+        self.functions.insert(
+            0, self._language.function(function, "", about, self._language.listed("return ", items))
+        )
+        named = ", ".join(f"{key!a}: {code}" for key, code in arrays.items())
+        symmetric = tuple(
+            self.names.of_user(x.name) for x in self.call.signature.matrices if x.symmetric
+        )
+        covariates = "X" if "X" in self.call.signature.needed else "np.empty((n, 0))"
+        total, size = self.names.own("total"), self.names.own("size")
+        code = f"planned_total({self.names.own('c')}, {function}(), {covariates}, {{{named}}}, {symmetric!a}, memory_limit)"
+        self._inputs.lines.append(Line((total, size), code, unpacks=True))
+        is_scalar = not any(term.diagram.varies for term in terms)
+        return f"add_up([1], [{total}{'[0]' * is_scalar}], {size})"
 
 
-def _can_vanish(coefficient: Factored) -> int:
-    return sum(power for part, power in coefficient.powers if part.shift not in _NEVER_ZERO)
+def _with_signs(terms: Terms, call: Call) -> Terms:
+    """The local factors are written without their signs, as (1 - pi)/pi is."""
+    if not (call.equation.has_locals or call.centred):
+        return terms
+    return tuple(Term(d, c if local_sign(d) > 0 else -c) for d, c in terms)
+
+
+def _unsigned(function: Coefficient) -> Coefficient:
+    return function if factor(function).number > 0 else -function
+
+
+def _without_unused(lines: list[Line]) -> list[Line]:
+    """Drop each variable that no later line mentions. A line that also guards stays."""
+    kept: list[Line] = []
+    mentioned: set[str] = set()
+    for line in reversed(lines):
+        names = tuple(name if name in mentioned else "_" for name in line.names)
+        if line.names and set(names) == {"_"}:
+            if not line.code.startswith(
+                (*_GUARDS, "numbers(", "groups(", "square(", "arms(", "whitened(")
+            ):
+                continue
+            names = ()
+        kept.append(line._replace(names=names, unpacks=line.unpacks and bool(names)))
+        mentioned.update(words(line.code))
+    return kept[::-1]

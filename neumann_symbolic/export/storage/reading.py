@@ -266,7 +266,7 @@ def _links(record: dict[str, Any], definition: Definition) -> list[Link]:
 
 def _groups(record: dict[str, Any], definition: Definition) -> dict[int, Grouping]:
     """The vertices that run over groups."""
-    rows = [[vertex, BLOCKS] for vertex in _list(record.get("blocks", []))]
+    rows: list[Any] = [[vertex, BLOCKS] for vertex in _list(record.get("blocks", []))]
     rows = _rows(rows + _list(record.get("groups", [])), int, str)
     scheme = definition.scheme
     if len(dict(rows)) < len(rows) or not all(name in scheme.groupings for _, name in rows):

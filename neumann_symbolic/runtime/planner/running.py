@@ -31,24 +31,24 @@ class PlanInputs(NamedTuple):
     sparse_type: Any = None  # For a sparse matrix of memberships.
 
 
-def planned_terms(
-    terms: list[tuple[Any, ...]],
+def planned_total(
+    coefficients: list[Any],
+    terms: list[list[Graph]],
     X: Array,
     named: dict[str, Any],
     symmetric: tuple[str, ...],
-    is_scalar: bool,
     memory_limit: float,
-) -> list[Any]:
-    """Plan and add up the terms of an exported module."""
+) -> tuple[Array, float]:
+    """The sum of an exported module's terms, and its size if nothing cancelled."""
     columns = X.T if X.shape[1] else np.zeros((1, len(X)))
     sparse = tuple(name for name in named if hasattr(named[name], "tocsr"))
     shape = Shape(len(X), len(columns), False, sparse, symmetric)
-    graphs = tuple({graph for _, *own in terms for graph in own})
+    graphs = tuple({graph for own in terms for graph in own})
     plan = make_plan(graphs, shape, 3 + len(named), int(memory_limit))
     inputs = PlanInputs(columns, np.ones(shape.p), named, sparse and type(named[sparse[0]]))
-    (total,), (magnitude,) = combine([terms], plan, inputs)
-    # The first two show `add_up` how much has cancelled.
-    return [magnitude / 2, -magnitude / 2, total[0] if is_scalar else total]
+    rows = [(float(c), *own) for c, own in zip(coefficients, terms, strict=True)]
+    (total,), (magnitude,) = combine([rows], plan, inputs)
+    return total, magnitude
 
 
 def combine(

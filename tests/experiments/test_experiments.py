@@ -163,14 +163,14 @@ def test_folders_of_others_are_refused(finished, tmp_path):
 
 
 def test_a_run_of_format_version_1_opens_and_resumes(tmp_path):
-    folder = shutil.copytree(Path(__file__).with_name("data") / "run-v1", tmp_path / "run")
+    folder = shutil.copytree(Path(__file__).parents[1] / "data" / "run-v1", tmp_path / "run")
     settings, stored = load(folder)
     assert (settings.replicates, len(stored)) == (2, 12)
     pd.testing.assert_frame_equal(run(settings, folder, jobs=1), stored)
 
 
 def test_a_run_of_format_version_2_opens():
-    settings, stored = load(Path(__file__).with_name("data") / "run-v2")
+    settings, stored = load(Path(__file__).parents[1] / "data" / "run-v2")
     assert {"adaptive", "unbiased_neumann_1"} < set(stored.estimator) == set(settings.estimators)
 
 

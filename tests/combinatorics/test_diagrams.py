@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 import neumann_symbolic as ns
 from neumann_symbolic.combinatorics.diagrams import Diagram
+from neumann_symbolic.combinatorics.marks import Vector
 
 edge_lists = st.lists(st.tuples(st.integers(0, 5), st.integers(0, 5)), max_size=10)
 
@@ -18,7 +19,7 @@ def matcher(a, b):
 
 @given(edge_lists, st.permutations(range(1, 6)), st.lists(st.booleans(), min_size=6, max_size=6))
 def test_relabelling_changes_nothing(edges, order, marked):
-    new, marks = [0, *order], [("r",) * flag for flag in marked]
+    new, marks = [0, *order], [(Vector("r"),) * flag for flag in marked]
     moved = [marks[new.index(v)] for v in range(6)]
     diagram = Diagram.from_edges(edges, marks)
     assert diagram == Diagram.from_edges([(new[u], new[v]) for u, v in edges], moved)

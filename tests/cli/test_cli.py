@@ -2,6 +2,7 @@
 
 import os
 import runpy
+import shutil
 import subprocess
 import sys
 
@@ -168,3 +169,28 @@ def test_outputs_that_cannot_be_written_are_found_first(refusal, tmp_path, monke
 def test_a_killed_worker_is_not_a_wrong_formula():
     with pytest.raises(OSError, match="worker process was killed"):
         list(spread(os._exit, [1, 1], 2, "dying"))
+
+
+def test_exported_r_is_run_or_said_not_to_be(cli, tmp_path, monkeypatch):
+    if shutil.which("Rscript"):
+        assert "its exported R agrees" in cli("export", 1, "--blocks", "-o", tmp_path / "xi.R")[2]
+        wrong = ns.derive(1).to_r().replace("g * g", "g")
+        with monkeypatch.context() as patch:
+            patch.setattr(ns.Formula, "to_r", lambda _: wrong)
+            assert cli("export", 1, "-o", tmp_path / "wrong.R")[0] == 1
+        assert not (tmp_path / "wrong.R").exists()
+    monkeypatch.setenv("PATH", str(tmp_path))
+    messages = cli("export", 1, "-o", tmp_path / "xi.R")[2]
+    assert "The R code was not run, since Rscript was not found" in messages
+    assert "agrees" not in messages
+
+
+@pytest.mark.parametrize("command", ["export", "derive"])
+@pytest.mark.parametrize("name", ["xi.m", "xi.jl", "xi.CPP", "xi.do"])
+def test_another_language_is_refused(command, name, refusal, tmp_path):
+    assert "not written here" in refusal(command, 0, "-o", tmp_path / name)
+
+
+def test_derive_can_expand(cli):
+    assert "[g_i]" in cli("derive", 0)[1]
+    assert "(g_i - p)" in cli("derive", 0, "--expanded")[1]

@@ -11,8 +11,8 @@ from flint import fmpq
 from scipy import stats
 
 import neumann_symbolic as ns
-from neumann_symbolic.designs.schemes import Scheme
-from neumann_symbolic.designs.ties import Ties
+from neumann_symbolic.designs.schemes import RULES
+from neumann_symbolic.designs.tallies import Pool
 
 Y = np.array([3, -1, 4, 1, -5, 9, 2, 6, 0])
 THIRD, HALF = Fraction(1, 3), Fraction(1, 2)
@@ -80,14 +80,13 @@ def test_each_design_lists_and_draws_its_law(keywords, expected):
         ("permutation", [(0, 0)], dict(permute=True)),
     ],
 )
-def test_tied_rows_give_the_mean_of_the_listed_design(kind, sizes, keywords):
+def test_like_units_give_the_mean_of_the_listed_design(kind, sizes, keywords):
     rows, y = np.array([0, 1, 1, 1, 1]), np.array([5, -2])
 
     def statistic(z):
         return int(y[rows] @ (rows[z] if kind == "permutation" else z)) ** 3
 
-    ties = Ties([1, 4], [0, 0], sizes, [fmpq(1, 3)] * 2, degree=3)
-    tallies = Scheme(kind, len(sizes[0])).tallies(ties)
+    tallies = RULES[kind].tallies(Pool([1, 4], sizes[0], [fmpq(1, 3)] * 2, degree=3))
     mean = sum(w * sum(int(y[row]) * z * k for row, z, k in cells) ** 3 for cells, w in tallies)
     assert Fraction(str(mean)) == ns.distribution(statistic, ns.design(5, **keywords)).mean
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import neumann_symbolic as ns
 
-DATA = Path(__file__).with_name("data")
+DATA = Path(__file__).parents[1] / "data"
 
 
 @pytest.mark.parametrize("degree", range(5))
@@ -34,7 +34,7 @@ def test_stored_files_open(name):
     ("old", "new", "cause"),
     [
         ("{", "", "not valid JSON"),
-        ('"version": 2', '"version": 4', "version 4"),
+        ('"version": 2', '"version": 5', "version 5"),
         ('"format"', '"form"', "not a formula"),
         ('"degree": 0', '"degree": 99', "degree"),
         ('"degree": 0', '"degree": 0, "degree": 1', "twice"),
@@ -54,7 +54,8 @@ def test_damaged_json(old, new, cause):
 
 
 @pytest.mark.parametrize(
-    "name", ["covariance-v1", "estimator-v2", "permutation-v2", "blocks-v3", "series-v3"]
+    "name",
+    ["covariance-v1", "estimator-v2", "permutation-v2", "blocks-v3", "series-v3", "stages-v4"],
 )
 @given(data=st.data())
 def test_any_replaced_value_is_refused_or_loads(name, data):

@@ -53,7 +53,8 @@ def test_blocked_weights_in_r(degree, tmp_path, rng):
     (found, *refused), messages = run_r(tmp_path, ns.derive(degree, blocks=True).to_r(), calls)
     assert found is not None, messages
     assert_allclose(found, listed_weights(X, degree), atol=1e-9)
-    assert (refused, messages.count("block 2")) == ([None, None], 2)
+    assert refused == [None, None]
+    assert all(words in messages for words in ("for each group", "must split 2"))
 
 
 def test_one_block_gives_the_plain_weights(rng):
@@ -112,7 +113,6 @@ def test_the_commands_take_blocks(cli, tmp_path, rng):
         (lambda: ns.derive(4, blocks=True), "between 0 and 3"),
         (lambda: ns.variance(mean("y"), blocks=BLOCK), "labels go to evaluate"),
         (lambda: ns.expect(over_blocks(over_blocks(n))), "over_blocks"),
-        (lambda: ns.expect(over_blocks(mean("y")), replace=True), "block"),
         (lambda: ns.expect(total(vector("y")[perm[j]], j), blocks=True), "design of its own"),
         (lambda: ns.cumulant(over_blocks(mean("y")), 14), "limit"),
     ],

@@ -22,9 +22,11 @@ from neumann_symbolic.verification import (
     data,
     enumeration,
     interpreter,
+    layouts,
     modular,
     populations,
     revealing,
+    scenes,
     sums,
 )
 
@@ -78,7 +80,7 @@ FORMULAS = {
 def mutants(formula, rng):
     """Errors that vanish on small cases, a swap of two coefficients, and a dropped term."""
     hiding = [falling(n - 2, 30)]
-    if formula.definition.has_sizes:
+    if "T" in formula.definition.sized_draws:
         hiding += [falling(m, 30), falling(n - m, 30)]
     if formula.definition.has_covariates:
         hiding.append(falling(p - 1, 5))
@@ -142,16 +144,17 @@ def test_a_wrong_degree_and_a_pole_are_caught():
 
 def test_wrong_source_is_caught(monkeypatch):
     source = ns.derive(1).to_numpy()
-    monkeypatch.setattr(ns.Formula, "to_numpy", lambda _: source.replace("c[2] * g", "c[2]"))
+    monkeypatch.setattr(ns.Formula, "to_numpy", lambda _: source.replace("= g * g", "= g"))
     assert ns.verify(replace(ns.derive(1))).counterexample.culprit == "exported source"
 
 
 def test_enumeration_imports_no_derivation_and_no_plan():
-    modules = data, enumeration, interpreter, modular, populations, revealing, sums
+    modules = data, enumeration, interpreter, layouts, modular, populations, revealing, scenes, sums
     nodes = [node for x in modules for node in ast.walk(ast.parse(inspect.getsource(x)))]
     ours = {node.module for node in nodes if isinstance(node, ast.ImportFrom) and node.level == 2}
     assert {name for name in ours if not name.startswith(("support.", "designs."))} <= {
-        *("expressions.definitions", "expressions.trees", "runtime.inputs", "runtime.notes"),
+        *("expressions", "expressions.definitions", "expressions.nodes", "expressions.trees"),
+        *("runtime.inputs", "runtime.notes", "derivation.rings"),
         *("combinatorics.diagrams", "combinatorics.marks"),  # The types that a formula is made of.
         *("derivation.combinations", "derivation.locals", "derivation.populations"),  # Likewise.
         "runtime.whitening",  # Only for the words of its warning about dropped columns.

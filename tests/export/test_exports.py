@@ -9,10 +9,11 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 import sympy as sp
+from reading_back import read_back
 
 import neumann_symbolic as ns
 from neumann_symbolic import paper
-from neumann_symbolic.export import reports
+from neumann_symbolic.export import equations, reports
 from neumann_symbolic.export.views import View
 from neumann_symbolic.sample import Delta, T, matrix, mean, perm, total, u, vector, xbar
 
@@ -39,52 +40,36 @@ def test_sympy_equals_enumeration(degree, leverage, rng):
     assert found == ns.enumerate_weights(X, 5, degree)[degree, 0]
 
 
-def read_text(formula, G, size, rank):
-    """The value at unit 0 of the printed equation, read as a person would."""
-    text = " ".join(str(formula).split("\n\n")[0].split("=")[1].split())
-
-    def entry(match):
-        a, b = match[1][0], match[1][-1]
-        return f"G[{a},{b}]"
-
-    text = re.sub(r"\((n - \d+)\)_(\d+)", r"ff(\1,\2)", re.sub(r"[gG]_(\w+)", entry, text))
-    text = re.sub(r"(?<=[\w)\]]) (?=[\w(])", "*", text).replace("^", "**")
-    text = re.sub(
-        r"sum_(\w+)((\*G\[.,.\](\*\*\d+)?)+)",
-        lambda s: f"sum(1{s[2]}" + "".join(f" for {j} in range({len(G)})" for j in s[1]) + ")",
-        text,
-    )
-    names = {"n": sp.Integer(len(G)), "m": sp.Integer(size), "p": rank, "i": 0, "G": G, "ff": sp.ff}
-    return eval(text, names)
-
-
+@pytest.mark.parametrize("expanded", [False, True])
 @pytest.mark.parametrize("degree", range(5))
-def test_the_printed_equation_is_true(degree, rng):
-    X = rng.integers(-3, 4, (12, 2))
-    found = read_text(ns.derive(degree), paper.gram(X), 10, 2)
-    assert found == ns.enumerate_weights(X, 10, degree)[degree, 0]
+def test_the_printed_equation_is_true(degree, expanded, rng):
+    X, formula = rng.integers(-3, 4, (12, 2)), ns.derive(degree)
+    found = read_back(formula, formula.to_text(expanded=expanded), X=X, m=10)
+    assert found == pytest.approx(ns.enumerate_weights(X, 10, degree)[degree].astype(float))
 
 
 def test_latex_says_what_the_text_says():
-    text = str(ns.derive(3)).split("\n\n")[0].split("=")[1]
-    latex = ns.derive(3).to_latex(legend=False).split("=")[1].removesuffix(r"\end{align*}")
+    text = ns.derive(3).to_text(legend=False).split("=", 1)[1]
+    latex = ns.derive(3).to_latex(legend=False).split("=", 1)[1].removesuffix(r"\end{align*}")
     latex = re.sub(r"\\(frac|qquad|bigl|bigr|displaybreak\[0\])|[\\&{}()\s]", "", latex)
-    assert latex == re.sub(r"[*/()\s]", "", text)
+    assert latex == re.sub(r"where|[*/()\s]", "", text)
 
 
-def test_a_huge_formula_is_written_in_parts_and_is_still_true(monkeypatch, rng):
-    monkeypatch.setattr("neumann_symbolic.export.equations._GROUPED_TERMS", 100)
-    X = rng.integers(-3, 4, (13, 1))
-    assert read_text(ns.derive(5), paper.gram(X).astype(float), 11, 1) == pytest.approx(
-        ns.weights(X, 11, 5)[5, 0]
-    )
-    assert "p is the rank" in str(ns.derive(5))
+@pytest.mark.parametrize("expanded", [False, True])
+def test_a_huge_formula_is_written_in_parts_and_is_still_true(expanded, monkeypatch, rng):
+    for module in ("plain", "weights"):
+        monkeypatch.setattr(f"neumann_symbolic.export.forms.{module}.HUGE", 30)
+        monkeypatch.setattr(f"neumann_symbolic.export.forms.{module}.PART", 20)
+    X, formula = rng.integers(-3, 4, (13, 1)), ns.derive(4)
+    text = equations.to_text(View(formula, jobs=1), expanded=expanded)
+    assert read_back(formula, text, X=X, m=11) == pytest.approx(ns.weights(X, 11, 4)[4])
+    assert "p is the rank" in text
 
 
 def test_short_displays():
-    assert str(ns.derive(0)).startswith(
-        "xi[0]_i = n (m - 1) (n - m)/(m^2 (n - 1) (n - 2)) * (g_i - p)"
-    )
+    start = "xi[0]_i = n (m - 1) (n - m)/(m^2 (n - 1) (n - 2)) * "
+    assert str(ns.derive(0)).startswith(start + "[g_i]")
+    assert ns.derive(0).to_text(expanded=True).startswith(start + "(g_i - p)")
     assert len(str(ns.derive(1)).split("\n\n")[0].splitlines()) <= 8
     assert ns.derive(1)._repr_latex_().startswith(r"\begin{align*}")
     assert (ns.derive(5)._repr_latex_(), len(repr(ns.derive(5))) < 80) == (None, True)
@@ -132,11 +117,11 @@ def test_the_error_of_the_proportional_form_falls_as_one_over_n(degree, rng):
 def test_the_proportional_form_is_short():
     one, two = (ns.derive(d).to_text(proportional=True) for d in (1, 2))
     assert (one.split("\n\n")[0].count("\n"), len(two) < 700) == (0, True)
-    assert r"\alpha \rho^{2}" in ns.derive(1).to_latex(proportional=True)
+    assert r"\alpha \rho^{2}" in ns.derive(1).to_latex(proportional=True, expanded=True)
 
 
 def test_the_legend_explains_only_what_occurs():
-    legend = " ".join(str(ns.variance(mean("y"))).split("\n\n")[1].split())
+    legend = " ".join(ns.variance(mean("y")).to_text(expanded=True).split("\n\n")[1].split())
     assert (
         legend == "n is the number of units, m is the size of the sample. Sums run over all units."
     )
@@ -146,7 +131,9 @@ def test_the_legend_explains_only_what_occurs():
 
 
 def test_names_are_typeset():
-    latex = ns.expect(sp.Symbol("tau") * mean("y_1") + mean("beta0") + mean("age")).to_latex()
+    latex = ns.expect(sp.Symbol("tau") * mean("y_1") + mean("beta0") + mean("age")).to_latex(
+        expanded=True
+    )
     assert all(x in latex for x in (r"\tau", "y_{1,j}", r"\beta_{0,j}", r"\mathrm{age}_{j}"))
 
 
@@ -199,7 +186,7 @@ def test_reports_compile(which, tmp_path):
 @needs_latex
 @pytest.mark.parametrize("source", ["1", "1 --blocks", "blocks-v3", "chances-v3", "series-v3"])
 def test_the_commands_report_compiles(source, cli, tmp_path):
-    stored = Path(__file__).with_name("data") / f"{source}.json"
+    stored = Path(__file__).parents[1] / "data" / f"{source}.json"
     arguments = [stored] if stored.exists() else source.split()
     assert cli("report", *arguments, "-o", tmp_path / "report.tex")[0] == 0
     document = (tmp_path / "report.tex").read_text("utf-8")

@@ -1,0 +1,53 @@
+"""Call an exported R function as if it were one of Python, so that `verify` can check it."""
+
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..export.code.languages import R
+from ..export.code.loading import warn
+from ..runtime.inputs import Array
+
+_SECONDS = 600
+
+
+def has_rscript() -> bool:
+    """Whether R can be run here."""
+    return shutil.which("Rscript") is not None
+
+
+class RFunction:
+    """Each call starts Rscript anew."""
+
+    def __init__(self, source: str) -> None:
+        self._source = source
+
+    def __call__(self, X: Any, m: Any, **named: Any) -> Array:
+        arguments = _literal(
+            {name: x for name, x in {"X": X, "m": m, **named}.items() if x is not None}
+        )
+        call = f'cat(sprintf("%.17g", do.call(xi, {arguments})))'
+        with tempfile.TemporaryDirectory() as folder:
+            script = Path(folder, "xi.R")
+            script.write_text(f"{self._source}\n{call}\n", "ascii")
+            command = ["Rscript", "--vanilla", str(script)]
+            done = subprocess.run(command, capture_output=True, text=True, timeout=_SECONDS)
+        if done.returncode:
+            raise ValueError(f"the exported R failed: {' '.join(done.stderr.split()):.300}")
+        if "cancellation" in done.stderr:
+            warn(done.stderr)
+        return np.array(done.stdout.split(), float)
+
+
+def _literal(value: Any) -> str:
+    if isinstance(value, Mapping):
+        names = ", ".join(R().string(str(name)) for name in value)
+        return f"structure(list({', '.join(map(_literal, value.values()))}), names = c({names}))"
+    array = np.array(value, float)
+    numbers = f"c({', '.join(map(repr, array.T.ravel().tolist()))})"
+    return f"matrix({numbers}, {len(array)})" if array.ndim == 2 else numbers

@@ -1,0 +1,213 @@
+"""Formulas print as papers have them, and what is printed is true."""
+
+import numpy as np
+import pytest
+import sympy as sp
+from reading_back import read_back
+
+import neumann_symbolic as ns
+from neumann_symbolic.sample import (
+    Delta,
+    H,
+    T,
+    draw,
+    grouping,
+    m,
+    matrix,
+    mean,
+    n,
+    over_blocks,
+    perm,
+    total,
+    u,
+    vector,
+    xbar,
+)
+
+i, j, c = sp.symbols("i j c")
+x, y, w = vector("x"), vector("y"), matrix("w", hollow=True)
+difference, ratio = mean("y1") - mean("y0", arm=0), mean("y") / mean("x")
+village, row, column = map(grouping, ("village", "row", "column"))
+C, U, R, K = (
+    draw("C", of=village),
+    draw("U", within=village),
+    draw("R", of=row),
+    draw("K", of=column),
+)
+two_stages = total(C[j] * U[j] * y[j] / (C.chance[j] * U.chance[j]), j)
+
+
+def right_side(formula, **options):
+    return " ".join(formula.to_text(name="V", legend=False, **options).split()).removeprefix("V = ")
+
+
+def data_for(formula):
+    rng, units = np.random.default_rng(0), np.arange(48)
+    every = {"X": rng.standard_normal((48, 2)), "c": 0.7, "m": 5, "C": 3, "U": 3, "R": 2, "K": 3}
+    every |= {"blocks": units // 12, "village": units % 5, "row": units % 4, "column": units // 8}
+    every |= {"w": rng.standard_normal((48, 48)) * (1 - np.eye(48))}
+    if formula.definition.sample.arms == 3:
+        every["m"] = 20, 16, 12
+    return {
+        name: every.get(name, rng.uniform(1, 2 + len(name), 48) + (name == "d1"))
+        for name in formula._call.signature.needed
+    }
+
+
+FORMS = {
+    "Neyman": (lambda: ns.variance(difference), "S^2(y1)/m + S^2(y0)/(n - m) - S^2(y1 - y0)/n"),
+    "arms": (
+        lambda: ns.variance(mean("y1") + c * mean("y2", arm=2) - 2 * mean("y0", arm=0), arms=3),
+        "S^2(y1)/m_1 + c^2 S^2(y2)/m_2 + 4 S^2(y0)/m_0 - S^2(y1 + c y2 - 2 y0)/n",
+    ),
+    "ratio": (
+        lambda: ns.variance(ratio, series=1),
+        "(1 - m/n) S^2(y - R x)/(m bar(x)^2) + O(1/n^2) where R = bar(y)/bar(x)",
+    ),
+    "its bias": (
+        lambda: ns.expect(ratio, series=1),
+        "R - (1 - m/n) S(x, y - R x)/(m bar(x)^2) + O(1/n^2) where R = bar(y)/bar(x)",
+    ),
+    "Wald": (
+        lambda: ns.variance(difference / (mean("d1") - mean("d0", arm=0)), series=1),
+        "1/(bar(d1) - bar(d0))^2 * (S^2(y1 - R d1)/m + S^2(y0 - R d0)/(n - m) "
+        "- S^2(y1 - y0 - R d1 + R d0)/n) + O(1/n^2) "
+        "where R = (bar(y1) - bar(y0))/(bar(d1) - bar(d0))",
+    ),
+    "log ratio": (
+        lambda: ns.variance(sp.log(mean("y1")) - sp.log(mean("y0", arm=0)), series=1),
+        "S^2(y1/bar(y1))/m + S^2(y0/bar(y0))/(n - m) - S^2(y1/bar(y1) - y0/bar(y0))/n + O(1/n^2)",
+    ),
+    "third cumulant": (
+        lambda: ns.cumulant(difference, 3),
+        "(n - m) (n - 2 m) mu_3(y1 + m y0/(n - m))/(m^2 (n - 1) (n - 2))",
+    ),
+    "blocks": (
+        lambda: ns.variance(over_blocks(n * difference) / n),
+        "1/n^2 * sum_b n_b^2 (S_b^2(y1)/m_b + S_b^2(y0)/(n_b - m_b) - S_b^2(y1 - y0)/n_b)",
+    ),
+    "two stages": (
+        lambda: ns.variance(two_stages),
+        "N/m_C * ((N - m_C) S_village^2(n_v bar(y)_v) + sum_v n_v (n_v - m_{U,v}) S_v^2(y)/m_{U,v})",
+    ),
+    "own values": (lambda: ns.variance(mean(y[j] / x[j])), "(1 - m/n) S^2(y/x)/m"),
+    "crossed": (
+        lambda: ns.variance(total(R[j] * K[j] * y[j], j) / (R.size() * K.size())),
+        "S_{column,row}^2(y)",
+    ),
+    "ratio in blocks": (
+        lambda: ns.variance(over_blocks(n * mean("y")) / over_blocks(n * mean("x")), series=1),
+        "S_b^2(y - R x)",
+    ),
+    "ratio of clusters": (
+        lambda: ns.variance(total(C[j] * y[j], j) / total(C[j] * x[j], j), series=1),
+        "S_village^2(n_v bar(y)_v - R n_v bar(x)_v)",
+    ),
+    "edges": (lambda: ns.variance(total(T[i] * (1 - T[j]) * w[i, j], i, j)), "|a|^2 where v_j"),
+    "adjusted": (
+        lambda: ns.variance(mean("y") - total(T[i] * H[i, j] * T[j] * y[j], i, j) / m),
+        "|a|^2",
+    ),
+    "roots": (lambda: ns.expect(sp.sqrt(mean("y", "y") - mean("y") ** 2), series=1), "sqrt("),
+}
+
+
+@pytest.mark.parametrize(("make", "form"), FORMS.values(), ids=FORMS)
+def test_the_form_is_the_textbooks_and_is_true(make, form):
+    formula = make()
+    assert form in right_side(formula)
+    data = data_for(formula)
+    for options in ({}, {"expanded": True}, {"leverage": True}):
+        text = formula.to_text(**options)
+        assert read_back(formula, text, **data) == pytest.approx(formula.evaluate(**data))
+
+
+def test_reading_back_can_fail():
+    formula = ns.variance(difference)
+    data, text = data_for(formula), str(formula)
+    assert read_back(formula, text.replace("y1 - y0)", "y1 + y0)"), **data) != pytest.approx(
+        formula.evaluate(**data)
+    )
+
+
+@pytest.mark.parametrize(("degree", "terms"), [(0, 1), (1, 3), (2, 9)])
+def test_the_weights_are_one_equation_in_centred_statistics(degree, terms):
+    text = right_side(ns.derive(degree))
+    assert (text.count("["), text.count("(m - 1) (n - m)")) == (terms, 1)
+    assert right_side(ns.derive(degree), proportional=True).count("[") <= terms
+
+
+@pytest.mark.parametrize("degree", range(3))
+def test_blocked_weights_read_back(degree):
+    formula = ns.derive(degree, blocks=True)
+    data = data_for(formula)
+    assert read_back(formula, **data) == pytest.approx(formula.evaluate(**data))
+    assert degree != 1 or right_side(formula).count("[") <= 7
+
+
+def test_terms_that_no_longer_fit_their_definition_are_printed_as_they_are():
+    formula = FORMS["edges"][0]()
+    wrong = ns.Formula(formula.terms[1:], formula.definition)
+    assert read_back(wrong, **data_for(formula)) == pytest.approx(
+        wrong.evaluate(**data_for(formula))
+    )
+
+
+CLIFF_ORD = {
+    "S0": total(w[i, j], i, j),
+    "S1": total((w[i, j] + w[j, i]) ** 2, i, j) / 2,
+    "S2": total(total(w[i, j] + w[j, i], j) ** 2, i),
+}
+
+
+def test_the_users_own_names():
+    centre = total(y[j], j) / n
+    moran = ns.expect(total(w[i, j] * (y[perm[i]] - centre) * (y[perm[j]] - centre), i, j) ** 2)
+    joins = ns.variance(total(T[i] * T[j] * w[i, j], i, j) / 2)
+    for formula in (moran, joins):
+        data = data_for(formula)
+        values = {name: ns.expect(x).evaluate(w=data["w"]) for name, x in CLIFF_ORD.items()}
+        assert "sum" not in right_side(formula, using=CLIFF_ORD)
+        found = read_back(formula, formula.to_text(using=CLIFF_ORD), **data, **values)
+        assert found == pytest.approx(formula.evaluate(**data))
+    assert "(n^2 - 3 n + 3) S1" in right_side(moran, using=CLIFF_ORD)
+    assert "S_{1}" in moran.to_latex(using=CLIFF_ORD)
+    assert "sum" in right_side(joins, using={"S0": CLIFF_ORD["S0"]})
+
+
+@pytest.mark.parametrize(
+    ("using", "cause"),
+    [
+        ({"y": total(y[j], j)}, "taken"),
+        ({"m": total(y[j], j)}, "taken"),
+        ({"A": mean("y")}, "depend on the assignment"),
+        ({"": n}, "printable"),
+    ],
+)
+def test_bad_names_are_refused(using, cause):
+    with pytest.raises(ValueError, match=cause):
+        ns.variance(mean("y")).to_text(using=using)
+
+
+def test_nothing_is_ambiguous():
+    gap = str(ns.variance(mean("y"), replace=True) - ns.variance(mean("y")))
+    assert "Var^(1)" in gap
+    assert "In design (2)" in " ".join(gap.split())
+    assert right_side(ns.expect(over_blocks(1))) == "N"
+    assert "(I - Delta)^-1" in str(
+        ns.expect(xbar.T * (sp.Identity(Delta.shape[0]) - Delta) ** -1 * u("y"), series=0)
+    )
+    assert "S('S', x)" in right_side(ns.covariance(mean("S"), mean("x"))).replace(
+        "x, 'S'", "'S', x"
+    )
+    named = ns.variance(mean("R") / mean("x"), series=1)
+    assert "where L = bar(R)/bar(x)" in right_side(named)
+
+
+@pytest.mark.parametrize("blocks", [False, True])
+def test_lines_break_between_factors(blocks):
+    for expanded in (False, True):
+        for line in (
+            ns.derive(1, blocks=blocks).to_text(expanded=expanded, legend=False).splitlines()
+        ):
+            assert not line.endswith((" -", " +", " in", "sum_{j"))
