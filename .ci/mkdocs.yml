@@ -3,31 +3,28 @@ site_name: neumann-symbolic
 docs_dir: ..
 use_directory_urls: false
 exclude_docs: |
-  /*
-  !/README.md
-  !/CONTRIBUTING.md
-  !/LICENSE
-  !/CITATION.cff
-  !/docs/
-  !/derivations/
-  !/notebooks/
+  /benchmarks/
+  /dist/
+  /neumann_symbolic/
+  /tests/
+  /pyproject.toml
   __pycache__/
-  # The theme keeps its files in these.
-  !/css/
-  !/img/
-  !/js/
 validation:
   anchors: warn
   omitted_files: warn
   unrecognized_links: warn
 theme:
-  name: readthedocs
-  highlightjs: false
+  name: material
+  font: false  # It would come from the network.
+  features: [content.code.copy, navigation.footer, navigation.sections, search.highlight]
+extra:
+  generator: false
 extra_css: [docs/manual.css]
-hooks: [mathml.py]
+hooks: [manual.py]
 markdown_extensions:
   - tables
-  - pymdownx.highlight: {noclasses: true}
+  - toc: {permalink: true}
+  - pymdownx.highlight
   - pymdownx.superfences
 plugins:
   - search
@@ -47,25 +44,45 @@ plugins:
             show_source: false
 nav:
   - Start: README.md
-  - Deriving:
+  - docs/tutorial.md
+  - Tasks:
       - docs/formulas.md
       - docs/statistics.md
+      - docs/designs.md
       - docs/series.md
+      - docs/displays.md
+      - docs/code.md
       - docs/checking.md
       - docs/summed.md
-      - docs/gallery.md
-      - derivations/README.md
-  - Estimating:
       - docs/estimators.md
       - docs/estimation.md
+  - Results:
+      - docs/gallery.md
+      - docs/gallery/samples.md
+      - docs/gallery/matrices.md
+      - docs/gallery/draws.md
+      - docs/gallery/blocks.md
+      - docs/gallery/series.md
+      - docs/gallery/stages.md
+      - derivations/README.md
+  - Notebooks:
+      - notebooks/1-words-to-formula.ipynb
+      - notebooks/2-new-degree.ipynb
+      - notebooks/3-nsw.ipynb
+      - notebooks/4-simulations.ipynb
+      - notebooks/5-your-statistic.ipynb
+      - notebooks/6-check-a-conjecture.ipynb
   - The paper:
       - docs/paper.md
       - docs/differences.md
       - docs/theory.md
       - docs/experiments.md
-  - Inside:
+  - Method:
       - docs/method.md
       - docs/performance.md
-      - docs/formats.md
+  - Reference:
       - docs/reference.md
+      - docs/formats.md
+      - docs/glossary.md
+      - docs/references.md
       - CONTRIBUTING.md

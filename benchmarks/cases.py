@@ -123,8 +123,9 @@ def rounding(X: Any, m: int, degree: int) -> tuple[list[float], bool]:
 
 def exported(n: int, p: int, degree: int) -> tuple[float, float]:
     """The seconds of the exported function, and of `weights`."""
-    X, m, xi = gaussian(n, p), 3 * n // 10, ns.derive(degree).lambdify()
-    works = [lambda: xi(X, m), lambda: ns.weights(X, m, degree)]
+    X, m, module = gaussian(n, p), 3 * n // 10, {}
+    exec(ns.derive(degree).to_numpy(), module)
+    works = [lambda: module["xi"](X, m), lambda: ns.weights(X, m, degree)]
     return best_times(*works, repeats=2 if n > 1000 else 10)
 
 
@@ -192,6 +193,13 @@ def monte_carlo(n: int, p: int, degree: int, draws: int) -> dict[str, float]:
         "largest": float(abs(z).max()),
         "slope": float(xi @ (mean / error**2) / (xi @ (xi / error**2))),
     }
+
+
+def printing(degree: int) -> float:
+    """The seconds to write the weights as text."""
+    formula, start = ns.derive(degree), time.perf_counter()
+    formula.to_text()
+    return time.perf_counter() - start
 
 
 def command(*arguments: str) -> None:

@@ -7,6 +7,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import cases
+import designs
 from measure import isolated, table
 
 ROOT = Path(__file__).parents[1]
@@ -28,6 +29,13 @@ WORK = {
     "Deriving a pair sum": (cases.pair_sum, (2000,), 0),
     "Evaluating a pair sum": (cases.pair_sum, (2000,), 1),
     "100,000 pairs": (cases.pairs, (100_000, 10), None),
+    "Printing degree 8": (cases.printing, (8,), None),
+    "Deriving degree 2 in blocks": (designs.blocked_derivation, (2,), 1),
+    "Verifying degree 2 in blocks": (designs.blocked_derivation, (2,), 3),
+    **{name: (designs.other_weights, (name,), 0) for name in designs.WEIGHTS},
+    **{f"Deriving: {name}": (designs.moment, (name,), 0) for name in designs.MOMENTS},
+    **{f"Evaluating: {name}": (designs.moment, (name,), 1) for name in designs.MOMENTS},
+    **{f"Distribution: {x}": (designs.distribution, (x,), 0) for x in designs.RIVALS[::2]},
 }
 
 

@@ -71,10 +71,11 @@ def moment(name: str) -> tuple[float, float]:
     ns.expect(mean("y"))  # Importing is not counted.
     formula, deriving = timed_once(MOMENTS[name])
     definition = formula.definition
-    units = 200_000 if definition.blocked else 1_000_000
+    is_blocked = name in list(MOMENTS)[:2]
+    units = 200_000 if is_blocked else 1_000_000
     columns = 4 + gaussian(len(definition.vectors), units)
     data = dict(zip(definition.vectors, columns, strict=True))
-    data |= {"m": 2, "blocks": np.arange(units) // 4} if definition.blocked else {"m": units // 3}
+    data |= {"m": 2, "blocks": np.arange(units) // 4} if is_blocked else {"m": units // 3}
     if definition.has_covariates:
         data["X"] = gaussian(units, 5)
     return deriving, timed_once(lambda: formula.evaluate(**data))[1]

@@ -7,6 +7,7 @@ from tempfile import TemporaryDirectory
 import cases
 import designs
 import numpy as np
+import stages
 from measure import isolated, table, timed
 
 Rows = Iterator[tuple[object, ...]]
@@ -35,6 +36,19 @@ def moments(full: bool) -> Rows:
     for name in designs.MOMENTS:
         seconds, memory = isolated(designs.moment, name)
         yield name, *seconds, memory
+
+
+def staged(full: bool) -> Rows:
+    for name in stages.MOMENTS:
+        seconds, memory = isolated(stages.moment, name)
+        yield name, *seconds, memory
+
+
+def printing(full: bool) -> Rows:
+    for page in sorted(stages.DOCS.glob("gallery/*.md")):
+        yield f"Gallery: {page.stem}", *isolated(stages.gallery, page.stem)[0].values()
+    seconds, _ = isolated(stages.contrast, 16)
+    yield "A contrast of 16 arms", 1, seconds, seconds
 
 
 def blocked_derivation(full: bool) -> Rows:
@@ -87,7 +101,7 @@ def monte_carlo(full: bool) -> Rows:
 
 
 def exports(full: bool) -> Rows:
-    for n, p in ((1_000_000, 10), (20_000, 200), (500, 78)):
+    for n, p in ((200_000, 8), (3000, 120), (1_000_000, 10), (20_000, 200), (500, 78)):
         for degree in (3, 4):
             (theirs, ours), _ = isolated(cases.exported, n, p, degree)
             yield f"{n:,} × {p}", degree, theirs, ours, theirs / ours
@@ -161,6 +175,8 @@ TABLES = {
     verification: ("degree", "outcome", "largest p", "seconds", "over deriving", "GB"),
     distributions: ("beside", "seconds", "its seconds", "ratio"),
     moments: ("formula", "deriving, s", "evaluating, s", "GB"),
+    staged: ("formula", "deriving, s", "100,000 units, s", "1,000,000 units, s", "GB"),
+    printing: ("what", "formulas", "median, s", "slowest, s"),
     blocked_derivation: ("degree", "terms", "deriving, s", "verified", "verifying, s", "GB"),
     other_weights: ("weights", "seconds", "baseline", "its seconds", "ratio", "memory over X"),
     evaluation: ("X", "seconds", "baseline", "its seconds", "ratio", "GB"),

@@ -14,17 +14,21 @@ DRAWS = 200_000
 INDEX = """\
 # Derivations
 
+Here you can take a ready-made formula or function, each as the toolkit printed it.
+
 `python derivations/rebuild.py` derives these formulas, verifies each against enumeration, and
 writes this folder. A test fails when the folder is stale, so do not edit it by hand. For any other
 degree or format, run `neumann derive 4 -o xi4.tex` or `neumann export 3 -o xi3.R`.
 
 ## The Neumann weights
 
-As n grows at fixed ρ = (n - m)/m and α = p/n, with the hat matrix H and the leverages h:
+As n grows at fixed $\\rho = (n - m)/m$ and $\\alpha = p/n$, with the hat matrix $H$ and the
+leverages $h$. Square brackets take from a statistic its mean over the units, and an avg is a sum
+divided by $n$.
 
 {limits}
 
-The exact forms are in G = nH and its diagonal g.
+The exact forms are in $G = nH$ and its diagonal $g$.
 
 {weights}
 
@@ -33,7 +37,7 @@ The exact forms are in G = nH and its diagonal g.
 
 ## The weights in blocks
 
-Unit i is in block b, which samples m_b of its n_b units. X is centred in each block, and
+Unit $i$ is in block $b$, which samples $m_b$ of its $n_b$ units. $X$ is centred in each block, and
 [the definition](../docs/formulas.md#weights-in-blocks) averages over the blocks by their sizes.
 
 {blocked}
@@ -44,11 +48,11 @@ Unit i is in block b, which samples m_b of its n_b units. X is centred in each b
 ## The bias of Lin's estimator
 
 For one arm, with the population residual r, the bias is the mean of
-`mean(r) - xbar' Sigma^-1 u(r)`. To order 1/n it is
+`mean(r) - xbar' Sigma^-1 u(r)`. To order $1/n$ it is
 
 {lin_first}
 
-To order 1/n² it has {lin_terms} terms, which [lin_bias.txt](lin_bias.txt) and
+To order $1/n^2$ it has {lin_terms} terms, which [lin_bias.txt](lin_bias.txt) and
 [lin_bias.json](lin_bias.json) hold too:
 
 {lin_second}
@@ -56,7 +60,7 @@ To order 1/n² it has {lin_terms} terms, which [lin_bias.txt](lin_bias.txt) and
 The table has n times the bias, with m = n/2. The population is 25 rows with two skewed covariates,
 each repeated n/25 times. The simulation draws {draws:,} samples, and subtracts from each estimate
 a polynomial whose exact mean is known, which removes most of the noise. The gap falls
-as 1/n for the first order, and as 1/n² for the second.
+as $1/n$ for the first order, and as $1/n^2$ for the second.
 
 | n | `series=1` | `series=2` | simulated | its standard error |
 |---|---|---|---|---|
@@ -64,14 +68,10 @@ as 1/n for the first order, and as 1/n² for the second.
 
 ## The corrected mean with no bias
 
-For one arm, with R^[k] = x̄'Δ^k u(y), the estimator `unbiased_neumann_d` is
-
-```math
-\\bar y - \\sum_{{k \\le d}} \\Bigl( R^{{[k]}} - \\frac{{n - 1}}{{n (m - 1)}}
-\\sum_{{j \\in S}} \\xi^{{[k]}}_j (y_j - \\bar y) \\Bigr).
-```
-
-Its expectation less the population mean, derived for every n, m, X and y:
+For one arm, the estimator
+[`unbiased_neumann_d`](../docs/estimators.md#the-papers-weights-without-the-bias) subtracts the
+Neumann terms up to degree $d$ from the mean, and adds back an unbiased estimate of each. This is
+its expectation less the population mean, derived for every $n$, $m$, $X$ and $y$:
 
 | d | bias |
 |---|---|
@@ -92,7 +92,7 @@ In the limit above, with a bar for the population mean, the variance is
 ## The leading term of the bias floor
 
 For a residual r and the summed weights w.
-[Statistics of your own](../docs/statistics.md#the-bias-floor) compares it with simulation.
+[Theory](../docs/theory.md#the-bias-floor) compares it with simulation.
 
 {floor}
 """
@@ -187,7 +187,7 @@ def build() -> dict[str, str]:
         rows.append(f"| {title} | [{name}.txt]({name}.txt) | [{name}.json]({name}.json) |")
     index = INDEX.format(
         limits="\n\n".join(display(weight, proportional=True) for weight in weights),
-        weights="\n\n".join(map(display, weights[:2])),
+        weights="\n\n".join(map(display, weights[:3])),
         biases="\n".join(f"| {d} | {bias.to_sympy()} |" for d, bias in enumerate(biases)),
         variance=len(variance.to_sympy(centred=True).args),
         files="\n".join(rows),

@@ -6,6 +6,8 @@ The public names are those below, and those of `sample`, `paper`, `theory` and `
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from .support.version import VERSION as _VERSION
+
 if TYPE_CHECKING:
     from . import experiments as experiments
     from . import paper as paper
@@ -27,7 +29,7 @@ if TYPE_CHECKING:
     from .verification.checks import verify as verify
     from .verification.enumeration import enumerate_weights as enumerate_weights
 
-__version__ = "0.4.0"
+__version__ = _VERSION
 # Each name is imported on first use, so that a worker process loads neither SymPy nor pandas.
 _HOMES = {
     "Formula": "formula",

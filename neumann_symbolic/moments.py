@@ -205,7 +205,7 @@ def _indicators(where: Any, name: Any) -> list[node.Drawn]:
     drawn = [factor for factor in factors if isinstance(factor, node.Drawn)]
     if len({x.draw for x in drawn}) < len(factors) or len({x.at for x in drawn}) > 1:
         raise ValueError(
-            f"{name} must be seen where a product of indicators says, as C[j] * U[j, 0], not {where}"
+            f"{name} must be seen at a product of indicators, such as C[j] * U[j, 0], not {where}"
         )
     return drawn
 

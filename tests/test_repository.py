@@ -5,20 +5,21 @@ import runpy
 from pathlib import Path
 
 import nbformat
-import pandas as pd
+import numpy as np
 import pytest
-import sympy as sp
 from nbclient import NotebookClient
+from reading_back import read_back
 
 import neumann_symbolic as ns
 from neumann_symbolic.export.code.bundles import python_statements
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
-GALLERY = ROOT / "docs" / "gallery.md"
+REFRESH = runpy.run_path(str(ROOT / "docs/scripts/refresh.py"))
+PAGES = REFRESH["PAGES"]
+GALLERY = sorted(ROOT.glob("docs/gallery/*.md"))
 # A helper, and the scripts that take minutes or draw a picture.
 UNQUOTED = ("worst_case", "designs", "heavy_tails", "blocked_estimators", "summed_accuracy")
-UNQUOTED += ("which_degree", "pictures")
+UNQUOTED += ("which_degree", "pictures", "refresh")
 SCRIPTS = [path for path in sorted(ROOT.glob("docs/scripts/*.py")) if path.stem not in UNQUOTED]
 
 
@@ -59,49 +60,94 @@ def test_the_docs_quote_each_script(script, capsys, monkeypatch):
     assert capsys.readouterr().out in [text for page in PAGES for text in blocks(page, "text")]
 
 
-def test_the_gallery_runs_and_equals_enumeration():
-    exec("\n".join(blocks(GALLERY, "python")), names := {})
-    formulas = [value for value in names.values() if isinstance(value, ns.Formula)]
-    assert len(formulas) >= 48
-    assert [formula for formula in formulas if not ns.verify(formula, source=False).ok] == []
+def data_for(formula, rng):
+    """Enough units, groups and draws that no printed factor has a pole."""
+    n = 10 if formula.definition.permuted else 42
+    units, symmetric = np.arange(n), np.triu(rng.standard_normal((n, n)), 1)
+    X = rng.standard_normal((n, 2))
+    fit = np.column_stack([np.ones(n), X])
+    data = {
+        "X": X,
+        "m": 4,
+        "C": 3,
+        "U": 3,
+        "A": 4,
+        "B": 2,
+        "R": 2,
+        "K": 3,
+        "D": (2, 2, 2),
+        "q": 0.3,
+    }
+    data |= {"blocks": units // 14, "village": units % 6, "row": units % 6, "column": units // 6}
+    data |= {
+        "a": symmetric + symmetric.T,
+        "w": symmetric - 2 * symmetric.T,
+        "pi": rng.uniform(0.2, 0.9, n),
+    }
+    data |= {
+        "b": X @ X.T,
+        "c": data["a"] ** 2 + np.diag(X[:, 0]),
+        "c0": 2,
+        "c1": -1,
+        "c2": 0.5,
+        "c3": 3,
+    }
+    data["r"] = X[:, 0] ** 2 - fit @ np.linalg.lstsq(fit, X[:, 0] ** 2)[0]
+    data["m"] = {2: 4, 3: (20, 10, 12), 4: (12, 10, 9, 11)}[formula.definition.sample.arms]
+    needed = list(formula._call.signature.needed)
+    if "assignment" in needed:
+        drawn = {"T": units % 14 < 4, "C": units % 6 < 3, "U": units < 18}
+        draws = formula.definition.random_draws
+        data["assignment"] = {draw.name: 1 * drawn[draw.name] for draw in draws}
+        needed += [draw.argument for draw in draws if draw.rule.has_sizes]
+    found = {x: data.get(x, rng.uniform(1, 3, n) + (x == "d1")) for x in needed}
+    return found | {"n": n}
 
 
-EXAMPLES = [page for page in PAGES if blocks(page, "python") and page != GALLERY]
-EXAMPLE = re.compile(r"```python\n(.*?)```(?:\n\n```text\n(.*?)```)?", re.DOTALL)
+@pytest.mark.slow
+@pytest.mark.parametrize("page", GALLERY, ids=name_of)
+def test_the_gallery_is_current_equals_enumeration_and_reads_back(page, rng):
+    text, names = REFRESH["refreshed"](page)
+    assert text == page.read_text("utf-8"), "run python docs/scripts/refresh.py"
+    formulas = {name: value for name, value in names.items() if isinstance(value, ns.Formula)}
+    assert len(formulas) >= 7
+    for name, formula in formulas.items():
+        assert ns.verify(formula, source=False).ok, name
+        data = data_for(formula, rng)
+        assert read_back(formula, **data) == pytest.approx(formula.evaluate(**data), rel=1e-6), name
 
 
-@pytest.mark.parametrize("page", EXAMPLES, ids=name_of)
-def test_examples_print_what_their_page_shows(page, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    names = {}
-    for code, shown in EXAMPLE.findall(page.read_text("utf-8")):
-        exec(code, names)
-        printed = capsys.readouterr().out
-        assert printed == shown or not shown
+@pytest.mark.parametrize(
+    "page", [x for x in PAGES if x not in GALLERY and blocks(x, "python")], ids=name_of
+)
+def test_examples_print_what_their_page_shows(page):
+    text, _ = REFRESH["refreshed"](page)
+    assert text == page.read_text("utf-8"), "run python docs/scripts/refresh.py"
 
 
-def test_the_readmes_command_and_its_german_copy(tmp_path, monkeypatch, cli):
-    monkeypatch.chdir(tmp_path)
-    exec(blocks(PAGES[0], "python")[-1], {"ns": ns})
-    table = "\n".join(blocks(PAGES[0], "text")[-1].splitlines()[:11])
-    command = blocks(PAGES[0], "sh")[-1].split()[1:]
-    assert table in cli(*command)[1]
-    pd.read_csv("nsw.csv").to_csv("nsw.csv", sep=";", decimal=",", encoding="cp1252", index=False)
-    assert table in cli(*command)[1]
+def test_the_command_agrees_on_nsw_and_its_german_copy(nsw, tmp_path, cli):
+    covariates = ["age", "educ", "black", "hisp", "marr", "nodegree", "re74", "re75"]
+    result = ns.estimate(nsw["re78"], nsw["treat"], nsw[covariates], method="adaptive")
+    table = "\n".join(str(result).splitlines()[:11])
+    assert "Effect 1775.76" in table
+    flags = ["--outcome", "re78", "--treatment", "treat", "--method", "adaptive"]
+    for options in ({}, {"sep": ";", "decimal": ",", "encoding": "cp1252"}):
+        nsw.to_csv(tmp_path / "nsw.csv", index=False, **options)
+        assert (
+            table
+            in cli("estimate", tmp_path / "nsw.csv", *flags, "--covariates", ",".join(covariates))[
+                1
+            ]
+        )
 
 
-def test_the_readmes_formula():
-    (exact,) = blocks(PAGES[0], "math")
-    n, m, p, i, j = sp.symbols("n m p i j")
-    g, G = sp.IndexedBase("g"), sp.IndexedBase("G")
-    A, B, C = (
-        sp.parse_expr(text, transformations="all")
-        for text in re.findall(r"[ABC] &= ([^\\\n]*)", exact)
+def test_each_stored_export_is_near_its_aim():
+    most = {"xi0.py": 73, "xi2.py": 222, "xi2.R": 240, "xi0_blocks.py": 150, "xi0_blocks.R": 150}
+    most |= {"xi1_blocks.py": 210, "xi1_blocks.R": 265}
+    stored = (path for path in ROOT.glob("derivations/xi*") if path.suffix != ".txt")
+    assert {x.name: x.read_text().count("\n") <= most[x.name] for x in stored} == dict.fromkeys(
+        most, True
     )
-    inside = n * A * (g[i] - p) - B * (n * g[i] ** 2 - sp.Sum(g[j] ** 2, (j, 1, n)))
-    inside -= C * sp.Sum(G[i, j] * g[j], (j, 1, n))
-    stated = (m - 1) * (n - m) / (m**4 * sp.ff(n - 1, 4)) * inside
-    assert sp.cancel(stated - ns.derive(1).to_sympy()) == 0
 
 
 def test_links_and_named_tests_exist():

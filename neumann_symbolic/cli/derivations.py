@@ -20,44 +20,9 @@ from .common import Options, add_output, check_output, command, emit, integers, 
 
 _FORMATS = {".txt": "text", ".tex": "latex", ".json": "json", ".py": "numpy", ".r": "r"}
 _OTHER_LANGUAGES = {
-    ".m",
-    ".jl",
-    ".c",
-    ".cc",
-    ".cpp",
-    ".h",
-    ".hpp",
-    ".f",
-    ".f90",
-    ".rs",
-    ".go",
-    ".java",
-}
-_OTHER_LANGUAGES |= {
-    ".js",
-    ".ts",
-    ".do",
-    ".ado",
-    ".mata",
-    ".sas",
-    ".sps",
-    ".stan",
-    ".wl",
-    ".nb",
-    ".mpl",
-}
-_OTHER_LANGUAGES |= {
-    ".sage",
-    ".scala",
-    ".cs",
-    ".rb",
-    ".pl",
-    ".lua",
-    ".sql",
-    ".sh",
-    ".rmd",
-    ".qmd",
-    ".ipynb",
+    *(".m", ".jl", ".wl", ".nb", ".mpl", ".sage", ".stan", ".do", ".ado", ".mata", ".sas", ".sps"),
+    *(".c", ".cc", ".cpp", ".h", ".hpp", ".f", ".f90", ".rs", ".go", ".java", ".scala", ".cs"),
+    *(".js", ".ts", ".rb", ".pl", ".lua", ".sql", ".sh", ".rmd", ".qmd", ".ipynb"),
 }
 _DISPLAY = {
     "proportional": "show the limit as n grows at fixed (n - m)/m and p/n",
@@ -236,8 +201,6 @@ def verify(options: Options) -> int:
 
 def export(options: Options) -> None:
     """Write a verified function xi(X, m), in plain NumPy or in base R."""
-    if _suffix(options) in (".tex", ".json") and not options.format:
-        raise ValueError(f"export writes code: for {options.output.name}, use neumann derive")
     _write(options, options.format or ("r" if _suffix(options) == ".r" else "numpy"))
 
 

@@ -105,6 +105,12 @@ def but_kind(kind: type[Mark], marks: Marks) -> Marks:
     return tuple([mark for mark in marks if not isinstance(mark, kind)])
 
 
+def grouping_name(marks: Marks) -> str | None:
+    """The name of the grouping over which a vertex runs, or None for the units."""
+    grouping = grouping_of(marks)
+    return grouping.name if grouping else None
+
+
 def grouping_of(marks: Marks) -> Grouping | None:
     """The grouping over which a vertex runs, or None for the units."""
     for mark in marks:

@@ -128,8 +128,8 @@ class Quotients:
     ) -> Iterator[tuple[Quotient, int]]:
         """Each quotient that one more position gives, with its signed number of ways.
 
-        The position is attached to the components whose stubs it closes. It stays alone, joins one of
-        their parts, or joins a part of another component, its `host`. After it, `remaining`
+        The position is attached to the components whose stubs it closes. It stays alone, joins one
+        of their parts, or joins a part of another component, its `host`. After it, `remaining`
         positions are still to come.
         """
         closed = {stub.number for stub in position.closes}

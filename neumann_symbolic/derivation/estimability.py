@@ -6,9 +6,9 @@ estimate, and return to plain sums. With several draws, do so for one after anot
 groups, it is the outcomes' groups that must be distinct.
 
 If adding a constant to an outcome does not change the formula, it should not change the estimate.
-So under a single draw of units the outcomes are first replaced by their differences, as Sen, Yates and Grundy do for a
-variance. A term that is linear in the outcome has no second unit, and takes its differences from
-all the others.
+So under a single draw of units the outcomes are first replaced by their differences, as Sen, Yates
+and Grundy do for a variance. A term that is linear in the outcome has no second unit, and takes its
+differences from all the others.
 """
 
 from collections.abc import Collection, Iterator, Mapping, Sequence

@@ -149,7 +149,8 @@ class Distribution:
             raise ValueError(f"the value must be one number, not {value!r:.40}")
         tied, doubtful = self._tolerance(value, tolerance)
         chance = self._tail(value, side, tied)
-        if doubtful > tied and (other := self._tail(value, side, doubtful)) != chance:
+        other = self._tail(value, side, doubtful) if doubtful > tied else chance
+        if other != chance:
             message = (
                 f"the tail is {float(chance):.4g}, but {float(other):.4g} if values within "
                 f"{doubtful:.1g} of each other are ties: choose with tolerance="

@@ -18,20 +18,33 @@ _SENTENCES = {
     "avg": "An avg is a sum divided by $n$.",
     "falling": "$(a)_k$ is the falling factorial $a (a - 1) ... (a - k + 1)$.",
     "centred": "Square brackets take from a statistic of unit $i$ its mean over all units.",
-    "centred in blocks": "Square brackets take from a statistic of unit $i$ its mean over its block.",
+    "centred in blocks": (
+        "Square brackets take from a statistic of unit $i$ its mean over its block."
+    ),
     "bar": "A bar marks the mean over all units.",
     "bar in group": "A bar with a subscript marks the mean over that group.",
-    "mean": "On the right, a mean is over the units at which its outcome is seen.",
+    "mean": "On the right, a mean is over the units whose outcome is seen, with any repeats.",
     "variance": "$S^2$ is a population variance, with the divisor $n - 1$.",
     "covariance": "$S$ with two names is a covariance, with the divisor $n - 1$.",
     "higher": "$mu_k$ is a central moment of the orders $k$, with the divisor $n$.",
     "variance seen": "$s^2$ is a variance over what is seen, divided by its number minus 1.",
-    "covariance seen": "$s$ with two names is a covariance over what is seen, divided by its number minus 1.",
+    "covariance seen": (
+        "$s$ with two names is a covariance over what is seen, divided by its number minus 1."
+    ),
     "higher seen": "$muhat_k$ is a central moment over what is seen, divided by its number.",
     "moment in group": "With a group as its subscript, a moment is over that group's units.",
-    "moment of groups": "With the name of a grouping as its subscript, a moment is over its groups, whose number takes the place of $n$.",
-    "interaction": "With two groupings it is their interaction: the sum over all cells of the square of what is left without the means of rows and of columns, divided by both counts less 1.",
-    "norm": "$|a|^2$ is the sum of the squares of a matrix off its diagonal, less $2/(n - 2)$ times that of its row sums, plus the square of its total over $(n - 1) (n - 2)$.",
+    "moment of groups": (
+        "With the name of a grouping as its subscript, a moment is over its groups, whose "
+        "number takes the place of $n$."
+    ),
+    "interaction": (
+        "With two groupings it is their interaction: the sum over all cells of the square of "
+        "what is left without the means of rows and of columns, divided by both counts less 1."
+    ),
+    "norm": (
+        "$|a|^2$ is the sum of the squares of a matrix off its diagonal, less $2/(n - 2)$ times"
+        " that of its row sums, plus the square of its total over $(n - 1) (n - 2)$."
+    ),
 }
 
 
@@ -48,7 +61,9 @@ def _noun(grouping: str | None, dialect: Dialect) -> str:
 
 
 def _sizes(view: View, style: Style) -> Iterator[str]:
-    used, dialect, scheme = set(style.used), style.dialect, style.scheme
+    used = set(style.used)
+    dialect = style.dialect
+    scheme = style.scheme
     math = dialect.math.format
     sizes = []
     if {"n", "sum"} & used and not view.proportional:
@@ -57,7 +72,7 @@ def _sizes(view: View, style: Style) -> Iterator[str]:
         if f"count {name}" in used:
             sizes.append(f"{math(style.count(name))} is the number of {_noun(name, dialect)}s")
     sample = view.definition.sample
-    if f"size {SAMPLE}" in used and not sample.within:
+    if f"size {SAMPLE}" in used:
         if sample.arms > 2:
             sizes.append(prose("$m_a$ is the size of arm $a$", dialect))
         else:
@@ -116,7 +131,8 @@ def _design(view: View, style: Style) -> Iterator[str]:
 def _draw(draw: Draw, style: Style) -> str:
     dialect = style.dialect
     name = dialect.letter.format("T") if draw.name == SAMPLE else dialect.name(draw.name)
-    text = f"{dialect.math.format(name)} {draw.rule.sentence.format(things=_noun(draw.of, dialect) + 's')}"
+    sentence = draw.rule.sentence.format(things=f"{_noun(draw.of, dialect)}s")
+    text = f"{dialect.math.format(name)} {sentence}"
     if draw.within:
         text += f" in each {_noun(draw.within, dialect)}"
     if draw.probability is not None:
@@ -185,8 +201,9 @@ def _approximation(view: View, style: Style) -> Iterator[str]:
 
 def _regime(regime: Regime, power: Fraction, style: Style) -> str:
     dialect = style.dialect
+    ways = {True: "number and stay small", False: "size"}
     growth = (
-        f"the {_noun(name, dialect)}s grow in {'number and stay small' if name in regime else 'size'}"
+        f"the {_noun(name, dialect)}s grow in {ways[name in regime]}"
         for name in style.scheme.groupings
     )
     return f"{dialect.math.format(order_of_n(power, dialect))} if {' and '.join(growth)}"

@@ -82,16 +82,16 @@ class _PieceWriter:
         self._piece = piece
         self._style = style
         self._marks = [vertex.marks for vertex in piece.vertices]
-        self._grouping = {
-            v: own for v, marks in enumerate(self._marks) if (own := grouping_of(marks))
-        }
+        groupings = map(grouping_of, self._marks)
+        self._grouping = {v: own for v, own in enumerate(groupings) if own}
         self._groups_of: dict[int, list[int]] = {}
         for member, group, matrix in piece.links:
             if matrix == MEMBER:
                 self._groups_of.setdefault(member, []).append(group)
         self._letters = {_ROOT: "i"}
         for v, marks in enumerate(self._marks):
-            self._letters |= {v: index.name for index in of_kind(Index, marks)}
+            for index in of_kind(Index, marks):
+                self._letters[v] = index.name
         for v in list(self._letters):
             self._name_groups_of(v)
         groups = [v for v in self._grouping if v not in self._letters]
@@ -211,7 +211,8 @@ def _vertex(index: str, loops: int, marks: Marks, group: str, style: Style) -> l
 
 
 def _entries(links: Iterable[tuple[str, Matrix]], style: Style) -> list[str]:
-    dialect, counts = style.dialect, Counter(links).items()
+    dialect = style.dialect
+    counts = Counter(links).items()
     return [dialect.entry(dialect.name(matrix.name), at, power) for (at, matrix), power in counts]
 
 

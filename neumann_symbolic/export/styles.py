@@ -106,7 +106,8 @@ class Style:
         has_arms = any(each.name == draw and each.arms > 2 for each in self.scheme.draws)
         below = [] if draw == SAMPLE else [self.dialect.name(draw)]
         below += [str(arm)] if has_arms or arm != 1 else []
-        self.used.add(f"size {draw}")
+        if not at:
+            self.used.add(f"size {draw}")
         return self.subscripted("m", [*below, at], power)
 
     def count(self, grouping: str, at: str = "", power: int = 1) -> str:
@@ -132,7 +133,8 @@ class Style:
 
     def subscripted(self, letter: str, below: Sequence[str], power: int = 1) -> str:
         """A power of one of our letters, with whichever of these subscripts are not empty."""
-        base, index = self.dialect.letter.format(letter), ",".join(filter(None, below))
+        base = self.dialect.letter.format(letter)
+        index = ",".join(filter(None, below))
         return (
             self.dialect.subscripted(base, index, power)
             if index

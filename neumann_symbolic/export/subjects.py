@@ -141,7 +141,8 @@ class Writer:
             case node.GroupSum(grouping, summand):
                 around = [x for x in self.groupings if x in style.scheme.around(grouping)]
                 inside = replace(self, groupings=(*self.groupings, grouping))
-                return f"{self._sign(style.group_letter(grouping), around)} {inside.write(summand, (node.Add,))}"
+                sign = self._sign(style.group_letter(grouping), around)
+                return f"{sign} {inside.write(summand, (node.Add,))}"
             case node.Sum():
                 return self._sum(tree)
             case node.Distinct(indices):

@@ -6,7 +6,16 @@ from typing import Any
 import sympy as sp
 
 from ..combinatorics.diagrams import Diagram, Piece
-from ..combinatorics.marks import MEMBER, Deviation, Indicator, Marks, Vector, grouping_of, of_kind
+from ..combinatorics.marks import (
+    MEMBER,
+    Deviation,
+    Indicator,
+    Marks,
+    Vector,
+    grouping_name,
+    grouping_of,
+    of_kind,
+)
 from ..derivation.populations import SUM, value_of, varies
 from ..derivation.rings import BASE, Variable, monomials
 from ..derivation.sampling import arm_of_size
@@ -154,7 +163,7 @@ class _Translator:
         at = [*self._indices, self._unit]  # The root is vertex -1.
         gram = sp.IndexedBase("H" if self._view.leverage else "G")
         factors = [gram[at[u], at[v]] ** count for u, v, count in piece.bundles]
-        names = [own.name if (own := grouping_of(x.marks)) else "" for x in piece.vertices]
+        names = [grouping_name(x.marks) or "" for x in piece.vertices]
         for row, column, matrix in piece.links:
             if matrix == MEMBER:
                 outer, inner = names[column], None if row < 0 else names[row]

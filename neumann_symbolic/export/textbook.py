@@ -70,7 +70,8 @@ def in_moments(terms: Terms, equation: Equation) -> Terms:
         named = {}
         for vertex in lone_vertices(sketch):
             is_within = all(grouping in sketch.marks[x] for x in groups_of(sketch, vertex))
-            if is_within and (moment := _moment(sketch.marks[vertex], equation)):
+            moment = _moment(sketch.marks[vertex], equation) if is_within else None
+            if moment:
                 named[vertex] = moment
         sketch, group_of = in_groups(sketch, named, grouping)
         for unit, moment in named.items():

@@ -287,7 +287,8 @@ class Definition:
     @property
     def chance_vectors(self) -> dict[str, Draw]:
         """The name of each vector that holds unequal chances, with its draw."""
-        return {name: draw for draw in self.scheme.draws if (name := chance_vector(draw))}
+        names = [(chance_vector(draw), draw) for draw in self.scheme.draws]
+        return {name: draw for name, draw in names if name}
 
     @cached_property
     def permuted(self) -> bool:

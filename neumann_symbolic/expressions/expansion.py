@@ -212,7 +212,7 @@ class Expander:
         return single(sketch.tagged([group_of[1]], mark))
 
     def _over_groups(self, terms: Terms, name: str) -> Terms:
-        """Within a region, a sum over villages is over its own. One over a crossed grouping is not."""
+        """Within a region, a sum over villages is over its own. A crossed grouping stays whole."""
         group = self._open_group(name)
         around = [outer for outer in self.scope if outer in self._grouping(name).within]
         sketches = []
@@ -368,7 +368,9 @@ class Expander:
         assert_never(target)
 
     def _substituted(self, tree: node.Substitution) -> Terms:
-        terms, value, target = self.terms(tree.inner), self.terms(tree.value), tree.target
+        terms = self.terms(tree.inner)
+        value = self.terms(tree.value)
+        target = tree.target
         if isinstance(target, node.VectorEntry):
             return with_vector(terms, target.name, _tag(target.at), value)
         return with_variable(terms, self.code_of(target), as_coefficient(value))

@@ -16,7 +16,7 @@ from typing import NamedTuple, assert_never
 import networkx as nx
 
 from ..combinatorics.diagrams import Diagram
-from ..combinatorics.marks import MEMBER, PERMUTATION, Index, grouping_of, of_kind
+from ..combinatorics.marks import MEMBER, PERMUTATION, Index, grouping_name, of_kind
 from ..derivation.coefficients import Coefficient
 from ..derivation.combinations import Terms, written_out
 from ..derivation.locals import is_size, local_at
@@ -198,7 +198,7 @@ class Orders:
     def _of_diagram(self, diagram: Diagram) -> Fraction:
         """Each summed unit adds a power of n, unless it shares a small group with another."""
         marks = diagram.vertex_marks
-        names = [own.name if (own := grouping_of(each)) else None for each in marks]
+        names = [grouping_name(each) for each in marks]
         many = [v for v in range(1, len(marks)) if names[v] in (None, *self._regime)]
         together = nx.Graph()
         together.add_nodes_from([0, *many])

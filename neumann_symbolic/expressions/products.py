@@ -16,7 +16,9 @@ from ..derivation.rings import n
 
 MAX_MONOMIALS = 5000
 
-ROW, COLUMN, _INNER = Index("\0row"), Index("\0column"), Index("\0inner")
+ROW = Index("\0row")
+COLUMN = Index("\0column")
+_INNER = Index("\0inner")
 _ONE = Coefficient.of(1)
 OVER_N = Coefficient.of(1, n)
 

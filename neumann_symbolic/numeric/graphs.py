@@ -1,4 +1,4 @@
-"""Diagrams as the planner takes them: split into connected statistics, with a key for each array."""
+"""Diagrams as the planner takes them: as connected statistics, with a key for each array."""
 
 from collections import Counter
 from functools import lru_cache

@@ -140,7 +140,8 @@ class Variables:
     def _of_units(self, factor: Coefficient, needed: Array) -> Array:
         top = self._polynomial(factor.numerator, needed)
         bottom = self._polynomial(factor.denominator, needed)
-        if (poles := needed & (bottom == 0)).any():
+        poles = needed & (bottom == 0)
+        if poles.any():
             raise PoleError(f"at unit {poles.argmax()} (counted from 0)")
         return top / np.where(needed, bottom, self._number(1))
 
@@ -181,7 +182,8 @@ class Variables:
         result = np.zeros(len(argument))
         with np.errstate(all="ignore"):
             result[needed] = _on_arrays(function)(argument[needed])
-        if (undefined := ~np.isfinite(result)).any():
+        undefined = ~np.isfinite(result)
+        if undefined.any():
             unit = undefined.argmax()
             name = "a root" if isinstance(function, int) else function
             raise ValueError(

@@ -26,7 +26,7 @@ class Groups:
         return np.unique(self.codes, return_index=True)[1]
 
     def shared(self, values: Array, noun: str, conflict: str) -> Array:
-        """The value that the rows of each group share. `conflict` words the error if they differ."""
+        """The value that the rows of each group share. `conflict` words any error."""
         differs = values != values[self.first][self.codes]
         if differs.any():
             label = self.labels[self.codes[differs.argmax()]]

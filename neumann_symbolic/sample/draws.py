@@ -35,7 +35,8 @@ class _ByArm:
     def __getitem__(self, indices: Any) -> Entry:
         arm = 1
         if isinstance(indices, tuple) and len(indices) == 2:
-            indices, arm = indices[0], arm_number(indices[1])
+            arm = arm_number(indices[1])
+            indices = indices[0]
         (at,) = checked_indices(indices, 1, repr(self), images=False)
         return Entry.of(self._kind(self._draw, arm, ""), at)
 

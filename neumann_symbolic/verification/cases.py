@@ -127,7 +127,7 @@ def large_settings(equation: Equation, rng: np.random.Generator) -> tuple[list[S
             f"the formula cannot be verified: its degree in p is about {len(needed) - 2}, and "
             f"its definition allows at most {_possible_degree(definition)}"
         )
-    # Diagrams of e edges obey linear relations if p or the number of other listed units is less than e.
+    # Diagrams of e edges obey linear relations unless p and the other listed units reach e.
     edges = max((term.diagram.size for term in equation.terms), default=0)
     vertices = max((len(term.diagram.vertex_marks) for term in equation.terms), default=1)
     for p in range(max(edges, 1), 0, -1):

@@ -216,11 +216,11 @@ class FormulaCheck(Comparison):
         terms = len(self.formula.terms)
         if setting.has_blanks or not (self._source or terms <= _EVALUATED_TERMS):
             return False
-        telling = sum(setting.units) >= 6 and (
-            not is_one_stage(self.formula.definition) or sizes[0].rows[0][1] >= 3
-        )
+        is_staged = not is_one_stage(self.formula.definition)
+        drawn = sum(row[1] for row in sizes[0].rows) if sizes and not is_staged else 0
+        telling = sum(setting.units) >= 6 and (is_staged or drawn >= 3)
         if isinstance(self._source, RFunction):  # Which takes a second to start.
-            return not self._ran_programs and (telling or not is_one_stage(self.formula.definition))
+            return not self._ran_programs and (telling or is_staged)
         return terms <= _FEW_TERMS or (telling and not self._ran_programs)
 
     def _compare(self, setting: Setting, interpreter: Interpreter, truth: Array) -> Outcome:

@@ -245,7 +245,9 @@ class Interpreter:
 
     def _size(self, draw: Draw, arm: int) -> Statistic:
         """That of the innermost open group in which the draw is made, or else the total."""
-        own, scheme, layout = self._sizes_of(draw), self._definition.scheme, self.layout
+        own = self._sizes_of(draw)
+        scheme = self._definition.scheme
+        layout = self.layout
         sizes = cache(lambda grouping, label: fmpq(layout.sizes(own, grouping, label)[arm]))
 
         def size(scene: Scene) -> Any:
@@ -260,7 +262,8 @@ class Interpreter:
         """The mean of an indicator, at each row."""
         if not draw.rule.has_sizes:
             return [chance if arm else 1 - chance for chance in self._chances(draw)]
-        layout, own = self.layout, self._sizes_of(draw)
+        layout = self.layout
+        own = self._sizes_of(draw)
         labels = (layout.label(row, draw.within) for row in range(len(layout.copies)))
         return [
             fmpq(

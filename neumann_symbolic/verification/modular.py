@@ -130,7 +130,7 @@ def _enumerated(gram: Array, setting: Setting, m: int, degree: int, prime: int) 
     """xi^[degree] at each listed unit, and then at a blank unit if there is one."""
     (listed,), (n,) = setting.listed, setting.units
     G = gram[:listed, :listed]
-    # The chance that the sample meets the listed units in one given set of s units, over that of a unit.
+    # The chance that the sample has just one given set of s listed units, over that of a unit.
     chances = [
         perm(m, s) * perm(n - m, listed - s) * n * pow(perm(n, listed) * m, -1, prime) % prime
         for s in range(listed + 1)

@@ -22,9 +22,8 @@ class Case(NamedTuple):
 class Counterexample(NamedTuple):
     """Data on which enumeration gives `expected`, and the `culprit` gives `found`.
 
-    It prints as Python. `vectors` also holds any matrices, symbols, labels and the sizes of named draws.
-    If it has `copies`,
-    each row stands for so many units. `X` is None if it plays no part.
+    It prints as Python. `vectors` also holds any matrices, symbols, labels and the sizes of named
+    draws. If it has `copies`, each row stands for so many units. `X` is None if it plays no part.
     """
 
     X: list[list[int]] | None

@@ -22,7 +22,7 @@ from .scenes import Unit
 
 
 class _Known(NamedTuple):
-    """Units count from 0, the listed ones first. `named` have been met, and some of their images."""
+    """Units count from 0, the listed ones first. `named` have been met, with some images."""
 
     named: int
     images: Mapping[int, int]

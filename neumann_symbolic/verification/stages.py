@@ -81,7 +81,7 @@ def _finest(scheme: Scheme) -> list[str]:
 
 
 def _strata(scheme: Scheme, extra: int) -> tuple[tuple[str, tuple[int, ...]], ...]:
-    """The group of each stratum in each grouping. Group k of an inner one is in k modulo a count."""
+    """The group of each stratum in each grouping. Inner group k lies in k modulo a count."""
 
     def count(name: str) -> int:
         arms = max([2, *(draw.arms for draw in scheme.draws if draw.of == name)])

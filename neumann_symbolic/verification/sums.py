@@ -19,7 +19,7 @@ from ..combinatorics.marks import (
     Mark,
     Marks,
     Vector,
-    grouping_of,
+    grouping_name,
 )
 from ..derivation.combinations import Terms
 from ..derivation.populations import SUM, value_of, varies
@@ -45,7 +45,8 @@ class _Factor(NamedTuple):
 class Sums:
     """Diagrams on given arrays, whose leading axes are rows. Any further axes hold other cases.
 
-    `arrays` has those of the marks and the links, if there are any. The entries are rationals, or else machine integers modulo a `prime` below 2^29.
+    `arrays` has those of the marks and the links, if there are any. The entries are rationals, or
+    else machine integers modulo a `prime` below 2^29.
     """
 
     def __init__(
@@ -80,7 +81,7 @@ class Sums:
 
     def _summed(self, piece: Piece) -> Array:
         factors = [_Factor((u, v), self._power(count)) for u, v, count in piece.bundles]
-        levels = [own.name if (own := grouping_of(x.marks)) else None for x in piece.vertices]
+        levels = [grouping_name(x.marks) for x in piece.vertices]
         for u, v, matrix in piece.links:
             if matrix == MEMBER:
                 values = self._arrays.membership(None if u == _ROOT else levels[u], levels[v])

@@ -24,7 +24,7 @@ def test_relabelling_changes_nothing(edges, order, marked):
     diagram = Diagram.from_edges(edges, marks)
     assert diagram == Diagram.from_edges([(new[u], new[v]) for u, v in edges], moved)
     original = nx.MultiGraph(edges)
-    original.add_nodes_from((v, {"root": v == 0, "marks": marks[v]}) for v in range(6))
+    original.add_nodes_from((v, {"root": v == 0, "marks": ("r",) * marked[v]}) for v in range(6))
     assert nx.is_isomorphic(original, diagram.to_networkx(), dict.__eq__)
     assert diagram.symmetries == len(list(matcher(diagram, diagram).isomorphisms_iter()))
 

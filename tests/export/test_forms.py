@@ -88,7 +88,8 @@ FORMS = {
     ),
     "two stages": (
         lambda: ns.variance(two_stages),
-        "N/m_C * ((N - m_C) S_village^2(n_v bar(y)_v) + sum_v n_v (n_v - m_{U,v}) S_v^2(y)/m_{U,v})",
+        "N/m_C * ((N - m_C) S_village^2(n_v bar(y)_v) "
+        "+ sum_v n_v (n_v - m_{U,v}) S_v^2(y)/m_{U,v})",
     ),
     "own values": (lambda: ns.variance(mean(y[j] / x[j])), "(1 - m/n) S^2(y/x)/m"),
     "crossed": (

@@ -144,7 +144,7 @@ def test_a_wrong_degree_and_a_pole_are_caught():
 
 def test_wrong_source_is_caught(monkeypatch):
     source = ns.derive(1).to_numpy()
-    monkeypatch.setattr(ns.Formula, "to_numpy", lambda _: source.replace("= g * g", "= g"))
+    monkeypatch.setattr(ns.Formula, "to_numpy", lambda _: source.replace("g * g", "g"))
     assert ns.verify(replace(ns.derive(1))).counterexample.culprit == "exported source"
 
 

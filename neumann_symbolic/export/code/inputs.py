@@ -13,7 +13,7 @@ from .names import Names
 
 
 class Inputs:
-    """Appends to `lines`. Each method returns the variable, or the expression, that was asked for."""
+    """Appends to `lines`. Each method returns the code for what it was asked."""
 
     def __init__(self, call: Call, names: Names, language: Python, keeps_sparse: bool) -> None:
         self.lines: list[Line] = []
@@ -85,6 +85,7 @@ class Inputs:
         signature = self._signature
         return (
             signature.needs_units
+            or self._call.definition.given_unit
             or any(map(signature.needs_sizes, signature.draws))
             or bool(self._call.definition.conditions)
         )
@@ -131,7 +132,8 @@ class Inputs:
                     f"is_{word}({of_user(name)})", f"{name} was declared {word}, but is not"
                 )
         for name in (x for x in call.residuals if x in call.equation.seen):
-            blocks, vector = self._scheme.centres_x_in, of_user(name)
+            blocks = self._scheme.centres_x_in
+            vector = of_user(name)
             totals = language.totals(vector, blocks) if blocks else language.total(vector)
             covariates = "X" if has_covariates else f"0 * {vector}"
             message = f"{name} was declared a residual, but is not orthogonal to 1 and X"
@@ -225,7 +227,8 @@ class Inputs:
 
     def size(self, code: str, grouping: str | None = None) -> str:
         """A number of units, of groups or of things drawn: in all, or in each group."""
-        name, language = self._names.of_variable(code, grouping), self._language
+        name = self._names.of_variable(code, grouping)
+        language = self._language
         if code == "n":
             return (
                 self._define(name, lambda: language.counts(self.codes(None, grouping)))
@@ -267,7 +270,8 @@ class Inputs:
         if targets[0] in self._defined:
             return
         self._defined.update(targets)
-        language, stated = self._language, self._stated(draw)
+        language = self._language
+        stated = self._stated(draw)
         if not self._signature.counts_sizes(draw):
             self.lines.append(Line(targets, self._as_stated(draw), unpacks=True))
             return
@@ -295,5 +299,6 @@ class Inputs:
         things = self.size(Variable("count", draw.of).code if draw.of else "n", draw.within)
         read = "draw_count" if draw.rule.counts else "arm_sizes"
         if draw.within:
-            return f"by_label({read}, {self._stated(draw)}, {self._labels(draw.within)}, {things}, {least})"
+            labels = self._labels(draw.within)
+            return f"by_label({read}, {self._stated(draw)}, {labels}, {things}, {least})"
         return f"{read}({self._stated(draw)}, {things}, {least})"

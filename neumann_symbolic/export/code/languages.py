@@ -84,7 +84,7 @@ class Python(NumPy):
         return f"np.where({condition}, {values}, 0)"
 
     def closure(self, parameters: str, body: str) -> str:
-        return f"lambda{' ' * bool(parameters)}{parameters}: {body}"
+        return f"lambda {parameters}: {body}" if parameters else f"lambda: {body}"
 
     def absent_or_equal(self, argument: str, first: str, second: str) -> str:
         return f"{argument} is None or np.array_equal({first}, {second})"
@@ -142,7 +142,11 @@ class R(RArrays, Python):
     none = "NULL"
     infinity = "Inf"
     keywords = frozenset(
-        ["if", "else", "repeat", "while", "function", "for", "in", "next", "break", "TRUE", "FALSE", "NULL", "Inf", "NaN", "NA", "NA_integer_", "NA_real_", "NA_character_", "NA_complex_", "parts"]
+        [
+            *("if", "else", "repeat", "while", "function", "for", "in", "next", "break", "parts"),
+            *("TRUE", "FALSE", "NULL", "Inf", "NaN", "NA", "NA_integer_", "NA_real_"),
+            *("NA_character_", "NA_complex_"),
+        ]
     )
     is_exact = False
     one_group = "rep(1, n)"
@@ -215,7 +219,7 @@ class R(RArrays, Python):
         self, start: str, items: Sequence[tuple[str, str]], end: str = "", by: str = "list"
     ) -> list[Line]:
         entries = [
-            statement(code + "," * (place < len(items)), meaning, 1)
+            statement(f"{code}," if place < len(items) else code, meaning, 1)
             for place, (code, meaning) in enumerate(items, 1)
         ]
         return [statement(f"{start}{by}("), *entries, statement(f"){end}")]

@@ -8,7 +8,6 @@ coefficients.
 import re
 from collections.abc import Sequence
 
-from ... import __version__
 from ...combinatorics.marks import Indicator, Local
 from ...derivation.coefficients import Coefficient, Term
 from ...derivation.combinations import Terms
@@ -21,6 +20,7 @@ from ...numeric.calls import Call
 from ...numeric.graphs import Key, factors
 from ...numeric.local_factors import Uses, uses_of_locals
 from ...runtime.planner.trees import Graph, is_membership, levels_of, membership
+from ...support.version import VERSION
 from ..dialects import TEXT
 from ..equations import to_text
 from ..factoring import factor
@@ -42,6 +42,8 @@ _PRINTED_TERMS = 130  # Degree 4 has 117.
 _PRINTED_LINES = 150
 _GUARDS = ("shared(", "by_group(", "by_label(", "arm_sizes(", "draw_count(", "count_units(")
 
+_NEEDS_DENSE = re.compile(r"einsum|hadamard|outer|members|X\b.*@")
+
 
 class Module:
     """The parts of one file. With a `shape`, the order of the sums is tuned for it."""
@@ -57,17 +59,14 @@ class Module:
         self._style = View(call.equation).with_terms(()).style(TEXT)
 
         sections = call.sections()
-        self._varying = varying_terms(call.equation) if call.equation.degree is not None else None
+        self._varying = None if call.centred else varying_terms(call.equation)
         if self._varying:
             sections = [(None, self._varying)]
         self._sections = [(value, _with_signs(terms, call)) for value, terms in sections]
         self.lines = self._body(keeps_sparse=language.is_exact and shape is None)
-        if any(
-            re.search(r"einsum|hadamard|outer|members|X\b.*@", x.code)
-            for x in self.lines
-            if call.signature.matrices
-        ):
-            self.names, self.functions, self._factors = Names(call, language), [], {}
+        if call.signature.matrices and any(_NEEDS_DENSE.search(x.code) for x in self.lines):
+            self.names = Names(call, language)  # Start again, and read the matrices as dense.
+            self.functions, self._factors = [], {}
             self.lines = self._body(keeps_sparse=False)
 
     def _body(self, keeps_sparse: bool) -> list[Line]:
@@ -95,7 +94,7 @@ class Module:
             formula = f"({formula})"
         options = f"shape={self._shape}" if self._shape else ""
         again = f"{formula}.{self._language.method}({options})"
-        lines += ["", f"Written by neumann-symbolic {__version__} (MIT licence), with"]
+        lines += ["", f"Written by neumann-symbolic {VERSION} (MIT licence), with"]
         if definitions or len(again) > 40:
             lines[-1] += " the names of its module `sample`:"
             lines += [f"  {line}" for line in (*definitions, again)]
@@ -109,7 +108,7 @@ class Module:
         """What each argument is."""
         signature, definition = self.call.signature, self.call.definition
         needed = signature.needed
-        parts = ["X has a row of raw covariates for each unit"] * ("X" in needed)
+        parts = ["X has a row of raw covariates for each unit"] if "X" in needed else []
         for names, what in (
             (list(self.call.equation.seen), "a number for each unit"),
             ([matrix.name for matrix in signature.matrices], "a row and a column for each unit"),
@@ -124,9 +123,8 @@ class Module:
             parts.append(f"{draw.argument} is {what}{where}")
         if signature.assigned:
             draws = ", ".join(x.name for x in signature.assigned if x.name != SAMPLE)
-            parts.append(
-                "assignment has each unit's arm" + f", for each of the draws {draws}" * bool(draws)
-            )
+            which = f", for each of the draws {draws}" if draws else ""
+            parts.append(f"assignment has each unit's arm{which}")
         what = "A value for each unit" if definition.given_unit else "The value"
         return f"{what}. {'; '.join(parts) or 'n is the number of units'}."
 
@@ -367,8 +365,10 @@ class Module:
             self.names.of_user(x.name) for x in self.call.signature.matrices if x.symmetric
         )
         covariates = "X" if "X" in self.call.signature.needed else "np.empty((n, 0))"
-        total, size = self.names.own("total"), self.names.own("size")
-        code = f"planned_total({self.names.own('c')}, {function}(), {covariates}, {{{named}}}, {symmetric!a}, memory_limit)"
+        total = self.names.own("total")
+        size = self.names.own("size")
+        arguments = f"{self.names.own('c')}, {function}(), {covariates}, {{{named}}}, {symmetric!a}"
+        code = f"planned_total({arguments}, memory_limit)"
         self._inputs.lines.append(Line((total, size), code, unpacks=True))
         is_scalar = not any(term.diagram.varies for term in terms)
         return f"add_up([1], [{total}{'[0]' * is_scalar}], {size})"

@@ -47,7 +47,11 @@ def _parameters(module: Module) -> str:
     if "X" in needed:
         first = ["X", "m" if "m" in needed else "m=None"]
     named = [name if name in needed else f"{name}=None" for name in names.parameters]
-    named += ["assignment"] * bool(module.call.signature.assigned)
-    named += ["n=None"] * ("n" not in names.unusable)
-    named += ["memory_limit=4 << 30" if module.is_planned else "memory_limit=None"]
-    return ", ".join([*first, "*", *named, *["**named"] * bool(names.unusable)])
+    if module.call.signature.assigned:
+        named.append("assignment")
+    if "n" not in names.unusable:
+        named.append("n=None")
+    named.append("memory_limit=4 << 30" if module.is_planned else "memory_limit=None")
+    if names.unusable:
+        named.append("**named")
+    return ", ".join([*first, "*", *named])

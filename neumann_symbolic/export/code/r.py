@@ -29,7 +29,10 @@ def source(call: Call) -> str:
 
 def _parameters(module: Module) -> str:
     needed, names = module.call.signature.needed, module.names
-    parameters = ["X", "m", *["..."] * bool(names.unusable), *names.parameters]
-    parameters += ["assignment"] * bool(module.call.signature.assigned)
-    parameters += ["n"] * ("n" not in names.unusable)
+    parameters = ["X", "m", "..."] if names.unusable else ["X", "m"]
+    parameters += names.parameters
+    if module.call.signature.assigned:
+        parameters.append("assignment")
+    if "n" not in names.unusable:
+        parameters.append("n")
     return ", ".join(x if x in (*needed, "...") else f"{x} = NULL" for x in parameters)

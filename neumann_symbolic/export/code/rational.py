@@ -41,7 +41,8 @@ def written(
     text = " * ".join([*times[:1], *above, *times[1:]]) or "1"
     if below:
         text += f" / ({' * '.join(below)})" if len(below) > 1 else f" / {below[0]}"
-    return ("-" * (coefficient.number < 0) + text).replace("^", language.power)
+    sign = "-" if coefficient.number < 0 else ""
+    return (sign + text).replace("^", language.power)
 
 
 def _sides(coefficient: Factored, name_of: Callable[[str], str]) -> tuple[list[str], list[str]]:
@@ -152,8 +153,9 @@ class Rationals:
             return []
         name = self._names.of_variable
         lines = []
-        for code in self.codes:
-            if is_size(code) and (things := self._things_of(code)) in self.codes:
+        for code in filter(is_size, self.codes):
+            things = self._things_of(code)
+            if things in self.codes:
                 lines.append(
                     assigned(name(code), f"{name(code)} + step * ({name(code)} == {name(things)})")
                 )

@@ -49,7 +49,7 @@ Kind = tuple[int, Level]
 
 
 class Combined:
-    """A rational function in `quantities`, as a short sum. Lengths are measured in a text `style`."""
+    """A rational function in `quantities`, as a short sum. A text `style` measures lengths."""
 
     def __init__(self, value: Coefficient, quantities: Quantities, style: Style) -> None:
         self._quantities = quantities
@@ -116,9 +116,10 @@ class Combined:
         parts: list[Coefficient] = []
         for kinds, alike in self._by_kinds(value) if value else ():
             single = [kind for kind in kinds if kinds.count(kind) == 1]
-            if not single:
+            kind = max(single, key=lambda kind: kind[0], default=None)
+            if kind is None:
                 parts += min([self._tidied(alike)], self._by_monomials(alike), key=self._length)
-            elif (kind := max(single, key=lambda kind: kind[0]))[0] == 1:
+            elif kind[0] == 1:
                 parts += min(
                     self._in_one_sum(alike, kind), self._by_kind(alike, kind), key=self._length
                 )
@@ -131,7 +132,8 @@ class Combined:
             self._tidied(rest * monomial(powers))
             for powers, rest in split(value, self._data(value))
         ]
-        return sorted(reversed(parts), key=lambda part: factor(part).number < 0)
+        parts.reverse()
+        return sorted(parts, key=lambda part: factor(part).number < 0)
 
     def _by_kind(self, value: Coefficient, kind: Kind) -> list[Coefficient]:
         own = (code for code in codes_in(value) if self._kind(code) == kind)
@@ -211,26 +213,33 @@ class Combined:
         return [self._summed(kind[1], summand)] if summand else []
 
     def _summed(self, level: Level, summand: Coefficient) -> Coefficient:
-        """What is the same for all things stands before the sum."""
+        """What is the same for all things stands before the sum.
+
+        Factors with data may first stay inside, where they can turn into the weights of a vector.
+        """
+        fixed = self._fixed_in(self._factored(summand), level)
+        options = [fixed]
+        if self._data(fixed) and level.things and any(map(self._kind, codes_in(summand))):
+            options.append(fixed * self._of_data(fixed) ** -1)
+        sums = [self._sum_times(outside, level, summand * outside**-1) for outside in options]
+        return min(sums, key=lambda each: self._length([each])) if sums[1:] else sums[0]
+
+    def _sum_times(self, outside: Coefficient, level: Level, summand: Coefficient) -> Coefficient:
+        parts = self._parts(summand) if level.things else (self._tidied(summand),)
+        outside = self._tidied(outside)
+        if not parts[1:]:
+            further = self._fixed_in(factor(parts[0]), level)
+            outside, parts = outside * further, (parts[0] * further**-1,)
+        return outside * self._quantities(Total(level, parts))
+
+    def _fixed_in(self, whole: Factored, level: Level) -> Coefficient:
+        """The factors that are the same for all the things of a level."""
 
         def varies(part: Coefficient) -> bool:
             return any(self._quantities.varies_with(code, level.things) for code in codes_in(part))
 
-        whole = self._factored(summand)
         fixed = tuple(x for x in whole.powers if not varies(Coefficient.of(x[0].polynomial)))
-        outside = multiplied_out(whole._replace(powers=fixed))
-        parts = (
-            self._parts(summand * outside**-1)
-            if level.things
-            else (self._tidied(summand * outside**-1),)
-        )
-        outside = self._tidied(outside)
-        if not parts[1:]:
-            whole = factor(parts[0])
-            fixed = tuple(x for x in whole.powers if not varies(Coefficient.of(x[0].polynomial)))
-            further = multiplied_out(whole._replace(powers=fixed))
-            outside, parts = outside * further, (parts[0] * further**-1,)
-        return outside * self._quantities(Total(level, parts))
+        return multiplied_out(whole._replace(powers=fixed))
 
     # Moments.
 
@@ -404,6 +413,7 @@ class Combined:
     def _with_known_ratio(self, part: Coefficient) -> Coefficient:
         """A summand whose data are just a ratio that has a name."""
         for ratio, name in self._ratios.items():
-            if not self._data(rest := part * self._tidied(ratio) ** -1):
+            rest = part * self._tidied(ratio) ** -1
+            if not self._data(rest):
                 return rest * self._quantities(name)
         return part

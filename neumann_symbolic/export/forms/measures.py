@@ -13,7 +13,7 @@ from math import comb, prod
 from typing import Literal, NamedTuple
 
 from ...combinatorics.diagrams import Diagram, Piece
-from ...combinatorics.marks import MEMBER, Indicator, Vector, grouping_of, of_kind
+from ...combinatorics.marks import MEMBER, Indicator, Vector, grouping_name, grouping_of, of_kind
 from ...derivation.coefficients import Coefficient
 from ...derivation.combinations import Terms
 from ...derivation.locals import LEVERAGE, count_of, local_at
@@ -175,7 +175,7 @@ class Measures:
     def _crossed(self, piece: Piece) -> list[Product]:
         """The sum over cells of a product of two totals is their interaction, and three margins."""
         marks = [vertex.marks for vertex in piece.vertices]
-        groupings = [own.name for each in marks if (own := grouping_of(each))]
+        groupings = list(filter(None, map(grouping_name, marks)))
         vectors = [mark for each in marks for mark in of_kind(Vector, each)]
         is_bare = all(len(v.marks) == 1 and not v.loops for v in piece.vertices)
         if not (
@@ -236,7 +236,8 @@ class Measures:
         if drawn and not (names and self._scheme[drawn.draw].rule.has_sizes):
             return False
         is_stray = any(isinstance(self.quantities.get(code), Drawn) for code in codes_in(summand))
-        return not is_stray and all(own == [drawn] * bool(drawn) for own in of_units)
+        expected = [drawn] if drawn else []
+        return not is_stray and all(own == expected for own in of_units)
 
     def _undrawn(self, summand: Coefficient, things: str) -> tuple[Indicator | None, Coefficient]:
         """Take off an indicator, if there is just one."""
@@ -316,6 +317,8 @@ class Measures:
     def _total(self, level: Level, summand: Coefficient) -> Coefficient:
         if summand == _ONE:
             return self._count(level)
+        if level.things and summand == self._count(Level("", level.things)):
+            return self._count(Level("", level.within))
         for atom in self._atoms.get(None, ()) if level.things else ():
             if summand == self._total_in(level.things, atom):
                 return self._total_in(level.within, atom)
@@ -352,13 +355,12 @@ class Measures:
         return self._about_means(own, atoms, {x: self.quantities(Mean(own, x)) for x in atoms})
 
     def _in_moments_of_groups(self, value: Coefficient, group: str) -> Coefficient:
-        """The atoms are the totals of the units' atoms, and the summands of sums that multiply."""
+        """The atoms are a group's size and totals, and the summands of sums that multiply."""
+        quantities = {code: self.quantities.get(code) for code in sorted(codes_in(value))}
         totals = {
             code: total
-            for code in sorted(codes_in(value))
-            if isinstance(total := self.quantities.get(code), Total)
-            and total.level.things
-            and total.level.within == group
+            for code, total in quantities.items()
+            if isinstance(total, Total) and total.level.things and total.level.within == group
         }
         if not (totals and self._has_moments):
             return value
@@ -378,7 +380,10 @@ class Measures:
                     for x in self._atoms.get(None, ())
                     if codes_in(self.quantities(Mean(Level("", group), x))) <= codes_in(value)
                 ]
-                atoms[level] = [] if drawn else [self._total_in(level.things, x) for x in present]
+                sizes = self._count(Level("", level.things))
+                atoms[level] = (
+                    [] if drawn else [*(self._total_in(level.things, x) for x in present), sizes]
+                )
             found = _as_product(rest, atoms[level])
             if found is None and code in in_products:
                 atoms[level].append(rest)

@@ -113,7 +113,8 @@ _IN_A_PRODUCT = Name, Mean, Applied, Drawn, Atom, Moment, Interaction, Bracket, 
 
 def split(value: Coefficient, codes: Iterable[str]) -> Iterator[tuple[dict[str, int], Coefficient]]:
     """Each monomial of the numerator in these variables, with what multiplies it."""
-    context, wanted = value.numerator.context(), set(codes)
+    context = value.numerator.context()
+    wanted = set(codes)
     names = context.names()
     places = [place for place, code in enumerate(names) if code in wanted]
     alike: dict[tuple[int, ...], dict[tuple[int, ...], int]] = {}
@@ -180,7 +181,8 @@ class Quantities:
 
     def varies_with(self, code: str, things: str) -> bool:
         """Whether a variable has its own value at each unit (""), or in each group."""
-        match quantity := self.get(code):
+        quantity = self.get(code)
+        match quantity:
             case None if code.startswith("own"):
                 return grouping_of_own(code) == things
             case None:
@@ -210,11 +212,11 @@ class Quantities:
     def _unsigned(self, part: Coefficient, style: Style) -> Unsigned:
         """Brackets and sums stand beside the fraction, where a line can break within them."""
         whole = factor(part)
+        above = [(self.get(own.text), power) for own, power in whole.powers if power > 0]
         beside = [
             (quantity, power)
-            for own, power in whole.powers
-            if power > 0
-            and isinstance(quantity := self.get(own.text), Bracket | Total | Statistic)
+            for quantity, power in above
+            if isinstance(quantity, Bracket | Total | Statistic)
             and not (isinstance(quantity, Bracket) and self._is_of_means(quantity))
         ]
         moved = {self._variables[quantity].code for quantity, _ in beside}
@@ -297,7 +299,10 @@ class Quantities:
             things and style.grouping(things),
             within and style.group_letter(within),
         ]
-        style.used.update(["moment of groups"] * bool(things) + ["moment in group"] * bool(within))
+        if things:
+            style.used.add("moment of groups")
+        if within:
+            style.used.add("moment in group")
         if len(moment.vectors) == 2:
             head = style.subscripted("s" if drawn else "S", below, 2 // len(orders))
         else:

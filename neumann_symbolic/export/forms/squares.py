@@ -32,7 +32,8 @@ from ..views import View
 from .plain import Page, as_sum
 from .quantities import multiplied_out
 
-_J, _K = Index("j"), Index("k")
+_J = Index("j")
+_K = Index("k")
 _MOST_TERMS = 30  # Of the statistic.
 _FIRST = Coefficient.of(m * (n - m), n)
 _SECOND = Coefficient.of(2 * falling(m, 2) * falling(n - m, 2), falling(n, 4))
@@ -118,7 +119,8 @@ def squares(view: View) -> list[Squares]:
         reduced = normalised(((Sketch.of(d), c) for d, c in own), definition.residuals)
         return tuple(term for term in reduced if _busy(term.diagram) == indices)
 
-    vector, matrix = simplest(vector, 1), simplest(pairs, 2)
+    vector = simplest(vector, 1)
+    matrix = simplest(pairs, 2)
     total = [*scaled(_variance(vector), _FIRST), *scaled(_norm(matrix), _SECOND)]
     total += negated(written_out(equation.terms, False))
     if not is_zero(normalised(((Sketch.of(d), c) for d, c in total), definition.residuals)):

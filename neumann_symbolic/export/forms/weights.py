@@ -1,8 +1,8 @@
 """Weights that sum to zero, as one short equation in centred statistics.
 
 If the values sum to zero over i, then each term without i is minus the mean of terms with i, and
-needs no line of its own. So c g_i - c p is c [g_i]. The factor that all terms share stands in front,
-and each long polynomial gets a name:
+needs no line of its own. So c g_i - c p is c [g_i]. The factor that all terms share stands in
+front, and each long polynomial gets a name:
 
     xi[1]_i = (m - 1) (n - m)/(m^4 ...) * (n A [g_i] - n B [g_i^2] - C [sum_j G_ij g_j])
 """
@@ -78,7 +78,8 @@ def _mean(term: Term, grouping: Grouping | None) -> tuple[Sketch, Coefficient]:
 
 def centred_form(view: View) -> "Centred | None":
     """The form, if the formula has it."""
-    if view.centred or (terms := varying_terms(view.equation)) is None:
+    terms = None if view.centred else varying_terms(view.equation)
+    if terms is None:
         return None
     if grouping := view.definition.scheme.centres_x_in:
         terms = tuple(_with_own_factor(term, grouping) for term in terms)

@@ -182,7 +182,8 @@ def _definition(data: dict[str, Any], depth: int) -> Definition:
         raise ValueError("probability does not go with replace")
     rule = REPLACEMENT if replace else COMPLETE
     if probability is not None:
-        rule, probability = INDEPENDENT, trees.read(probability, depth)
+        rule = INDEPENDENT
+        probability = trees.read(probability, depth)
     sample = Draw(SAMPLE, rule, None, BLOCKS if blocked else None, arms, probability)
     observed: dict[str, list[Indicator]] = {}
     for name, mark in _indicators(data.get("observed", []), str, {SAMPLE: sample, **draws}):
@@ -288,7 +289,8 @@ def _own_marks(
             raise ValueError("an indicator stands once, on a thing that its draw chooses")
         found.append((vertex, mark))
     for local in map(_object, _list(record.get("locals", []))):
-        vertex, factor = local["vertex"], _coefficient(local, known)
+        vertex = local["vertex"]
+        factor = _coefficient(local, known)
         if (
             type(vertex) is not int
             or factor.order

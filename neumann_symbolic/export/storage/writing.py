@@ -4,7 +4,14 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
-from ...combinatorics.marks import MEMBER, Indicator, Local, grouping_of, names_of, of_kind
+from ...combinatorics.marks import (
+    MEMBER,
+    Indicator,
+    Local,
+    grouping_name,
+    names_of,
+    of_kind,
+)
 from ...derivation.coefficients import Coefficient, Term
 from ...derivation.locals import local_at
 from ...derivation.populations import value_of, values_in
@@ -106,7 +113,7 @@ class _Writer:
         """The record of one term."""
         diagram, coefficient = term
         vertices = list(enumerate(diagram.vertex_marks))
-        groups = [(v, own.name) for v, marks in vertices if (own := grouping_of(marks))]
+        groups = [(v, grouping_name(marks)) for v, marks in vertices if grouping_name(marks)]
         optional = {
             "links": [(u, v, matrix.name) for u, v, matrix in diagram.links if matrix != MEMBER],
             "indicators": [

@@ -1,7 +1,7 @@
 """Cores in which units are linked to groups, in time that is linear in the units and the groups.
 
-A unit that is linked to a group gets two axes, the group and its place there. So sum_b sum_{j,k in b}
-G_jk^2 is a contraction of arrays X[b, j, :] and X[b, k, :], and no n x n array says which units
+A unit that is linked to a group gets two axes, the group and its place there. So sum_b sum_{j,k in
+b} G_jk^2 is a contraction of arrays X[b, j, :] and X[b, k, :], and no n x n array says which units
 share a group. Groups of about one size form a *class*, and are padded with zeros to one length.
 """
 

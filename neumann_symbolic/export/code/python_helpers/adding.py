@@ -19,7 +19,8 @@ def add_up(coefficients: list[Any], statistics: list[Any], size: float = 0) -> A
         size += abs(float(coefficient)) * np.abs(statistic).max()
     if not np.isfinite(size):
         raise ValueError("the result overflows floating point: rescale the data")
-    largest, error = np.abs(total).max(), 2e-15 * size
+    largest = np.abs(total).max()
+    error = 2e-15 * size
     if error > 1e-6 * largest and not largest / 10 <= error < 1e-12:
         warnings.warn(f"cancellation leaves an error of up to {error:.0e}", RuntimeWarning, 3)
     return total

@@ -37,7 +37,8 @@ def exact_mean(y: Array, weights: Any = 1) -> Fraction:
 
 def whitened(X: Array, centre: Callable[[Array], Array]) -> Array:
     """X centred with X'X = nI, by Gram-Schmidt. `noise` is what rounding can leave of a column."""
-    basis, noises = np.empty((0, len(X))), np.empty(0)
+    basis = np.empty((0, len(X)))
+    noises = np.empty(0)
     for column, raw in enumerate(X.reshape(len(X), -1).T):
         raw = np.ldexp(raw, -np.frexp(abs(raw).max())[1])
         x = centre(raw)
@@ -49,5 +50,6 @@ def whitened(X: Array, centre: Callable[[Array], Array]) -> Array:
             fate = "costs digits" if length > noise else "is dropped"
             warnings.warn(f"column {column} is constant or collinear, and {fate}", stacklevel=3)
         if length > noise:
-            basis, noises = np.vstack([basis, x / length]), np.append(noises, noise / length)
+            basis = np.vstack([basis, x / length])
+            noises = np.append(noises, noise / length)
     return basis.T * np.sqrt(len(X))

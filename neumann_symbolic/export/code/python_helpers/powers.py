@@ -41,12 +41,14 @@ def through_monomials(X: Array, c: int, M: Array) -> Array:
     rows = tiles(len(X), 64 + 100_000 // (len(first) + len(second) * M.shape[1]))
     moments = np.zeros((M.shape[1], len(second), len(first)))
     for i in rows:
-        left, right = X.T[first, i].prod(axis=1), X.T[second, i].prod(axis=1)
+        left = X.T[first, i].prod(axis=1)
+        right = X.T[second, i].prod(axis=1)
         moments += (right * M.T[:, None, i]) @ left.T
     moments *= np.outer(second_ways, first_ways)
     product = np.zeros(M.shape, order="F")
     for i in rows:
-        left, right = X.T[first, i].prod(axis=1), X.T[second, i].prod(axis=1)
+        left = X.T[first, i].prod(axis=1)
+        right = X.T[second, i].prod(axis=1)
         product[i] = np.einsum("kbi,bi->ik", moments @ left, right)
     return product
 

@@ -71,7 +71,10 @@ def check_indexes(*arrays: Any) -> None:
 def count_units(n: Any, m: Any, *arrays: Any) -> int:
     """The number of units: as given, from any array, or from the sizes of all the arms."""
     found = [np.shape(array)[0] for array in arrays if array is not None]
-    found += [n] * (n is not None) + [np.sum(m)] * np.ndim(m)
+    if n is not None:
+        found.append(n)
+    if np.ndim(m):
+        found.append(np.sum(m))
     if len(set(found)) != 1 or found[0] % 1 or found[0] < 2:
         raise ValueError("give one number of units, of at least 2: by X, or as n")
     return int(found[0])

@@ -1,0 +1,3 @@
+"""The version, which each exported file states. It changes with every release."""
+
+VERSION = "0.4.0"
