@@ -23,7 +23,7 @@ degree or format, run `neumann derive 4 -o xi4.tex` or `neumann export 3 -o xi3.
 ## The Neumann weights
 
 As n grows at fixed $\\rho = (n - m)/m$ and $\\alpha = p/n$, with the hat matrix $H$ and the
-leverages $h$. Square brackets take from a statistic its mean over the units, and an avg is a sum
+leverages $h$. Square brackets subtract a statistic's mean over the units, and an avg is a sum
 divided by $n$.
 
 {limits}
@@ -170,7 +170,7 @@ def build() -> dict[str, str]:
         "xi1_blocks.py": blocked[1].to_numpy(),
         "xi1_blocks.R": blocked[1].to_r(),
         "xi1_blocks.txt": f"{blocked[1]}\n",
-        "lin_bias.txt": f"{lin[1]}\n",
+        "lin_bias.txt": f"{lin[1].to_text(leverage=True)}\n",
         "lin_bias.json": lin[1].to_json(),
         "xi0.py": weights[0].to_numpy(),
         "xi2.py": weights[2].to_numpy(),

@@ -1,8 +1,7 @@
 # xi[0]_i = n (m - 1) (n - m)/(m^2 (n - 1) (n - 2)) * [g_i]
 #
 # n is the number of units, m is the size of the sample. g is the diagonal of G = XX', for
-# centred X with X'X = nI. Square brackets take from a statistic of unit i its mean over
-# all units.
+# centred X with X'X = nI. Square brackets subtract a statistic's mean over all units.
 #
 # Written by neumann-symbolic 0.4.0 (MIT licence), with ns.derive(0).to_numpy()
 

@@ -16,8 +16,8 @@
 #
 # n is the number of units. Units are randomized within blocks: block b has n_b units, of
 # which m_b are sampled. Unit i is in block b. g is the diagonal of G = XX', for X centred
-# in each block with X'X = nI. Square brackets take from a statistic of unit i its mean
-# over its block.
+# in each block with X'X = nI. Square brackets subtract a statistic's mean over the unit's
+# block.
 #
 # Written by neumann-symbolic 0.4.0 (MIT licence), with ns.derive(1, blocks=True).to_r()
 

@@ -7,8 +7,8 @@
 #
 # n is the number of units, m is the size of the sample, p is the rank of X. g is the
 # diagonal of G = XX', for centred X with X'X = nI. Sums run over all units. (a)_k is the
-# falling factorial a (a - 1) ... (a - k + 1). Square brackets take from a statistic of
-# unit i its mean over all units.
+# falling factorial a (a - 1) ... (a - k + 1). Square brackets subtract a statistic's mean
+# over all units.
 #
 # Written by neumann-symbolic 0.4.0 (MIT licence), with ns.derive(2).to_numpy()
 

@@ -171,7 +171,7 @@ class Reader:
         return value
 
     def centred(self, inner):
-        self.explained("Square brackets take")
+        self.explained("Square brackets subtract")
         blocks = self.codes.get("blocks", np.zeros(self.n, int))
 
         def value(at):

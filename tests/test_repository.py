@@ -31,6 +31,7 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
 
 
+@pytest.mark.slow
 def test_derivations_are_not_stale():
     folder = ROOT / "derivations"
     built = runpy.run_path(folder / "rebuild.py")["build"]()
@@ -142,7 +143,7 @@ def test_the_command_agrees_on_nsw_and_its_german_copy(nsw, tmp_path, cli):
 
 
 def test_each_stored_export_is_near_its_aim():
-    most = {"xi0.py": 73, "xi2.py": 222, "xi2.R": 240, "xi0_blocks.py": 150, "xi0_blocks.R": 150}
+    most = {"xi0.py": 72, "xi2.py": 222, "xi2.R": 240, "xi0_blocks.py": 130, "xi0_blocks.R": 140}
     most |= {"xi1_blocks.py": 210, "xi1_blocks.R": 265}
     stored = (path for path in ROOT.glob("derivations/xi*") if path.suffix != ".txt")
     assert {x.name: x.read_text().count("\n") <= most[x.name] for x in stored} == dict.fromkeys(

@@ -88,8 +88,8 @@ class Dialect(NamedTuple):
 
 def _unbracketed(side: str) -> str:
     """A lone sum above or below a fraction bar needs no brackets."""
-    lone = re.fullmatch(r"\(([^()]*)\)", side)
-    return lone[1] if lone else side
+    lone = re.fullmatch(r"\(([^()]*)\)|\\bigl\(([^()]*)\\bigr\)", side)
+    return (lone[1] or lone[2]) if lone else side
 
 
 def plain_name(name: str) -> str:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import operator
 import re
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from functools import cached_property, lru_cache
@@ -32,6 +31,9 @@ class Factor:
         self._hash = hash((*degrees, polynomial.leading_coefficient(), self.length))
         if self.length <= _LONG:
             self._hash = hash((self._hash, *polynomial.coeffs()))
+
+    def __reduce__(self) -> tuple[Any, ...]:  # FLINT's polynomials do not pickle.
+        return _numerator, (Coefficient.of(self.polynomial),)
 
     def __len__(self) -> int:
         return self.length
@@ -71,6 +73,10 @@ class Factor:
         return (1, "nmp".index(base), base, 0) if base in ("n", "m", "p") else (place, 3, base, 0)
 
 
+def _numerator(coefficient: Coefficient) -> Factor:
+    return Factor(coefficient.numerator)
+
+
 class Factored(NamedTuple):
     """A rational number times powers of polynomials, the simplest first."""
 
@@ -100,9 +106,14 @@ _remembered_ratio = lru_cache(maxsize=1 << 12)(_ratio)
 
 def common_part(members: Sequence[Factored]) -> Factored:
     """Of coefficients that differ by monomials: the first number, and each power at its least."""
-    powers = [Counter(dict(member.powers)) for member in members]
-    least = {part: min(each[part] for each in powers) for own in powers for part in own}
-    return _factored(members[0].number, least.items())
+    powers_of: dict[Factor, list[int]] = {}
+    for member in members:
+        for part, power in member.powers:
+            powers_of.setdefault(part, []).append(power)
+    for powers in powers_of.values():
+        if len(powers) < len(members):  # Some member lacks this factor.
+            powers.append(0)
+    return _factored(members[0].number, ((part, min(own)) for part, own in powers_of.items()))
 
 
 def _factor(polynomial: Polynomial) -> Factored:

@@ -17,10 +17,8 @@ from .views import View
 _SENTENCES = {
     "avg": "An avg is a sum divided by $n$.",
     "falling": "$(a)_k$ is the falling factorial $a (a - 1) ... (a - k + 1)$.",
-    "centred": "Square brackets take from a statistic of unit $i$ its mean over all units.",
-    "centred in blocks": (
-        "Square brackets take from a statistic of unit $i$ its mean over its block."
-    ),
+    "centred": "Square brackets subtract a statistic's mean over all units.",
+    "centred in blocks": "Square brackets subtract a statistic's mean over the unit's block.",
     "bar": "A bar marks the mean over all units.",
     "bar in group": "A bar with a subscript marks the mean over that group.",
     "mean": "On the right, a mean is over the units whose outcome is seen, with any repeats.",

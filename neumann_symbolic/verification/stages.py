@@ -6,6 +6,7 @@ stratum a billion blank units, and each drawn grouping a billion blank groups.
 
 from collections.abc import Iterator
 from itertools import product
+from typing import Literal
 
 import numpy as np
 
@@ -16,8 +17,12 @@ from .settings import QUICK, SLOW, Setting, work
 
 _BILLION = 10**8, 10**9
 _MANY = 10**6
-_CHOICES = 4
 _AMPLE = 2  # Things in each arm, so that a variance within it has a value.
+
+Split = Literal["even", "ample", "random"]
+"""An even split leaves no arm empty. An ample one fills the arms from 1 on, even at arm 0's cost."""
+
+_SPLITS: tuple[Split, ...] = "even", "ample", "random", "random"
 
 
 def small_settings(definition: Definition) -> list[Setting]:
@@ -33,10 +38,8 @@ def small_settings(definition: Definition) -> list[Setting]:
             least + more_units + (not k % 3) + (extra + 1) * (not labels) for k in range(count)
         )
         setting = Setting(units, units, 1, (), labels)
-        choices = {_sizes(setting, definition, rng, ample=not k) for k in range(_CHOICES)}
-        for chosen in sorted(
-            choices, key=lambda x: work(setting._replace(choices=(x,)), definition)
-        ):
+        choices = (_sizes(setting, definition, rng, split) for split in _SPLITS)
+        for chosen in dict.fromkeys(choices):
             wider = setting._replace(choices=(*setting.choices, chosen))
             if work(wider, definition) <= (QUICK if settings or setting.choices else SLOW):
                 setting = wider
@@ -61,7 +64,7 @@ def large_settings(
     for p, turn in product(values_of_p, turns):
         for extra, listed, budget in ((1, 2, QUICK), (0, 2, QUICK), (1, 1, QUICK), (0, 1, SLOW)):
             setting = _large(definition, repeated, extra, listed + p - 1, rng)._replace(p=p)
-            setting = setting._replace(choices=(_sizes(setting, definition, rng, True, turn),))
+            setting = setting._replace(choices=(_sizes(setting, definition, rng, "ample", turn),))
             if _fits(setting, scheme) and work(setting, definition) <= budget:
                 settings.append(setting)
                 break
@@ -125,9 +128,9 @@ def _large(
 
 
 def _sizes(
-    setting: Setting, definition: Definition, rng: np.random.Generator, ample: bool, turn: int = 0
+    setting: Setting, definition: Definition, rng: np.random.Generator, split: Split, turn: int = 0
 ) -> Sizes:
-    """Random sizes. If `ample`, no arm from 1 on is smaller than it need be."""
+    """The sizes of every draw. Only a draw whose `turn` it is takes very many things."""
     layout, _ = setting.layout()
 
     def rows(draw: Draw) -> Iterator[tuple[int, ...]]:
@@ -138,8 +141,10 @@ def _sizes(
             if things > _MANY and is_its_turn:
                 most = things // draw.arms
                 drawn = rng.integers(most // 4, most, draw.arms - 1).tolist()
-            elif ample or things > _MANY:
+            elif split == "ample" or things > _MANY:
                 drawn = [min(_AMPLE, things // (draw.arms - 1))] * (draw.arms - 1)
+            elif split == "even":
+                drawn = [max(1, things // draw.arms)] * (draw.arms - 1)
             else:
                 drawn = rng.integers(
                     1, max(2, things // (draw.arms - 1) + 1), draw.arms - 1

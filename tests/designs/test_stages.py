@@ -190,3 +190,13 @@ SPLIT = {"C": [1, 0, 1, 1, 1, 0, 0, 0], "U": [1, 1, 1, 1, 0, 0, 0, 0]}
 def test_refusals(make, cause):
     with pytest.raises(ValueError, match=cause):
         make()
+
+
+def test_verify_finds_sizes_at_which_no_arm_of_any_draw_is_empty():
+    village = grouping("village")
+    C, A, B = draw("C", of=village), draw("A", within=village), draw("B", within=village)
+    high = total(C[j] * A[j, 0] * y[j] / (C.chance[j] * A.chance[j, 0]), j)
+    low = total(C[j, 0] * B[j, 0] * y[j] / (C.chance[j, 0] * B.chance[j, 0]), j)
+    variance = ns.variance(high - low)
+    assert ns.verify(variance).ok
+    assert not ns.verify(variance, claim=ns.variance(high) + ns.variance(low)).ok

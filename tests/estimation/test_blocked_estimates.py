@@ -65,6 +65,7 @@ def test_the_adaptive_estimate_and_standard_error_in_pairs(rng):
     assert_allclose(result.ci, test.confidence_interval())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("m", "sizes"),
     [

@@ -46,7 +46,7 @@ def layout(blocks, clustered, rng):
 
 
 @each_design
-@pytest.mark.parametrize("p", [2, 7])
+@pytest.mark.parametrize("p", [2, pytest.param(7, marks=pytest.mark.slow)])
 def test_the_mean_over_every_assignment_is_the_effect(blocks, clustered, p, rng):
     n, design, assignments = layout(blocks, clustered, rng)
     X = rng.standard_normal((n, p))

@@ -174,6 +174,7 @@ def test_a_run_of_format_version_2_opens():
     assert {"adaptive", "unbiased_neumann_1"} < set(stored.estimator) == set(settings.estimators)
 
 
+@pytest.mark.slow
 def test_signals_are_compared(cli, tmp_path):
     flags = ["--n", 40, "--p", 4, "--replicates", 2, "--draws", 40, "--degrees", 2, "--jobs", 1]
     assert cli("experiment", "typical", "--out", tmp_path, "--signals", "0,10", *flags)[0] == 0

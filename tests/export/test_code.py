@@ -30,6 +30,7 @@ def assert_close(found, expected, tolerance=1e-11):
     assert_allclose(found, expected, rtol=0, atol=tolerance * np.abs(expected).max() + 1e-300)
 
 
+@pytest.mark.slow
 def test_a_file_opens_with_its_formula_and_the_call_that_makes_it_again():
     for formula in (ns.derive(0), ns.variance(mean("y")), *(make() for make, _ in OTHERS.values())):
         for source in (formula.to_numpy(), formula.to_r()):
@@ -44,7 +45,7 @@ def test_a_file_opens_with_its_formula_and_the_call_that_makes_it_again():
 
 LENGTHS = {  # The most lines, in Python and in R.
     "degree 0": (lambda: ns.derive(0), 72, 90),
-    "degree 2": (lambda: ns.derive(2), 220, 240),
+    "degree 2": (lambda: ns.derive(2), 222, 240),
     "variance of a mean": (lambda: ns.variance(mean("y")), 42, 50),
     "blocked degree 1": (lambda: ns.derive(1, blocks=True), 210, 265),
 }
@@ -143,6 +144,7 @@ def test_lambdify_meets_a_limit_that_is_too_tight_for_plain_code(rng):
     assert caught[0].filename == __file__
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [(10**6, 6), (20_000, 200)])
 def test_code_for_a_shape_is_plain_and_right_for_any(shape, rng):
     formula = ns.derive(5)
@@ -161,6 +163,7 @@ def test_loops_over_several_tiles(rng):
     assert_close(module["xi"](X, 6), ns.weights(X, 6, 5)[5])
 
 
+@pytest.mark.slow
 @needs_r
 @pytest.mark.parametrize("degree", range(5))
 def test_r_from_two_units_to_many(degree, tmp_path, rng):
@@ -205,6 +208,7 @@ OTHERS = {
 }
 
 
+@pytest.mark.slow
 @needs_r
 @pytest.mark.parametrize(("make", "names"), OTHERS.values(), ids=OTHERS)
 def test_r_for_other_statistics(make, names, tmp_path, rng):

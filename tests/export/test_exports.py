@@ -64,6 +64,7 @@ def test_a_huge_formula_is_written_in_parts_and_is_still_true(expanded, monkeypa
     text = equations.to_text(View(formula, jobs=1), expanded=expanded)
     assert read_back(formula, text, X=X, m=11) == pytest.approx(ns.weights(X, 11, 4)[4])
     assert "p is the rank" in text
+    assert equations.to_text(View(formula, jobs=2), expanded=expanded) == text
 
 
 def test_short_displays():
@@ -183,6 +184,7 @@ def test_reports_compile(which, tmp_path):
     assert which is None or overfull == []
 
 
+@pytest.mark.slow
 @needs_latex
 @pytest.mark.parametrize("source", ["1", "1 --blocks", "blocks-v3", "chances-v3", "series-v3"])
 def test_the_commands_report_compiles(source, cli, tmp_path):

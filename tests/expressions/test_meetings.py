@@ -133,6 +133,7 @@ def test_no_order_is_claimed_where_the_terms_do_not_shrink():
     assert "No order is claimed" in " ".join(text.split())
 
 
+@pytest.mark.slow
 def test_the_order_says_how_the_blocks_grow():
     d = mean("y") - mean("x", arm=0)
     text = " ".join(str(ns.variance(over_blocks(d) / sp.sqrt(over_blocks(d**2)), series=1)).split())

@@ -118,6 +118,7 @@ def test_the_symmetric_half_needs_equal_weights(rng):
         assert any(step.kind == "half" for step in plan.steps) == halved
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("n", "p", "degree", "operations"),
     [
@@ -139,6 +140,7 @@ def test_cost_is_linear_in_n():
     assert {"step", "operations", "peak"} <= set(str(large).split())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("n", "p", "degree", "limit"),
     [

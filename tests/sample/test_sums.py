@@ -226,6 +226,7 @@ def sums(draw, design):
 DESIGNS = {"sample": {}, "arms": {"arms": 3}, "Bernoulli": {"probability": q}, "perm": {}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", DESIGNS)
 @given(data=st.data())
 def test_random_sums_verify(design, data):

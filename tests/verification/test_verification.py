@@ -93,6 +93,7 @@ def mutants(formula, rng):
     yield replace(formula, terms=terms[:a] + terms[a + 1 :])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", FORMULAS.values(), ids=FORMULAS)
 def test_every_mutant_is_caught(make):
     formula = make()

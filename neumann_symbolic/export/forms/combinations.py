@@ -120,9 +120,8 @@ class Combined:
             if kind is None:
                 parts += min([self._tidied(alike)], self._by_monomials(alike), key=self._length)
             elif kind[0] == 1:
-                parts += min(
-                    self._in_one_sum(alike, kind), self._by_kind(alike, kind), key=self._length
-                )
+                options = self._in_one_sum(alike, kind), self._by_kind(alike, kind)
+                parts += min(options, key=lambda own: (self._buries_data(own), self._length(own)))
             else:
                 parts += self._in_combinations(alike, kind)
         return self._with_common_factor(parts)
@@ -211,6 +210,15 @@ class Combined:
             summands.append(rest * added(total.summand))
         summand = bounded(added(summands) * Coefficient.of(1, value.denominator))
         return [self._summed(kind[1], summand)] if summand else []
+
+    def _buries_data(self, parts: Sequence[Coefficient]) -> bool:
+        """Whether a sum over units has their values strewn through a long polynomial in sizes."""
+        for total in map(self._quantities.get, codes_in(*parts)):
+            if isinstance(total, Total) and not total.level.things:
+                factors = (part for part, _ in factor(total.summand[0]).powers)
+                if any(len(part) > 2 * SHORT for part in factors):
+                    return True
+        return False
 
     def _summed(self, level: Level, summand: Coefficient) -> Coefficient:
         """What is the same for all things stands before the sum.

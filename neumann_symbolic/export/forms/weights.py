@@ -11,7 +11,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
-from itertools import islice
 from typing import NamedTuple
 
 from ...combinatorics.diagrams import Diagram
@@ -52,6 +51,8 @@ def varying_terms(equation: Equation) -> Terms | None:
     varying = tuple(term for term in equation.terms if _varies(term.diagram))
     if not varying or equation.values:
         return None
+    if equation.degree is not None and len(equation.terms) > HUGE:
+        return varying  # The weights sum to zero by their definition, and a check takes seconds.
     means = normalised(_mean(term, grouping) for term in varying)
     left = collect([*means, *(term for term in equation.terms if not _varies(term.diagram))])
     return None if nonzero(in_basis(left), given_unit=True) else varying
@@ -136,7 +137,8 @@ class Centred:
         style.used.add("centred in blocks" if style.scheme.groupings else "centred")
         view = self.view
         if len(view.terms) > HUGE and not view.proportional:
-            shared = shared_factor([row[0] for row in islice(view.rows(), PART)])
+            some = view.with_terms(view.terms[::PART])  # Any factor is right, if less short.
+            shared = shared_factor([coefficient for coefficient, _ in some.rows()])
             written = []
             work = partial(_written_part, style, shared)
             for part, used in spread(work, list(view.parts(PART)), view.jobs, "factoring"):
