@@ -20,7 +20,7 @@ _MANY = 10**6
 _AMPLE = 2  # Things in each arm, so that a variance within it has a value.
 
 Split = Literal["even", "ample", "random"]
-"""An even split leaves no arm empty. An ample one fills the arms from 1 on, even at arm 0's cost."""
+"""An even split leaves no arm empty. An ample one fills the arms from 1 on, before arm 0."""
 
 _SPLITS: tuple[Split, ...] = "even", "ample", "random", "random"
 
