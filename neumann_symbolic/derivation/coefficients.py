@@ -56,6 +56,8 @@ class Coefficient:
         top, bottom = together(
             *(ONE * x if isinstance(x, int) else x for x in (numerator, denominator))
         )
+        if bottom.is_one():
+            return cls(*narrowed(top, bottom))
         shared = top.gcd(bottom) * (-1 if bottom.leading_coefficient() < 0 else 1)
         return cls(*narrowed(top / shared, bottom / shared))
 
@@ -210,8 +212,8 @@ def check_power(base: Polynomial, exponent: int) -> None:
 
 
 def _check_product(first: Polynomial, second: Polynomial) -> None:
-    degree = int(first.total_degree() + second.total_degree())
-    _check_size(len(first) * len(second), degree, first, second)
+    if (pairs := len(first) * len(second)) > MAX_MONOMIALS:
+        _check_size(pairs, int(first.total_degree() + second.total_degree()), first, second)
 
 
 def _check_size(pairs: int, degree: int, *factors: Polynomial) -> None:

@@ -14,7 +14,7 @@ from ....runtime.planner.kernels import monomial_indices, monomial_weights, next
 def hadamard(X: Array, c: int, *arrays: Array) -> list[Array]:
     """G**c @ M for each array M, with the power taken entry by entry. G is never held whole."""
     n, p = X.shape
-    M = np.column_stack(arrays)
+    M = np.vstack([array.T for array in arrays]).T
     width = math.comb(p + c // 2, c // 2) * M.shape[1]
     is_tall = p and math.comb(p + c - c // 2, p) * (width + 100) < n * (p / 4 + 10 * c)
     product = through_monomials(X, c, M) if is_tall else through_tiles(X, c, M)
@@ -42,13 +42,13 @@ def through_monomials(X: Array, c: int, M: Array) -> Array:
     moments = np.zeros((M.shape[1], len(second), len(first)))
     for i in rows:
         left = X.T[first, i].prod(axis=1)
-        right = X.T[second, i].prod(axis=1)
+        right = X.T[second, i].prod(axis=1) if c % 2 else left
         moments += (right * M.T[:, None, i]) @ left.T
     moments *= np.outer(second_ways, first_ways)
     product = np.zeros(M.shape, order="F")
     for i in rows:
         left = X.T[first, i].prod(axis=1)
-        right = X.T[second, i].prod(axis=1)
+        right = X.T[second, i].prod(axis=1) if c % 2 else left
         product[i] = np.einsum("kbi,bi->ik", moments @ left, right)
     return product
 
