@@ -25,6 +25,7 @@ MOMENTS = {
     "Variance in two stages": (TWO_STAGES, 2),
     "Its third cumulant": (TWO_STAGES, 3),
     "Variance of rows crossed with columns": (CROSSED, 2),
+    "The third cumulant of that": (CROSSED, 3),
 }
 
 

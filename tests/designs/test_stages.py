@@ -200,3 +200,20 @@ def test_verify_finds_sizes_at_which_no_arm_of_any_draw_is_empty():
     variance = ns.variance(high - low)
     assert ns.verify(variance).ok
     assert not ns.verify(variance, claim=ns.variance(high) + ns.variance(low)).ok
+
+
+def test_a_table_needs_no_product_larger_than_itself(monkeypatch, rng):
+    """Against the mean squares of its rows, its columns and their interaction."""
+    for slow_way in ("masked_product", "by_halves"):
+        monkeypatch.delattr(f"neumann_symbolic.runtime.planner.sparse.{slow_way}")
+    R, K = draw("R", of=grouping("row")), draw("K", of=grouping("column"))
+    variance = ns.variance(total(R[j] * K[j] * y[j], j) / (R.size() * K.size()))
+    table = rng.standard_normal((200, 300))
+    rows, columns = np.indices(table.shape).reshape(2, -1)
+    found = variance.evaluate(
+        y=table.ravel(), row=rows, column=columns, R=20, K=50, memory_limit=10**8
+    )
+    f, g = 1 / 20 - 1 / 200, 1 / 50 - 1 / 300
+    left = table - table.mean(0) - table.mean(1)[:, None] + table.mean()
+    margins = f * table.mean(1).var(ddof=1) + g * table.mean(0).var(ddof=1)
+    assert found == pytest.approx(margins + f * g * np.sum(left**2) / (199 * 299))

@@ -13,7 +13,7 @@ from collections.abc import Iterator
 
 from .costs import ADDING_PASS, KEPT_ENTRIES, POWER_PASS, Cost, effort_of
 from .search import best_tree
-from .sparse import series_order
+from .sparse import is_series_parallel
 from .tiling import best_tiling
 from .trees import (
     ONES_STEP,
@@ -116,7 +116,7 @@ class Program:
             all_sparse
             and names & set(shape.sparse)
             and not is_one_link
-            and series_order(core) is not None
+            and is_series_parallel(core)
         ):
             return self._add(Step("sparse", inputs=weights, what=core), cost)
         if memberships:

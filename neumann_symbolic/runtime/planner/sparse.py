@@ -17,21 +17,17 @@ from .trees import Core
 ENTRIES_PER_NONZERO = 8  # A product of sparse matrices, with its indices and its copies.
 
 
-def series_order(core: Core) -> list[int] | None:
-    """An order in which each vertex but 0 has at most two neighbours left, if there is one."""
+def is_series_parallel(core: Core) -> bool:
+    """Whether each vertex but 0 can be summed out with two neighbours at most. Any order serves."""
     pairs = {frozenset([connection.first, connection.second]) for connection in core}
-    order = []
     while pairs:
         counts = Counter(v for pair in pairs for v in pair)
-        ends = {v: frozenset().union(*(x for x in pairs if v in x)) - {v} for v in counts}
-        ready = [v for v in counts if v and counts[v] <= 2]
-        if not ready:
-            return None
-        # The cheapest first: one neighbour, two that are joined, or one of them vertex 0.
-        vertex = max(ready, key=lambda v: (counts[v] == 1, ends[v] in pairs, 0 in ends[v], v))
-        pairs = {pair for pair in (*pairs, ends[vertex]) if vertex not in pair and len(pair) == 2}
-        order.append(vertex)
-    return order
+        vertex = next((v for v in counts if v and counts[v] <= 2), None)
+        if vertex is None:
+            return False
+        ends = frozenset().union(*(pair for pair in pairs if vertex in pair)) - {vertex}
+        pairs = {pair for pair in (*pairs, ends) if vertex not in pair and len(pair) == 2}
+    return True
 
 
 def sparse_core(core: Core, weights: list[Array], matrices: dict[str, Any], room: int) -> Array:
@@ -39,7 +35,7 @@ def sparse_core(core: Core, weights: list[Array], matrices: dict[str, Any], room
     arcs: dict[tuple[int, int], Any] = {}
     for row, column, name in (link for connection in core for link in connection.links):
         add_arc(arcs, row, column, matrices[name])
-    return reduce_arcs(series_order(core) or [], arcs, weights, room // ENTRIES_PER_NONZERO)
+    return reduce_arcs(arcs, weights, room // ENTRIES_PER_NONZERO)
 
 
 def add_arc(arcs: dict[tuple[int, int], Any], u: int, v: int, matrix: Any) -> None:
@@ -48,12 +44,30 @@ def add_arc(arcs: dict[tuple[int, int], Any], u: int, v: int, matrix: Any) -> No
     arcs[v, u] = arcs[u, v].T
 
 
-def reduce_arcs(
-    order: list[int], arcs: dict[tuple[int, int], Any], weights: list[Array], nonzeros: int
-) -> Array:
-    """Sum out the vertices in order, with no product of more than so many `nonzeros`."""
+def fill_of(left: Any, right: Any) -> Array:
+    """The most nonzeros that each middle index adds to left @ right."""
+    return np.diff(left.tocsc().indptr).astype(np.int64) * np.diff(right.tocsr().indptr)
+
+
+def next_vertex(arcs: dict[tuple[int, int], Any], nonzeros: int) -> int:
+    """The one with the smallest product. If none fits, one whose product can be taken in parts."""
+    ends = {v: sorted(a for a, b in arcs if b == v) for _, v in arcs if v}
+
+    def cost(v: int) -> tuple[int, ...]:
+        if len(ends[v]) == 1:
+            return (0,)
+        u, w = ends[v]
+        fill = min(int(fill_of(arcs[u, v], arcs[v, w]).sum()), nonzeros + 1)
+        return fill, (u, w) not in arcs, u != 0, -v
+
+    return min((v for v in ends if len(ends[v]) <= 2), key=cost)
+
+
+def reduce_arcs(arcs: dict[tuple[int, int], Any], weights: list[Array], nonzeros: int) -> Array:
+    """Sum out every vertex but 0, with no product of more than so many `nonzeros`."""
     arcs, weights = {**arcs}, [*weights]
-    for done, v in enumerate(order):
+    while arcs:
+        v = next_vertex(arcs, nonzeros)
         u, *others = sorted(a for a, b in arcs if b == v)
         if not others:
             vector = arcs[u, v] @ weights[v]
@@ -62,18 +76,33 @@ def reduce_arcs(
             w = others[0]
             left = arcs[u, v].multiply(weights[v][: arcs[u, v].shape[1]]).tocsc()
             right = arcs[v, w].tocsr()
-            fill = np.diff(left.indptr).astype(np.int64) * np.diff(right.indptr)
-            if fill.sum() <= nonzeros:
+            fill = fill_of(left, right)
+            if (u, w) in arcs and np.diff(left.tocsr().indptr).max() == 1:
+                add_arc(arcs, u, w, looked_up(left, right, arcs[u, w]))
+            elif fill.sum() <= nonzeros:
                 add_arc(arcs, u, w, left @ right)
             elif (u, w) in arcs:
                 add_arc(arcs, u, w, masked_product(left, right, arcs[u, w], fill, nonzeros))
             elif u == 0 and left.shape[0] > 1:
-                return by_halves(order[done:], arcs, weights, nonzeros)
+                return by_halves(arcs, weights, nonzeros)
             else:
                 size = 8 * ENTRIES_PER_NONZERO
                 raise MemoryLimitError(size * fill.sum(), size * nonzeros, "a sparse product")
         arcs = {pair: matrix for pair, matrix in arcs.items() if v not in pair}
     return weights[0]
+
+
+def looked_up(left: Any, right: Any, mask: Any) -> Any:
+    """left @ right at the entries of `mask`, where each row of `left` has one nonzero at most.
+
+    So it is when the rows are units and the columns their groups.
+    """
+    mask = mask.tocoo()
+    own = left.tocsr()[mask.row].tocoo()
+    rows, columns = mask.row[own.row], mask.col[own.row]
+    right.sort_indices()
+    values = own.data * np.asarray(right[own.col, columns]).ravel() if own.nnz else own.data
+    return type(mask)((values, (rows, columns)), shape=mask.shape)
 
 
 def masked_product(left: Any, right: Any, mask: Any, fill: Array, nonzeros: int) -> Any:
@@ -97,9 +126,7 @@ def masked_product(left: Any, right: Any, mask: Any, fill: Array, nonzeros: int)
     return type(mask)((values, (mask.row, mask.col)), shape=mask.shape)
 
 
-def by_halves(
-    order: list[int], arcs: dict[tuple[int, int], Any], weights: list[Array], nonzeros: int
-) -> Array:
+def by_halves(arcs: dict[tuple[int, int], Any], weights: list[Array], nonzeros: int) -> Array:
     """The same for each half of the units at vertex 0."""
     own = {v: matrix.tocsr() for (u, v), matrix in arcs.items() if u == 0}
     length = next(iter(own.values())).shape[0]
@@ -108,5 +135,5 @@ def by_halves(
         cut = {pair: matrix for pair, matrix in arcs.items() if 0 not in pair}
         for v, matrix in own.items():
             add_arc(cut, 0, v, matrix[rows])
-        halves.append(reduce_arcs(order, cut, [weights[0][rows], *weights[1:]], nonzeros))
+        halves.append(reduce_arcs(cut, [weights[0][rows], *weights[1:]], nonzeros))
     return np.concatenate(halves)
