@@ -58,7 +58,7 @@ FORMS = {
     "Neyman": (lambda: ns.variance(difference), "S^2(y1)/m + S^2(y0)/(n - m) - S^2(y1 - y0)/n"),
     "arms": (
         lambda: ns.variance(mean("y1") + c * mean("y2", arm=2) - 2 * mean("y0", arm=0), arms=3),
-        "S^2(y1)/m_1 + c^2 S^2(y2)/m_2 + 4 S^2(y0)/m_0 - S^2(y1 + c y2 - 2 y0)/n",
+        "S^2(y1)/m_1 + c^2 S^2(y2)/m_2 + 4 S^2(y0)/m_0 - S^2(y1 - 2 y0 + c y2)/n",
     ),
     "ratio": (
         lambda: ns.variance(ratio, series=1),
@@ -212,3 +212,10 @@ def test_lines_break_between_factors(blocks):
             ns.derive(1, blocks=blocks).to_text(expanded=expanded, legend=False).splitlines()
         ):
             assert not line.endswith((" -", " +", " in", "sum_{j"))
+
+
+def test_many_arms_stand_in_the_order_of_their_numbers():
+    contrast = sum((-1) ** arm * mean(f"y{arm}", arm=arm) for arm in range(11))
+    text = right_side(ns.variance(contrast, arms=11))
+    assert "S^2(y9)/m_9 + S^2(y10)/m_10" in text
+    assert "S^2(y0 - y1 + y2 - y3 + y4 - y5 + y6 - y7 + y8 - y9 + y10)/n" in text

@@ -8,6 +8,7 @@ whose linear factors are the vectors of one moment, S^2(y - R x). A variance is 
 poles at the sizes of the arms, which gives Neyman's form.
 """
 
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -15,8 +16,8 @@ from math import gcd, prod
 
 from ...derivation.coefficients import Coefficient
 from ...derivation.rings import common_multiple, used
-from ..factoring import SHORT, Factored, factor, factor_fully
-from ..notation import is_arm_size
+from .. import notation
+from ..factoring import SHORT, Factor, Factored, factor, factor_fully
 from ..styles import Style
 from .measures import TooLongError, bounded
 from .plain import Page
@@ -43,9 +44,15 @@ _MOST_FACTORED = 1500  # Monomials.
 _MOST_COMPARISONS = 1500
 _PREFERENCE = 6  # Letters.
 _NAME = 6  # What a name and its definition count for, in letters.
+_DIGITS = re.compile(r"\d+")
 
 Kind = tuple[int, Level]
 """The order of some moments and what they run over. Sums have the order 1."""
+
+
+def _by_number(text: str) -> str:
+    """A key by which y2 sorts before y10."""
+    return _DIGITS.sub(lambda digits: digits[0].zfill(4), text)
 
 
 class Combined:
@@ -278,8 +285,9 @@ class Combined:
     def _by_poles(self, polynomial: Coefficient, level: Level) -> Iterator[Coefficient]:
         """The residue at the size of each arm, and then the rest."""
         rest = polynomial
-        for part, power in factor_fully(polynomial.denominator).powers:
-            sizes = sorted(filter(is_arm_size, used(part.polynomial)))
+        poles = factor_fully(polynomial.denominator).powers
+        for part, power in sorted(poles, key=lambda pole: self._place_of(pole[0])):
+            sizes = sorted(filter(notation.is_arm_size, used(part.polynomial)))
             if power == 1 and sizes and part.polynomial.total_degree() == 1 and not part.shift[1]:
                 size = Coefficient.of(part.polynomial)
                 slope = Coefficient.of(part.polynomial.derivative(sizes[0]))
@@ -298,6 +306,9 @@ class Combined:
                 rest -= residue
                 yield from [residue] if residue else []
         yield from [rest] if rest else []
+
+    def _place_of(self, size: Factor) -> tuple[int, str]:
+        return len(size), _by_number(" ".join(notation.polynomial(size, self._style)))
 
     def _atoms(self, value: Coefficient) -> set[str]:
         return {code for code in codes_in(value) if isinstance(self._quantities.get(code), Atom)}
@@ -351,7 +362,8 @@ class Combined:
             if self._data(own) and not self._data(own) & codes_in(outside * own**-power):
                 return Coefficient.of(own.denominator)
             return _ONE
-        first, *others = (weights[atom] for atom in self._ordered(weights)[:SHORT])
+        ordered = [weights[atom] for atom in self._ordered(weights)[:SHORT]]
+        first, *others = sorted(ordered, key=lambda weight: weight not in (_ONE, -_ONE))
         sign = Coefficient.of(1 if factor(first).number > 0 else -1)
         options = [first, *others, sign]
         if len(weights) <= SHORT:
@@ -371,17 +383,13 @@ class Combined:
         return min(options, key=length)
 
     def _ordered(self, atoms: Iterable[Coefficient]) -> list[Coefficient]:
-        """y before x, and y1 before y0."""
-        return sorted(
-            atoms,
-            key=lambda atom: self._quantities.text([atom], self._style).removeprefix("- "),
-            reverse=True,
-        )
+        """y before x, and y1 before y0. But three or more such as y0, y1, y2 stay in order."""
+        texts = {x: self._quantities.text([x], self._style).removeprefix("- ") for x in atoms}
+        is_series = len(texts) > 2 and len({_DIGITS.sub("", x) for x in texts.values()}) == 1
+        return sorted(texts, key=lambda atom: _by_number(texts[atom]), reverse=not is_series)
 
     def _vector(self, weights: Mapping[Coefficient, Coefficient], is_named: bool) -> Parts:
         atoms = self._ordered(weights)
-        if len(atoms) > 2 and _ONE not in weights.values():
-            atoms.reverse()
         atoms.sort(key=lambda atom: weights[atom] not in (_ONE, -_ONE))
         if factor(weights[atoms[0]]).number < 0:
             atoms.sort(key=lambda atom: factor(weights[atom]).number < 0)

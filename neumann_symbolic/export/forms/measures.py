@@ -199,12 +199,13 @@ class Measures:
     def _find_atoms(self, equations: Sequence[Equation]) -> None:
         """Those of the units must be the same in every term, and in every population value."""
         found: dict[Coefficient, None] = {}
+        lone_summands = cache(self._lone_summands)
         for equation in equations if self._has_moments else ():
             for place, (diagram, _) in enumerate(equation.all_terms):
                 is_a_value = place >= len(equation.terms)
                 is_alone = sum(not grouping_of(x) for x in diagram.vertex_marks[1:]) == 1
                 for piece in diagram.pieces:
-                    for summand in self._lone_summands(piece):
+                    for summand in lone_summands(piece):
                         is_multiplied = self._moments == "any" and (is_a_value or not is_alone)
                         if is_multiplied or _is_entry(self._undrawn(summand, "")[1]):
                             found[summand] = None

@@ -10,13 +10,22 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import compress
 from typing import NamedTuple, assert_never
 
 from ...combinatorics.diagrams import Diagram
 from ...combinatorics.marks import Indicator
 from ...derivation.coefficients import Coefficient
 from ...derivation.populations import varies
-from ...derivation.rings import Variable, monomials, used
+from ...derivation.rings import (
+    Polynomial,
+    Variable,
+    common_multiple,
+    narrowed,
+    ring,
+    together,
+    used,
+)
 from ..factoring import Factored, factor
 from ..notation import Chunks, averaged, grouping_of_own, note_moment, product
 from ..statistics import statistic
@@ -113,19 +122,19 @@ _IN_A_PRODUCT = Name, Mean, Applied, Drawn, Atom, Moment, Interaction, Bracket, 
 
 def split(value: Coefficient, codes: Iterable[str]) -> Iterator[tuple[dict[str, int], Coefficient]]:
     """Each monomial of the numerator in these variables, with what multiplies it."""
-    context = value.numerator.context()
+    names = value.numerator.context().names()
     wanted = set(codes)
-    names = context.names()
-    places = [place for place, code in enumerate(names) if code in wanted]
-    alike: dict[tuple[int, ...], dict[tuple[int, ...], int]] = {}
-    for powers, number in monomials(value.numerator).items():
-        others = list(powers)
-        for place in places:
-            others[place] = 0
-        alike.setdefault(tuple(powers[place] for place in places), {})[tuple(others)] = number
-    for powers in sorted(alike):
-        own = {names[place]: power for place, power in zip(places, powers, strict=True) if power}
-        yield own, Coefficient.of(context.from_dict(alike[powers]), value.denominator)
+    rest = ring(set(names) - wanted)
+    kept = [None if code in wanted else names.index(code) for code in rest.names()]
+    alike: dict[tuple[tuple[int, int], ...], dict[tuple[int, ...], int]] = {}
+    for powers, number in value.numerator.terms():
+        present = compress(range(len(names)), powers)  # Few of very many variables.
+        own = tuple((-place, int(powers[place])) for place in present if names[place] in wanted)
+        others = tuple(0 if place is None else int(powers[place]) for place in kept)
+        alike.setdefault(own, {})[others] = number
+    for own in sorted(alike):  # The places are negated, so that this is the order of the ring.
+        multiplier = Coefficient.of(rest.from_dict(alike[own]), value.denominator)
+        yield {names[-place]: power for place, power in own}, multiplier
 
 
 def monomial(powers: dict[str, int]) -> Coefficient:
@@ -137,12 +146,17 @@ def monomial(powers: dict[str, int]) -> Coefficient:
 
 
 def added(parts: Iterable[Coefficient]) -> Coefficient:
-    """A sum. Those with one denominator go first, which spares most of the cancelling."""
-    alike: dict[Coefficient, Coefficient] = {}
+    """A sum that cancels once for each denominator and once at the end, since that is slow."""
+    numerators: dict[Coefficient, list[Polynomial]] = {}
     for part in parts:
-        key = Coefficient.of(part.denominator)
-        alike[key] = alike[key] + part if key in alike else part
-    return sum(alike.values(), Coefficient.of(0))
+        numerators.setdefault(Coefficient.of(part.denominator), []).append(part.numerator)
+    sums = [Coefficient.of(sum(together(*own)), key.numerator) for key, own in numerators.items()]
+    if len(sums) < 2:
+        return sums[0] if sums else Coefficient.of(0)
+    below = common_multiple([narrowed(each.denominator)[0] for each in sums])
+    triples = (together(each.numerator, below, each.denominator) for each in sums)
+    above = [numerator * (common / own) for numerator, common, own in triples]
+    return Coefficient.of(sum(together(*above)), below)
 
 
 def codes_in(*values: Coefficient) -> set[str]:
