@@ -105,8 +105,8 @@ def mean(name: Any, *others: Any, arm: int = 1) -> sp.Expr:
 
     Examples
     --------
-    >>> mean("y", "y") - mean("y", arm=0)
-    -other_arm(mean('y')) + mean('y', 'y')
+    >>> mean("y", "y"), mean("y", arm=0)
+    (mean('y', 'y'), other_arm(mean('y')))
     """
     if not isinstance(name, sp.Expr) or isinstance(name, sp.Symbol) or others:
         return Average(*_arguments("mean", (name, *others), arm))
@@ -133,8 +133,8 @@ def other_arm(expression: sp.Expr) -> sp.Expr:
 
     Examples
     --------
-    >>> other_arm(m * mean("y"))
-    (-m + n)*other_arm(mean('y'))
+    >>> other_arm(m * mean("y")) == (n - m) * mean("y", arm=0)
+    True
     """
     expression = to_sympy(expression)
     inner = (constant.equation.definition for constant in expression.atoms(Constant))
