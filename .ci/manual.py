@@ -7,6 +7,7 @@ with its stored output, so that it is searched and typeset like any other.
 import base64
 import re
 from typing import Any
+from xml.etree import ElementTree
 
 import nbformat
 from latex2mathml.converter import convert
@@ -53,9 +54,27 @@ def _typeset(part: re.Match[str]) -> str:
     if not (part["display"] or part["inline"]):
         return part[0]
     latex = (part["display"] or part["inline"]).replace(r"\operatorname*", r"\operatorname")
+    latex = re.sub(r"\\text\{(?:[^$}]|\$[^$]*\$)*\}", _leave_text_for_mathematics, latex)
     mathml = convert(latex, display="block" if part["display"] else "inline")
+    mathml = _with_whole_bars(mathml.replace("<mi>&#x0007E;</mi>", "<mo>&#x0223C;</mo>"))
     if part["inline"]:
         return mathml
     # Browsers take a column's alignment from its style alone.
     mathml = re.sub(r'columnalign="(left|right)"', r'style="text-align: -webkit-\1"', mathml)
     return f'<div class="equation">{mathml}</div>'
+
+
+def _leave_text_for_mathematics(text: re.Match[str]) -> str:
+    """The converter cannot read dollar signs inside a sentence of a legend."""
+    return re.sub(r"\$([^$]*)\$", r"}\1\\text{", text[0]).replace(r"\text{}", "")
+
+
+def _with_whole_bars(mathml: str) -> str:
+    """Browsers do not stretch an overline, so a mean of a product would read as a product."""
+    root = ElementTree.fromstring(re.sub(r' xmlns="[^"]*"', "", mathml))
+    for over in root.iter("mover"):
+        if over[-1].text == "\N{HORIZONTAL BAR}":
+            over.remove(over[-1])
+            over.tag = "mrow"
+            over.set("class", "overline")
+    return ElementTree.tostring(root, short_empty_elements=False).decode()

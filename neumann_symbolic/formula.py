@@ -17,6 +17,7 @@ from .derivation.combinations import Terms, negated
 from .export import equations, symbolic
 from .export.code import python, r
 from .export.dialects import TEXT
+from .export.latex_rows import PAGE_BREAK
 from .export.storage.reading import loads
 from .export.storage.writing import dumps
 from .export.subjects import subject
@@ -286,7 +287,7 @@ class Formula(Equation):
     def _repr_latex_(self) -> str | None:
         if len(self.terms) > _SHOWN_TERMS:
             return None
-        return self.to_latex().replace(equations.PAGE_BREAK, "")
+        return self.to_latex().replace(PAGE_BREAK, "")
 
     # A formula is a value.
 

@@ -11,6 +11,7 @@ from ..derivation.populations import SUM, value_of, values_in
 from ..derivation.rings import Variable
 from ..expressions.definitions import Equation
 from ..expressions.products import constant
+from . import latex_rows
 from .dialects import LATEX, TEXT
 from .forms.choice import best_form
 from .forms.plain import Form, Page, Plain, summands
@@ -21,14 +22,8 @@ from .subjects import left_side
 from .views import View
 
 TEXT_WIDTH = 88
-PAGE_BREAK = r"\displaybreak[0]"
 _ONE_LINE = 100
-_LATEX_WIDTH = 50  # In letters, for the 345 points of LaTeX's article class.
-_SHORT_HEAD = 10  # A left side this narrow stands beside the first row.
-_LEGEND_WIDTH = 58
-_PAGE_ROWS = 16
 _LINE = re.compile(rf"(.{{1,{TEXT_WIDTH - 7}}}|[^\0]+)(?:\0|$)")  # As many chunks as fit, or one.
-_WANTS_OPERAND = re.compile(r"([-+]|\\sum_\{[^{}]*\})$")
 _SHORT_BRACKET = re.compile(
     r"\([^()]{1,24}\)|\{[^{}]*\}|'[^' ][^']*'|(?:sum|avg)_(?:\{[^{}]*\}|\w+) |[-+] "
 )
@@ -123,67 +118,16 @@ def to_latex(
     """The equation as an align* environment, in which a long one can break between pages."""
     style = view.style(LATEX)
     head = left_side(view.equation, name, style)
-    beside = LATEX.width(head) < _SHORT_HEAD
+    beside = latex_rows.is_short(head)
     relation = "=" if view.exact else r"\sim"
     page = _form(view, expanded, using).page(style)
-    rows = _latex_equation(head, relation, _with_remainder(page, view, style), beside)
+    terms = _with_remainder(page, view, style)
+    rows = latex_rows.equation(head, relation, terms, beside, share_rows=not expanded)
     for head, terms in page.definitions:
-        rows += _latex_equation(head, "=", terms, beside)
+        rows += latex_rows.equation(head, "=", terms, beside, share_rows=not expanded)
     if with_legend:
-        rows += _legend_rows(legend(view, style))
-    between = f" {PAGE_BREAK}\\\\\n" if len(rows) > _PAGE_ROWS else " \\\\\n"
-    return "\\begin{align*}\n" + between.join(rows) + "\n\\end{align*}"
-
-
-def _latex_equation(head: str, relation: str, terms: Iterable[Chunks], beside: bool) -> list[str]:
-    """The rows are aligned after the head if it stands `beside` them, and else at the margin."""
-    rows = [row for chunks in terms for row in _latex_rows(chunks)]
-    if sum(map(LATEX.width, [head, *rows])) <= _LATEX_WIDTH + _SHORT_HEAD:
-        right = " ".join(row.removeprefix("&").removeprefix(r"\qquad ") for row in rows)
-        return [f"{head} {relation} {{}}&{right}" if beside else f"&{head} {relation} {right}"]
-    if beside:
-        return [f"{head} {relation} {{}}{rows[0]}", *rows[1:]]
-    return [*_latex_rows([head, relation]), *rows]
-
-
-def _legend_rows(text: str) -> Iterator[str]:
-    """Rows of text, which break between words and never inside mathematics."""
-    row: list[str] = []
-    for word in re.findall(r"(?:\$(?:\\.|[^$\\])*\$|[^\s$])+", text):
-        if row and LATEX.width("x".join([*row, word]).replace("$", "")) > _LEGEND_WIDTH:
-            yield rf"&\text{{{' '.join(row)}}}"
-            row = []
-        row.append(word)
-    if row:
-        yield rf"&\text{{{' '.join(row)}}}"
-
-
-def latex_chunks(chunks: Iterable[str]) -> Iterator[str]:
-    """Split any chunk that is too wide for a line, at spaces outside braces."""
-    for chunk in chunks:
-        depth = start = 0
-        wide = len(chunk) > _LATEX_WIDTH / 2 and LATEX.width(chunk) > _LATEX_WIDTH - 8
-        for match in re.finditer(r"\\.|[{} ]", chunk) if wide else ():
-            depth += {"{": 1, "}": -1}.get(match[0], 0)
-            before = chunk[start : match.start()]
-            if match[0] == " " and not depth and not _WANTS_OPERAND.search(before):
-                yield before
-                start = match.end()
-        yield chunk[start:]
-
-
-def _latex_rows(chunks: Iterable[str]) -> Iterator[str]:
-    start = "&"
-    row: Chunks = []
-    used = 0.0
-    for chunk in latex_chunks(chunks):
-        width = LATEX.width(chunk)
-        if row and used + width > _LATEX_WIDTH:
-            yield start + " ".join(row)
-            start, row, used = r"&\qquad ", [], 0.0
-        row.append(chunk)
-        used += width
-    yield start + " ".join(row)
+        rows += latex_rows.sentences(legend(view, style))
+    return latex_rows.aligned(rows)
 
 
 def _with_remainder(page: Page, view: View, style: Style) -> Iterable[Chunks]:

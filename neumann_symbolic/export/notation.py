@@ -302,6 +302,8 @@ def averaged(inside: str, is_seen: bool, group: str, style: Style, power: int = 
         word = dialect.subscripted(dialect.word("mean"), group) if group else dialect.word("mean")
         return dialect.raised(f"{word}({inside})", power)
     style.used.add("bar in group" if group else "bar")
+    if r"\frac" in inside:  # The bar would seem to cover the numerator alone.
+        inside = inside.join(dialect.brackets)
     text = dialect.words["bar"].format(inside)
     return dialect.subscripted(text, group, power) if group else dialect.raised(text, power)
 

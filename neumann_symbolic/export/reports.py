@@ -8,9 +8,9 @@ import networkx as nx
 
 from .dialects import HTML, LATEX, Dialect
 from .drawings import to_svg, to_tikz
-from .equations import latex_chunks
 from .forms.choice import best_form
 from .forms.plain import Page, summands
+from .latex_rows import latex_chunks
 from .legends import legend, prose
 from .notation import order_of_n, product, symbol
 from .statistics import statistic

@@ -78,8 +78,10 @@ class Orders:
         """The order of the error of a series, or of arithmetic on some."""
         if not definition.is_approximate:
             return _ZERO
-        if definition.operator == "value":
-            return self._bounds(definition.statistics[0], Expander(definition)).error
+        first, *others = definition.statistics
+        is_mean = definition.operator == "cumulant" and not others and definition.series is None
+        if definition.operator == "value" or (is_mean and not outline(first).draws):
+            return self._error_of(first, Expander(definition))
         has_inner_series = any(x.definition.is_approximate for x in definition.formulas)
         if definition.series is None or has_inner_series or definition.compares_images:
             raise _UnknownError

@@ -101,7 +101,8 @@ def _assignments(layout: Layout, sizes: Sizes, draw: Draw, degree: int) -> float
             total *= 2**single * (degree + 2) ** many
         elif draw.rule.counts:
             draws = min(arms[1], degree + 1)
-            total *= math.comb(single + 2 + draws, draws)
+            kinds = single + 2 if many else single
+            total *= math.comb(kinds + draws, draws)
         elif many:
             total *= draw.arms**single * (draw.arms + 1) ** (many - 1)
         else:

@@ -51,7 +51,7 @@ def test_the_printed_equation_is_true(degree, expanded, rng):
 def test_latex_says_what_the_text_says():
     text = ns.derive(3).to_text(legend=False).split("=", 1)[1]
     latex = ns.derive(3).to_latex(legend=False).split("=", 1)[1].removesuffix(r"\end{align*}")
-    latex = re.sub(r"\\(frac|qquad|bigl|bigr|displaybreak\[0\])|[\\&{}()\s]", "", latex)
+    latex = re.sub(r"\\(frac|qquad|times|[bB]igg?[lr]|displaybreak\[0\])|[\\&{}()\s]", "", latex)
     assert latex == re.sub(r"where|[*/()\s]", "", text)
 
 
@@ -65,6 +65,21 @@ def test_a_huge_formula_is_written_in_parts_and_is_still_true(expanded, monkeypa
     assert read_back(formula, text, X=X, m=11) == pytest.approx(ns.weights(X, 11, 4)[4])
     assert "p is the rank" in text
     assert equations.to_text(View(formula, jobs=2), expanded=expanded) == text
+
+
+def test_latex_is_set_as_a_paper_would_set_it():
+    contrast = sum((arm + 1) * mean(f"y{arm}", arm=arm) for arm in range(5))
+    rows = ns.variance(contrast, arms=5).to_latex(name="V", legend=False).splitlines()[1:-1]
+    assert [row.count(r"\frac") for row in rows] == [5, 1]
+    weight = ns.derive(1).to_latex()
+    assert r"&\qquad \times \Bigl(" in weight
+    assert r"\bigl[g_{i}\bigr]" in weight
+    assert r"\Bigl[\sum_{j}" in weight
+    j = sp.Symbol("j")
+    ratios = ns.expect(mean(vector("y")[j] / vector("x")[j]) * ns.expect(mean("x")) - mean("y"))
+    assert r"\overline{\biggl(\frac{y}{x}\biggr)}" in ratios.to_latex()
+    name = sp.Interval.Ropen(sp.Rational(1, 2), 1)
+    assert sp.latex(name) in ns.derive(1).to_latex(name=name)
 
 
 def test_short_displays():

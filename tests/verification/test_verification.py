@@ -241,3 +241,10 @@ def test_an_arm_that_is_too_small_is_no_fault_at_any_n():
 
     assert ns.verify(variance, claim=claim, n=300, p=1, m=[1, 2])
     assert not ns.verify(variance, claim=lambda m, y: 1 / (m - 50), n=300, p=1, m=50)
+
+
+def test_a_bootstrap_in_blocks_has_small_cases_with_several_blocks():
+    formula = ns.cumulant(mean("y"), 3, replace=True, blocks=True)
+    report = ns.verify(formula)
+    assert report.ok
+    assert any(case.n < 10 and len(case.m) > 1 for case in report.cases)
