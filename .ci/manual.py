@@ -39,6 +39,7 @@ def _as_markdown(text: str) -> str:
         if latex := output.get("data", {}).get("text/latex"):
             output["data"] = {"text/markdown": f"```math\n{latex.strip('$')}\n```"}
     markdown, resources = MarkdownExporter().from_notebook_node(notebook)
+    markdown = markdown.replace('<table border="1" class="dataframe">', "<table>")
     for name, image in resources["outputs"].items():
         kind = "svg+xml" if name.endswith(".svg") else name.rpartition(".")[2]
         address = f"data:image/{kind};base64,{base64.b64encode(image).decode()}"
@@ -58,7 +59,7 @@ def _typeset(part: re.Match[str]) -> str:
     mathml = convert(latex, display="block" if part["display"] else "inline")
     mathml = _with_whole_bars(mathml.replace("<mi>&#x0007E;</mi>", "<mo>&#x0223C;</mo>"))
     if part["inline"]:
-        return mathml
+        return f"<span>{mathml}</span>"  # At the start of a line, <math> would end the paragraph.
     # Browsers take a column's alignment from its style alone.
     mathml = re.sub(r'columnalign="(left|right)"', r'style="text-align: -webkit-\1"', mathml)
     return f'<div class="equation">{mathml}</div>'

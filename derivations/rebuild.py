@@ -22,7 +22,7 @@ degree or format, run `neumann derive 4 -o xi4.tex` or `neumann export 3 -o xi3.
 
 ## The Neumann weights
 
-As n grows at fixed $\\rho = (n - m)/m$ and $\\alpha = p/n$, with the hat matrix $H$ and the
+As $n$ grows at fixed $\\rho = (n - m)/m$ and $\\alpha = p/n$, with the hat matrix $H$ and the
 leverages $h$. Square brackets subtract a statistic's mean over the units, and an avg is a sum
 divided by $n$.
 
@@ -57,9 +57,9 @@ To order $1/n^2$ it has {lin_terms} terms, which [lin_bias.txt](lin_bias.txt) an
 
 {lin_second}
 
-The table has n times the bias, with m = n/2. The population is 25 rows with two skewed covariates,
-each repeated n/25 times. The simulation draws {draws:,} samples, and subtracts from each estimate
-a polynomial whose exact mean is known, which removes most of the noise. The gap falls
+The table has $n$ times the bias, with $m = n/2$. The population is 25 rows with two skewed
+covariates, each repeated $n/25$ times. The simulation draws {draws:,} samples, and subtracts from
+each estimate a polynomial whose exact mean is known, which removes most of the noise. The gap falls
 as $1/n$ for the first order, and as $1/n^2$ for the second.
 
 | n | `series=1` | `series=2` | simulated | its standard error |
@@ -77,7 +77,7 @@ its expectation less the population mean, derived for every $n$, $m$, $X$ and $y
 |---|---|
 {biases}
 
-Its exact variance at d = 0 has {variance} terms in centred form, and one sample of two units or
+Its exact variance at $d = 0$ has {variance} terms in centred form, and one sample of two units or
 more estimates that without bias. Adding a constant to y changes neither. A single estimate can be
 negative.
 

@@ -169,3 +169,14 @@ def test_the_reference_has_every_public_name():
 def test_what_an_export_copies_defines_no_name_twice():
     names = [name for x in python_statements() if not x.is_import for name in x.defines]
     assert len(names) == len(set(names))
+
+
+def test_the_manual_sets_mathematics_within_its_sentence():
+    pytest.importorskip("mkdocs")
+    from markdown import markdown
+
+    typeset = runpy.run_path(ROOT / ".ci" / "manual.py")["on_page_markdown"]
+    page = markdown(typeset("The mean\n$\\overline{xy}$ is small."))
+    assert page.count("<p>") == 1
+    assert 'class="overline"' in page
+    assert "$" not in typeset("```math\n\\text{Of $n$ units}\n```")

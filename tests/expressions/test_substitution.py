@@ -1,4 +1,4 @@
-"""Substituting, differentiating and comparing, where a symbol stands inside a root or a function."""
+"""Substituting, differentiating and comparing, inside roots and functions."""
 
 import numpy as np
 import pytest
