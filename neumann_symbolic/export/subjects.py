@@ -130,7 +130,8 @@ class Writer:
             case node.Applied(function, argument):
                 return dialect.applied(function, self.write(argument))
             case node.Substitution(inner, target, value):
-                parts = self.write(inner, _COMPOUND), self.write(target), self.write(value)
+                before = self.write(inner, () if _is_substituted(inner) else _COMPOUND)
+                parts = before, self.write(target), self.write(value)
                 return dialect.words["at"].format(*parts)
             case node.Derivative(inner, symbol):
                 return dialect.words["derivative"].format(self.write(inner), self.write(symbol))
@@ -278,3 +279,10 @@ def _quotient(above: list[str], below: list[str], dialect: Dialect) -> str:
     if dialect is not LATEX or max(map(dialect.width, (top, bottom))) <= WIDEST_FRACTION:
         return dialect.over(above, below)
     return f"{top} / ({bottom})" if len(below) > 1 else f"{top} / {bottom}"
+
+
+def _is_substituted(tree: Tree) -> bool:
+    """Whether it is a formula that `subs` made, which needs no brackets before another."""
+    if not isinstance(tree, node.Inner) or tree.equation.definition.operator != "value":
+        return False
+    return isinstance(tree.equation.definition.statistics[0], node.Substitution)

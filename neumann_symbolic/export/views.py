@@ -82,7 +82,7 @@ class View:
         if self.moments:
             terms = written_out(terms, self.definition.given_unit)
             terms = throughout(terms, partial(in_moments, equation=self.equation))
-        for code, value in conditions_of(definition) if definition.conditions else ():
+        for code, value in conditions_of(definition):
             terms = with_variable(terms, code, value)
         return terms
 

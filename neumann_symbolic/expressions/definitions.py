@@ -15,7 +15,7 @@ from ..derivation.populations import coefficients_in, value_of, values_in
 from ..derivation.rings import Variable, used
 from ..designs.schemes import BLOCKS, COMPLETE, PERMUTATION_DRAW, SAMPLE, Draw, Scheme
 from . import nodes as node
-from .nodes import Image, Node, Tree, children, minus, nodes, nodes_of
+from .nodes import Image, Node, Tree, children, minus, nodes, nodes_of, replaced
 from .trees import MAX_ARMS, MAX_EXPONENT, MAX_NODES, has_images, is_random, outline
 
 MAX_DEGREE = 10  # Of a Neumann weight.
@@ -211,8 +211,7 @@ class Definition:
     @cached_property
     def conditions(self) -> list[node.Substitution]:
         """Each value that was put for n or p. The formula then holds only for such data."""
-        found = self.parts_of(node.Substitution)
-        return [each for each in found if isinstance(each.target, node.Units | node.Rank)]
+        return [each for tree in dict.fromkeys(self.statistics) for each in _conditions(tree)]
 
     # Its design.
 
@@ -484,3 +483,18 @@ def neumann_weight(degree: int, blocked: bool = False) -> Definition:
 def _by_block_size(average: Tree) -> Tree:
     weighted = node.GroupSum(BLOCKS, node.Mul((node.Units(), average)))
     return node.Mul((node.Power(node.Units(), -1), weighted))
+
+
+def _conditions(tree: Tree) -> Iterator[node.Substitution]:
+    """A later substitution changes an earlier condition: n = 2 m and then m = 3 leave n = 6."""
+    if isinstance(tree, node.Inner):
+        yield from tree.equation.definition.conditions
+    elif isinstance(tree, node.Substitution):
+        for earlier in _conditions(tree.inner):
+            yield replace(earlier, value=replaced(earlier.value, tree.target, tree.value))
+        yield from _conditions(tree.value)
+        if isinstance(tree.target, node.Units | node.Rank):
+            yield tree
+    else:
+        for child in children(tree):
+            yield from _conditions(child)

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from ..combinatorics.marks import Indicator, Matrix
-from ..derivation.rings import Variable
+from ..derivation.rings import Variable, used
 from ..derivation.sampling import size_code
 from ..designs.schemes import PERMUTATION_DRAW, SAMPLE, Draw
 from ..designs.sizes import arm_sizes, block_sizes, check_units, noun_of
 from ..expressions.definitions import Equation
+from ..expressions.expansion import conditions_of
 from ..runtime.groups import Groups, read_groups
 from ..runtime.inputs import (
     Array,
@@ -39,19 +40,22 @@ class Signature:
         linked = {matrix for diagram, _ in equation.all_terms for *_, matrix in diagram.links}
         self.matrices: list[Matrix] = [x for x in definition.matrices if x in linked]
         self.symbols = [x for x in definition.symbols if self._has(Variable("symbol", x).code)]
-        if definition.conditions:
-            self.symbols = list(definition.symbols)
 
     def _has(self, code: str) -> bool:
-        return code in self.equation.variables
+        """Whether a variable stands in the formula, or in a value that was put for n or p."""
+        return code in self.equation.variables or code in self._in_conditions
+
+    @cached_property
+    def _in_conditions(self) -> set[str]:
+        values = (value for _, value in conditions_of(self.definition))
+        return {code for value in values for code in used(value.numerator, value.denominator)}
 
     def needs_sizes(self, draw: Draw) -> bool:
         """Whether the value depends on the sizes of a draw."""
         codes = [size_code(draw.name, arm) for arm in range(1, draw.arms)]
         if draw.name == SAMPLE:
             codes.append("t")
-        is_in_condition = self.definition.conditions and draw.name in self.definition.sized_draws
-        return any(map(self._has, codes)) or bool(is_in_condition)
+        return any(map(self._has, codes))
 
     def counts_sizes(self, draw: Draw) -> bool:
         """Whether the assignment shows them."""

@@ -142,7 +142,7 @@ class Call:
                     check_chances(values([chance], point, False))
                 except ZeroDivisionError:
                     raise ValueError("the probability divides by zero") from None
-        for code, value in conditions_of(self.definition) if self.definition.conditions else ():
+        for code, value in conditions_of(self.definition):
             (wanted,) = values([value], point, False)
             if wanted != point[code]:
                 raise ValueError(

@@ -95,6 +95,31 @@ def test_n_and_p_can_be_substituted_and_then_bind_the_data():
 
 
 @pytest.mark.parametrize(
+    ("values", "more"),
+    [
+        ({b: 3, n: 4, m: 2}, {}),
+        ({n: 2 * m, m: 2, b: 3}, {}),
+        ({n: b + 1, b: 3}, {"m": 2}),
+        ({n: b + 1, m: 2}, {"b": 3}),
+        ({n: 2 * m, b: 3}, {"m": 2}),
+    ],
+)
+def test_a_later_substitution_reaches_the_condition_on_n(values, more):
+    formula = ns.variance(b * mean("y")).subs(values)
+    for function in (formula.evaluate, exported(formula)):
+        assert function(y=[0, 0, 2, 2], **more) == pytest.approx(3)
+        with pytest.raises(ValueError, match=r"is for (another )?n"):
+            function(y=[0, 0, 2, 2, 1, 1], **more)
+
+
+def test_a_substituted_symbol_cannot_lift_the_condition_on_n():
+    formula = ns.variance(b * mean("y")).subs({n: b + 1, b: 3})
+    assert str(formula).startswith("((Var[b mean(y)] at n = 1 + b) at b = 3) =")
+    with pytest.raises(ValueError, match="is for n = 4"):
+        formula.evaluate(m=2, y=[0, 0, 2, 2, 1], b=4)
+
+
+@pytest.mark.parametrize(
     "part",
     [sp.KroneckerDelta(i, j, (1, 2)), sp.Abs(y[j]), sp.Sum(y[j], (j, 2, n)), sp.Max(y[i], 0)],
 )

@@ -11,7 +11,7 @@ import pytest
 import sympy as sp
 
 import neumann_symbolic as ns
-from neumann_symbolic.sample import T, m, mean, n, total, vector
+from neumann_symbolic.sample import H, T, draw, grouping, m, mean, n, total, vector
 
 j, b = sp.symbols("j b")
 x, y = vector("x"), vector("y")
@@ -104,3 +104,19 @@ def test_arithmetic_that_could_magnify_the_error_claims_no_order():
 )
 def test_an_order_needs_deviations_that_shrink(statistic, design, order):
     assert claimed(ns.expect(statistic, series=1, **design)) == order
+
+
+def test_sums_in_a_denominator_count_for_their_size():
+    ratio = mean("y") / mean("x")
+    assert claimed(ns.expect(ratio / total(y[j], j), series=1)) == -3
+    assert claimed(ns.expect(ratio / (n + total(y[j], j) ** 2), series=1)) == -4
+    assert claimed(ns.expect(ratio / total(1 / (1 - H[j, j]), j), series=1)) == -3
+    assert claimed(ns.expect(ratio * total(H[j, j] / (1 - H[j, j]), j), series=1)) == -2
+
+
+def test_units_of_one_small_group_count_once():
+    village = grouping("village")
+    C = draw("C", of=village)
+    pairs = village.sum(total(C[j] * y[j], j) * total(x[j], j))
+    assert claimed(ns.expect(pairs / total(C[j] * x[j], j), series=1)) == -2
+    assert claimed(ns.expect(pairs**2 / total(C[j] * x[j], j), series=1)) == -1

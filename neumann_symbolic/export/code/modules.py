@@ -139,7 +139,7 @@ class Module:
                     f"is_chance({self._expression(chance)})",
                     "the probability must be between 0 and 1",
                 )
-        for code, value in conditions_of(call.definition) if call.definition.conditions else ():
+        for code, value in conditions_of(call.definition):
             if code == "n" or "X" in call.signature.needed:
                 inputs.require(
                     f"{code} == {self._expression(value)}", f"the formula is for another {code}"
