@@ -97,7 +97,10 @@ def test_arithmetic_keeps_a_design_that_only_one_part_has():
 
 
 def test_factors_cancel_and_merge():
-    assert len(ns.expect(total(T[j] * y[j] / x[j], j) * 1).terms) == 1
+    assert (
+        ns.expect(total(x[j] * (y[j] / x[j] + 1), j)).terms
+        == ns.expect(total(x[j] + y[j], j)).terms
+    )
     quotient = ns.expect(total(y[j] / (1 + x[j]), j) + total(x[j] * y[j] / (1 + x[j]), j))
     assert quotient.to_text(legend=False, name="Q") == ns.expect(total(y[j], j)).to_text(
         legend=False, name="Q"
@@ -125,8 +128,15 @@ def test_a_symbol_is_substituted_beside_a_blocks_sizes():
 
 
 def test_a_file_derives_the_order_of_an_inner_series_again():
-    formula = n * ns.variance(mean("y") / mean("x"), series=1)
-    assert "+ O(1/n)" in str(ns.Formula.from_json(formula.to_json()))
+    formula = ns.variance(mean("y") / mean("x"), series=1) ** 2
+    assert "+ O(1/n^3)" in str(ns.Formula.from_json(formula.to_json()))
+
+
+def test_an_offset_costs_an_estimator_in_blocks_no_digits():
+    estimator = ns.unbiased(ns.variance(over_blocks(mean("y"))), observed={"y": 1})
+    design = {"assignment": [1, 1, 0, 1, 1, 0], "blocks": list("aaabbb")}
+    outcomes = [1e9 + 1, 1e9 + 3, 0, 5 - 1e9, 9 - 1e9, 0]
+    assert estimator.evaluate(y=outcomes, **design) == pytest.approx((2 + 8) / 6, rel=1e-12)
 
 
 @pytest.mark.parametrize(
