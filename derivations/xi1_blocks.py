@@ -149,7 +149,7 @@ def whitened(X, centre):
     """X centred with X'X = nI, by Gram-Schmidt. `noise` is what rounding can leave of a column."""
     basis = np.empty((0, len(X)))
     noises = np.empty(0)
-    for column, raw in enumerate(X.reshape(len(X), -1).T):
+    for column, raw in enumerate(X.reshape(len(X), -1).T.copy()):
         raw = np.ldexp(raw, -np.frexp(abs(raw).max())[1])
         x = centre(raw)
         noise = np.linalg.norm(np.concatenate([4e-16 * raw, 1e-12 * x, basis @ x * noises]))

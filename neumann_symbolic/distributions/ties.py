@@ -62,5 +62,6 @@ def tolerance_at(value: float, values: Array, epsilon: float) -> Tolerance:
 def _grain(values: Array) -> float:
     """The largest power of two that divides every value."""
     fractions, exponents = np.frexp(values[values != 0])
-    mantissas = np.ldexp(fractions, 53).astype(np.int64)
-    return float(np.ldexp(mantissas & -mantissas, exponents - 53).min())
+    mantissas = (fractions * 2.0**53).astype(np.int64)
+    trailing_zeros = np.bitwise_count((mantissas & -mantissas) - 1)
+    return 2.0 ** int((exponents + trailing_zeros).min() - 53)

@@ -63,6 +63,7 @@ def loads(text: str | bytes) -> Equation:
 
 
 def _equation(data: dict[str, Any], depth: int) -> Equation:
+    which = "a formula within it" if depth else "the formula"
     where = "its header"
     try:
         definition = _definition(data, depth)
@@ -80,9 +81,9 @@ def _equation(data: dict[str, Any], depth: int) -> Equation:
             if any(map(varies, terms[diagram].variables)):
                 raise ValueError("only a local factor can have the values of a unit")
     except KeyError as error:
-        raise ValueError(f"the formula is damaged: {where} lacks {error}") from None
+        raise ValueError(f"{which} is damaged: {where} lacks {error}") from None
     except (TypeError, ValueError) as error:
-        raise ValueError(f"the formula is damaged in {where}: {error}") from None
+        raise ValueError(f"{which} is damaged in {where}: {error}") from None
     return Equation(collect(terms.items()), definition, data["degree"])
 
 

@@ -38,17 +38,17 @@ def through_monomials(X: Array, c: int, M: Array) -> Array:
     """For tall X: G**c is the product of two halves, and each is an inner product of monomials."""
     first, first_ways = exponents(X.shape[1], c - c // 2)
     second, second_ways = exponents(X.shape[1], c // 2)
-    rows = tiles(len(X), 64 + 100_000 // (len(first) + len(second) * M.shape[1]))
+    rows = tiles(len(X), 64 + 200_000 // (len(first) + len(second) * M.shape[1]))
     moments = np.zeros((M.shape[1], len(second), len(first)))
     for i in rows:
-        left = X.T[first, i].prod(axis=1)
-        right = X.T[second, i].prod(axis=1) if c % 2 else left
+        left = math.prod(X.T[first.T, i])
+        right = math.prod(X.T[second.T, i]) if c % 2 else left
         moments += (right * M.T[:, None, i]) @ left.T
     moments *= np.outer(second_ways, first_ways)
     product = np.zeros(M.shape, order="F")
     for i in rows:
-        left = X.T[first, i].prod(axis=1)
-        right = X.T[second, i].prod(axis=1) if c % 2 else left
+        left = math.prod(X.T[first.T, i])
+        right = math.prod(X.T[second.T, i]) if c % 2 else left
         product[i] = np.einsum("kbi,bi->ik", moments @ left, right)
     return product
 
