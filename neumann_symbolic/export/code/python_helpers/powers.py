@@ -43,7 +43,7 @@ def through_monomials(X: Array, c: int, M: Array) -> Array:
     for i in rows:
         left = math.prod(X.T[first.T, i])
         right = math.prod(X.T[second.T, i]) if c % 2 else left
-        moments += (right * M.T[:, None, i]) @ left.T
+        moments += (right * M.T[:, None, i]) @ np.transpose(left)
     moments *= np.outer(second_ways, first_ways)
     product = np.zeros(M.shape, order="F")
     for i in rows:
