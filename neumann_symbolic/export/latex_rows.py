@@ -145,7 +145,8 @@ def _with_tall_brackets(latex: str) -> str:
         elif token["tall"]:
             heights[-1] = max(heights[-1], _HEIGHT[token[0]])
         elif token["closes"] and opened:
-            left, height = opened.pop(), heights.pop()
+            left = opened.pop()
+            height = heights.pop()
             heights[-1] = max(heights[-1], height)
             if height:
                 parts[left] = rf"\{_SIZES[height]}l{parts[left][-1]}"
