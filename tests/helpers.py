@@ -1,9 +1,10 @@
-"""Running exported R, and reading a SymPy form as plain numbers."""
+"""Running exported code, reading a SymPy form as plain numbers, and listing samples."""
 
 import json
 import shutil
 import subprocess
-from math import prod
+from itertools import product
+from math import comb, prod
 
 import numpy as np
 import pytest
@@ -75,3 +76,16 @@ def exported(formula, **options):
     """The function of the exported Python."""
     exec(formula.to_numpy(**options), module := {})
     return module["xi"]
+
+
+def cumulant_of_three_rows(function, order, copies):
+    """The exact cumulant, with each row repeated and a third sampled, less degenerate samples."""
+    counts = [
+        (a, b, copies - a - b) for a, b in product(range(1, copies), repeat=2) if a + b < copies
+    ]
+    chances = np.array(
+        [prod(comb(copies, k) for k in x) / comb(3 * copies, copies) for x in counts]
+    )
+    values = np.array([function(np.array(x) / copies) for x in counts])
+    centre = np.average(values, weights=chances)
+    return centre if order == 1 else chances @ (values - centre) ** order

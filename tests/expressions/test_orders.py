@@ -3,12 +3,11 @@
 import re
 from fractions import Fraction
 from functools import cache
-from itertools import product
-from math import comb, log2, prod
+from math import log2
 
-import numpy as np
 import pytest
 import sympy as sp
+from helpers import cumulant_of_three_rows
 
 import neumann_symbolic as ns
 from neumann_symbolic.sample import H, T, draw, grouping, m, mean, n, total, vector
@@ -28,15 +27,7 @@ def claimed(formula):
 @cache
 def exact_moments(copies):
     """Of the ratio of means, in a third of a population that has so many copies of each row."""
-    first = second = Fraction(0)
-    for some in product(range(copies + 1), repeat=2):
-        if sum(some) <= copies:
-            counts = (*some, copies - sum(some))
-            chance = Fraction(prod(comb(copies, k) for k in counts), comb(3 * copies, copies))
-            ratio = Fraction(int(np.dot(counts, Y)), int(np.dot(counts, X)))
-            first += chance * ratio
-            second += chance * ratio**2
-    return float(first), float(second - first**2)
+    return [cumulant_of_three_rows(lambda w: (w @ Y) / (w @ X), k, copies) for k in (1, 2)]
 
 
 # The mean E is O(1) and the variance V is O(1/n). Each series has an error of O(1/n^2).
@@ -65,7 +56,7 @@ def test_the_error_of_arithmetic_falls_as_printed(arithmetic, order):
         value = formula.evaluate(m=copies, x=X * copies, y=Y * copies)
         return abs(value - arithmetic(*exact_moments(copies), 3 * copies))
 
-    assert log2(error(40) / error(20)) == pytest.approx(float(Fraction(order)), abs=0.2)
+    assert log2(error(120) / error(60)) == pytest.approx(float(Fraction(order)), abs=0.2)
 
 
 def test_arithmetic_that_could_magnify_the_error_claims_no_order():

@@ -5,13 +5,11 @@ import shutil
 import subprocess
 from dataclasses import replace
 from fractions import Fraction
-from itertools import product
-from math import comb, prod
 
 import numpy as np
 import pytest
 import sympy as sp
-from helpers import needs_r, run_r, value_of
+from helpers import cumulant_of_three_rows, needs_r, run_r, value_of
 
 import neumann_symbolic as ns
 from neumann_symbolic.sample import Sigma, m, mean, n, over_blocks, size, total, u, vector, xbar
@@ -45,19 +43,6 @@ CASES = {
 }
 
 
-def listed(function, order, copies):
-    """The exact cumulant, with each row repeated and a third sampled, less degenerate samples."""
-    counts = [
-        (a, b, copies - a - b) for a, b in product(range(1, copies), repeat=2) if a + b < copies
-    ]
-    chances = np.array(
-        [prod(comb(copies, k) for k in x) / comb(3 * copies, copies) for x in counts]
-    )
-    values = np.array([function(np.array(x) / copies) for x in counts])
-    centre = np.average(values, weights=chances)
-    return centre if order == 1 else chances @ (values - centre) ** order
-
-
 def arguments(formula, copies):
     data = {"x": np.repeat(X, copies), "y": np.repeat(Y, copies)}
     return {"X": data["x"], "m": copies} | {x: data[x] for x in formula.definition.vectors}
@@ -69,7 +54,8 @@ def test_the_error_falls_as_promised(name, series):
     statistic, function, order = CASES[name]
     formula = ns.cumulant(statistic, order, series=series)
     errors = [
-        formula.evaluate(**arguments(formula, k)) - listed(function, order, k) for k in (60, 120)
+        formula.evaluate(**arguments(formula, k)) - cumulant_of_three_rows(function, order, k)
+        for k in (60, 120)
     ]
     assert np.log2(errors[0] / errors[1]) == pytest.approx(series + 1, abs=0.35)
     assert f"O(1/n^{series + 1})" in str(formula)
