@@ -16,8 +16,8 @@ from threadpoolctl import threadpool_limits
 
 import neumann_symbolic as ns
 from neumann_symbolic.cli.main import main
-from neumann_symbolic.numeric.graphs import factors
-from neumann_symbolic.numeric.regression import whitened
+from neumann_symbolic.evaluation.planner_graphs import factors
+from neumann_symbolic.evaluation.regression import whitened
 
 
 def derivation(degree: int, jobs: int | None) -> tuple[int, float]:

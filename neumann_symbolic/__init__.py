@@ -13,9 +13,9 @@ if TYPE_CHECKING:
     from . import paper as paper
     from . import sample as sample
     from . import theory as theory
+    from .analysis.estimate import estimate as estimate
     from .designs.declaration import design as design
-    from .distributions.running import distribution as distribution
-    from .estimation.analysis import estimate as estimate
+    from .designs.distribution import distribution as distribution
     from .formula import Formula as Formula
     from .moments import covariance as covariance
     from .moments import cumulant as cumulant
@@ -37,9 +37,9 @@ _HOMES = {
     "cumulant": "moments",
     "derive": "neumann_weights",
     "design": "designs.declaration",
-    "distribution": "distributions.running",
+    "distribution": "designs.distribution",
     "enumerate_weights": "verification.enumeration",
-    "estimate": "estimation.analysis",
+    "estimate": "analysis.estimate",
     "expect": "moments",
     "plan": "neumann_weights",
     "summed_weights": "neumann_weights",

@@ -11,28 +11,28 @@ from typing import Any
 
 import sympy as sp
 
-from .combinatorics.diagrams import Diagram
-from .derivation.coefficients import collect
-from .derivation.combinations import Terms, negated
-from .export import equations, symbolic
-from .export.code import python, r
-from .export.dialects import TEXT
-from .export.latex_rows import PAGE_BREAK
-from .export.storage.reading import loads
-from .export.storage.writing import dumps
-from .export.subjects import subject
-from .export.views import View
-from .expressions import nodes as node
-from .expressions.algebra import as_inner, equation_of, is_value, is_zero, substituted
-from .expressions.definitions import Equation
-from .expressions.expansion import expand
-from .numeric.calls import Call
-from .numeric.functions import Function
+from .algebra.coefficients import collect
+from .algebra.diagrams import Diagram
+from .algebra.terms import Terms, negated
+from .codegen import python, r
+from .derivation.arithmetic import as_inner, equation_of, is_value, is_zero, substituted
+from .derivation.expansion import expand
+from .evaluation.calls import Call
+from .evaluation.lambdified import Function
+from .printing import equations, symbolic
+from .printing.dialects import TEXT
+from .printing.latex_rows import PAGE_BREAK
+from .printing.left_side import subject
+from .printing.views import View
 from .runtime.inputs import whole_number
 from .runtime.notes import issue
 from .sample.constants import Constant, FormulaEntry
-from .sample.reading import to_sympy, to_tree
+from .sample.from_sympy import to_sympy, to_tree
 from .sample.sums import checked_indices
+from .statistics import nodes as node
+from .statistics.definitions import Equation
+from .storage.reader import loads
+from .storage.writer import dumps
 
 _SHOWN_TERMS = 40
 _MAX_DERIVATIVE = 32

@@ -5,22 +5,22 @@ from typing import Any
 
 import sympy as sp
 
-from .combinatorics.marks import Indicator
+from .algebra.marks import BLOCKS, Indicator
+from .derivation.arithmetic import estimator_of, is_value, residuals_within, samples_in
+from .derivation.cumulants import cumulant_terms
 from .derivation.estimability import UnobservableError
-from .derivation.sampling import indicator
-from .designs.schemes import BLOCKS, SAMPLE, Draw
-from .export.equations import text_lines
-from .export.views import View
-from .expressions import nodes as node
-from .expressions.algebra import estimator_of, is_value, residuals_within, samples_in
-from .expressions.cumulants import cumulant_terms
-from .expressions.definitions import MAX_ORDER, MAX_SERIES, Definition, Equation, has_blocks
+from .designs.sampling import indicator
+from .designs.schemes import SAMPLE, Draw
 from .formula import Formula
+from .printing.equations import text_lines
+from .printing.views import View
 from .runtime.inputs import whole_number
 from .runtime.notes import issue
 from .sample.draws import declared
-from .sample.reading import to_tree, to_trees
+from .sample.from_sympy import to_tree, to_trees
 from .sample.sums import Indexable, name_of
+from .statistics import nodes as node
+from .statistics.definitions import MAX_ORDER, MAX_SERIES, Definition, Equation, has_blocks
 
 
 def expect(

@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 
 from .derivation import diagram_route, partition_route
-from .expressions.cumulants import cumulant_terms
-from .expressions.definitions import MAX_DEGREE, neumann_weight
+from .derivation.cumulants import cumulant_terms
+from .evaluation.alarms import doubts_of_degrees, doubts_of_sum
+from .evaluation.calls import Call
+from .evaluation.evaluator import Evaluator
+from .evaluation.exact_whitening import orthogonalise
+from .evaluation.fixed_point import MAX_APPROXIMATE_DEGREE, by_degree, solve
 from .formula import Formula
-from .numeric.alarms import doubts_of_degrees, doubts_of_sum
-from .numeric.calls import Call
-from .numeric.evaluation import Evaluator
-from .numeric.exact import orthogonalise
-from .numeric.fixed_point import MAX_APPROXIMATE_DEGREE, by_degree, solve
 from .runtime.inputs import Array, covariates, named_number, whole_number
 from .runtime.limits import MemoryLimitError, check_memory
 from .runtime.notes import issue
 from .runtime.planner.schedule import Plan, TimeLimitError, check_time
 from .runtime.whitening import whiten
+from .statistics.definitions import MAX_DEGREE, neumann_weight
 from .support.memory import memory_budget
 from .support.parallel import check_jobs
 

@@ -11,7 +11,7 @@ from nbclient import NotebookClient
 from reading_back import read_back
 
 import neumann_symbolic as ns
-from neumann_symbolic.export.code.bundles import python_statements
+from neumann_symbolic.codegen.bundles import python_statements
 
 ROOT = Path(__file__).parents[1]
 REFRESH = runpy.run_path(str(ROOT / "docs/scripts/refresh.py"))

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from neumann_symbolic.estimation.adaptive import adaptive_arms
+from neumann_symbolic.analysis.adaptive import adaptive_arms
+from neumann_symbolic.evaluation.regression import whitened
 from neumann_symbolic.experiments import Settings
 from neumann_symbolic.experiments.populations import population
-from neumann_symbolic.numeric.regression import whitened
 
 N, TREATED, P, POPULATIONS, DRAWS = 500, 150, 7, 20, 500
 

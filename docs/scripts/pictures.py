@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from neumann_symbolic.combinatorics.diagrams import Diagram
-from neumann_symbolic.combinatorics.words import Word
-from neumann_symbolic.export.drawings import to_svg
+from neumann_symbolic.algebra.diagrams import Diagram
+from neumann_symbolic.algebra.words import Word
+from neumann_symbolic.printing.drawings import to_svg
 
 DIAGRAMS = {
     "loop": [(0, 0)],

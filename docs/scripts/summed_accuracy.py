@@ -8,7 +8,7 @@ from joblib import Parallel, delayed
 from statsmodels.datasets import anes96
 
 import neumann_symbolic as ns
-from neumann_symbolic.numeric.regression import whitened
+from neumann_symbolic.evaluation.regression import whitened
 
 DRAWS, BATCH = 120_000, 200
 RIDGES = (0, 0.4)

@@ -12,9 +12,9 @@ from threadpoolctl import threadpool_limits
 from worst_case import fit
 
 import neumann_symbolic as ns
+from neumann_symbolic.evaluation.regression import residual
 from neumann_symbolic.experiments import Settings
 from neumann_symbolic.experiments.populations import population
-from neumann_symbolic.numeric.regression import residual
 
 N, M, DRAWS, EXACT, APPROXIMATE = 500, 150, 20_000, 7, 30
 DESIGNS = {"gaussian": "Gaussian", "heavy-tailed": "t(2)", "trimmed": "t(2), trimmed"}

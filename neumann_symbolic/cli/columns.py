@@ -6,15 +6,15 @@ from typing import Any
 
 import pandas as pd
 
+from ..analysis.tables.cells import interpret
+from ..analysis.tables.grouping import crossed
+from ..analysis.tables.labels import apply_labels
+from ..analysis.tables.model_terms import inputs, variables
+from ..analysis.tables.names import fold
+from ..analysis.tables.preparation import complete_rows, prepare
+from ..analysis.tables.reading import read_table
+from ..analysis.tables.table import Reading, Table
 from ..runtime.groups import Groups
-from ..tables.cells import interpret
-from ..tables.grouping import crossed
-from ..tables.labels import apply_labels
-from ..tables.model_terms import inputs, variables
-from ..tables.names import fold
-from ..tables.preparation import complete_rows, prepare
-from ..tables.reading import read_table
-from ..tables.table import Reading, Table
 from .common import Options, names, tell
 
 FILES = "CSV or other text, xlsx, xls, ods, Parquet, Stata, SPSS, SAS or rds"

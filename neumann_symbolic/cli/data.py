@@ -10,12 +10,12 @@ import pandas as pd
 from more_itertools import always_iterable, flatten
 
 from .. import neumann_weights
-from ..estimation import analysis
-from ..estimation.estimators import STANDARD_ERRORS
+from ..analysis import estimate as analysis
+from ..analysis.estimators import STANDARD_ERRORS
+from ..analysis.tables.names import MissingColumnError
+from ..analysis.tables.preparation import MISSING
+from ..analysis.tables.trials import Roles, Trial, to_trial
 from ..runtime.groups import Groups
-from ..tables.names import MissingColumnError
-from ..tables.preparation import MISSING
-from ..tables.trials import Roles, Trial, to_trial
 from .columns import FILES, add_covariates, read, read_design
 from .common import Options, add_output, check_output, command, emit, names
 

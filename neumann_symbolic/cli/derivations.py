@@ -4,14 +4,14 @@ from pathlib import Path
 from typing import Any
 
 from .. import neumann_weights
-from ..combinatorics.words import Word
-from ..export import equations, explanation, reports
-from ..export.code.loading import load
-from ..export.code.python import check_exportable
-from ..export.views import View
-from ..expressions.definitions import neumann_weight
+from ..algebra.words import Word
+from ..codegen.execution import load
+from ..codegen.python import check_exportable
 from ..formula import Formula
+from ..printing import equations, explanation, reports
+from ..printing.views import View
 from ..runtime.inputs import whole_number
+from ..statistics.definitions import neumann_weight
 from ..support.parallel import check_jobs
 from ..verification import checks
 from ..verification.cases import chosen_settings

@@ -3,9 +3,10 @@
 from pathlib import Path
 from typing import Any
 
-from ..experiments import Settings, run, summarise
-from ..experiments.runs import run_signals
-from ..tables.preparation import MISSING
+from ..analysis.tables.preparation import MISSING
+from ..experiments.figures import summarise
+from ..experiments.runs import run, run_signals
+from ..experiments.settings import Settings
 from .columns import FILES, add_covariates, read_covariates
 from .common import Options, command, emit, integers, tell
 

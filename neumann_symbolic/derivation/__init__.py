@@ -1,1 +1,1 @@
-"""From position graphs and diagrams to coefficients that are symbolic in n, m and p."""
+"""From a claim to its terms: expand, average, estimate, and find orders."""

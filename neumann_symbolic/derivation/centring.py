@@ -11,8 +11,10 @@ from functools import cache, reduce
 from itertools import product
 from math import comb, prod
 
-from ..combinatorics.diagrams import Diagram, Piece
-from ..combinatorics.marks import (
+from ..algebra.coefficients import Coefficient, Term, collect
+from ..algebra.diagrams import Diagram, Piece
+from ..algebra.local_factors import groups_of, in_groups, lone_vertices, with_local
+from ..algebra.marks import (
     Deviation,
     Grouping,
     GroupMean,
@@ -24,14 +26,12 @@ from ..combinatorics.marks import (
     of_kind,
     united,
 )
-from ..combinatorics.sketches import Sketch
+from ..algebra.merging import merged, nonzero
+from ..algebra.numbered_diagrams import Sketch
+from ..algebra.rings import Variable
+from ..algebra.terms import Terms, multiplied, normalised, scaled
+from ..designs.sampling import arm_size, grouping_in
 from ..designs.schemes import Scheme
-from .coefficients import Coefficient, Term, collect
-from .combinations import Terms, multiplied, normalised, scaled
-from .locals import groups_of, in_groups, lone_vertices, with_local
-from .merging import merged, nonzero
-from .rings import Variable
-from .sampling import arm_size, grouping_in
 
 MAX_TERMS = 50_000
 

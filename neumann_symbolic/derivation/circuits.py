@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from math import comb, prod
 
-from ..combinatorics.diagrams import Edge, Piece
+from ..algebra.diagrams import Edge, Piece
 
 Profile = tuple[tuple[int, int], ...]
 """For each vertex but the root, sorted: its degree, and the pairs that circuits take there."""

@@ -11,12 +11,12 @@ from math import comb, factorial, prod
 
 from more_itertools import chunked, flatten
 
-from ..combinatorics.diagrams import Diagram, Piece
-from ..combinatorics.generation import EMPTY, assemble, grow
+from ..algebra.coefficients import Coefficient, Term, collect
+from ..algebra.diagrams import Diagram, Piece
+from ..algebra.generation import EMPTY, assemble, grow
+from ..algebra.rings import ONE, ZERO, Polynomial, cumulant, m, n, p, t
 from ..support.parallel import spread
 from .circuits import Profile, census, closings, join, root_loops
-from .coefficients import Coefficient, Term, collect
-from .rings import ONE, ZERO, Polynomial, cumulant, m, n, p, t
 
 _CHUNK = 500
 

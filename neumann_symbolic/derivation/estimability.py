@@ -17,16 +17,16 @@ from typing import Any
 
 import flint
 
-from ..combinatorics.marks import Index, Mark, Marks, Vector, names_of, of_kind, united
-from ..combinatorics.sketches import Sketch, all_partitions
+from ..algebra.coefficients import Coefficient
+from ..algebra.local_factors import in_groups
+from ..algebra.marks import Index, Mark, Marks, Vector, names_of, of_kind, united
+from ..algebra.merging import in_basis, merged
+from ..algebra.numbered_diagrams import Sketch, all_partitions
+from ..algebra.rings import monomials, n
+from ..algebra.terms import Terms, normalised, plain_sums
+from ..designs.sampling import Sampling, Weighed, grouping_in, indicator
 from ..designs.schemes import Scheme
 from .centring import Seen, centre
-from .coefficients import Coefficient
-from .combinations import Terms, normalised, plain_sums
-from .locals import in_groups
-from .merging import in_basis, merged
-from .rings import monomials, n
-from .sampling import Sampling, Weighed, grouping_in, indicator
 
 MAX_OUTCOMES = 8
 MAX_INVARIANT_DEGREE = 6

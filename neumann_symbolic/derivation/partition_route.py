@@ -26,8 +26,10 @@ from typing import Any
 
 import networkx as nx
 
-from ..combinatorics.diagrams import Diagram
-from ..combinatorics.marks import (
+from ..algebra.coefficients import Coefficient, Term, collect
+from ..algebra.diagrams import Diagram
+from ..algebra.local_factors import has_locals
+from ..algebra.marks import (
     MEMBER,
     SAME,
     Grouping,
@@ -38,16 +40,14 @@ from ..combinatorics.marks import (
     of_kind,
     united,
 )
-from ..combinatorics.quotients import MANY_ENDS, Arms, Part, Position, Quotient, Quotients, Stub
-from ..combinatorics.sketches import Sketch, normal_form
-from ..combinatorics.words import ROOT, Word, words
+from ..algebra.numbered_diagrams import Sketch, normal_form
+from ..algebra.quotients import MANY_ENDS, Arms, Part, Position, Quotient, Quotients, Stub
+from ..algebra.rings import Polynomial, common_multiple, m, together
+from ..algebra.terms import Terms, normalised
+from ..algebra.words import ROOT, Word, words
+from ..designs.sampling import Complete, Sampling, Uniform, Varying, joint_cumulant
 from ..designs.schemes import SAMPLE, Draw
 from ..support.progress import track
-from .coefficients import Coefficient, Term, collect
-from .combinations import Terms, normalised
-from .locals import has_locals
-from .rings import Polynomial, common_multiple, m, together
-from .sampling import Complete, Sampling, Uniform, Varying, joint_cumulant
 
 Script = tuple[Position, ...]
 """Vertices in the order in which they are placed."""

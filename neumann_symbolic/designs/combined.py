@@ -8,7 +8,7 @@ import numpy as np
 
 from ..runtime.groups import Groups
 from ..runtime.inputs import Array
-from .base import Assignments, Design
+from .assignments import Assignments, Design
 
 
 class _Independent(Design):

@@ -8,14 +8,14 @@ import numpy as np
 
 from ..runtime.groups import Groups, read_groups
 from ..runtime.inputs import Array, check_aligned, finite_array, whole_number
-from .base import Design
+from .assignments import Design
 from .combined import Blocked
-from .complete import Complete
 from .derived import Clustered, Rerandomized
-from .independent import Independent
 from .listed import Listed
-from .permutations import Permutations
-from .replacement import Replacement
+from .rules.complete import Complete
+from .rules.independent import Independent
+from .rules.permutation import Permutations
+from .rules.replacement import Replacement
 from .sizes import arm_sizes, block_sizes, check_units
 
 MAX_UNITS = 10**8

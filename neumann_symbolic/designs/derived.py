@@ -8,7 +8,7 @@ import numpy as np
 
 from ..runtime.groups import Groups
 from ..runtime.inputs import Array
-from .base import Assignments, Design
+from .assignments import Assignments, Design
 
 _MOST_REJECTED = 10**6  # Draws in a row, before we give up.
 

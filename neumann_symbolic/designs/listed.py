@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..runtime.inputs import Array
-from .base import Assignments, Design
+from .assignments import Assignments, Design
 
 
 class Listed(Design):

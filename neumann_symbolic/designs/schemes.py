@@ -11,14 +11,13 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from . import complete, independent, permutations, replacement
+from ..algebra.marks import BLOCKS
+from .rules import complete, independent, replacement
+from .rules import permutation as permutations
 from .tallies import Pool, Tally
 
 SAMPLE = "T"
 """The name of the draw that keywords such as `arms` and `replace` describe. Its size is m."""
-
-BLOCKS = "blocks"
-"""The grouping of `over_blocks`. The sample is drawn within it, and X is centred within it."""
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from ..algebra.marks import BLOCKS
 from ..runtime.groups import Groups
 from ..runtime.inputs import Array, whole_number
-from .schemes import BLOCKS
 
 
 def noun_of(grouping: str) -> str:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numeric.regression import residual, whitened
+from ..evaluation.regression import residual, whitened
 from ..runtime.inputs import Array
 from .settings import Settings
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..estimation.estimators import check_arm_sizes
-from ..export.code.python import MAX_DEGREE
+from ..analysis.estimators import check_arm_sizes
+from ..codegen.python import MAX_DEGREE
 from ..runtime.inputs import covariates, whole_number
 
 RANDOM = ("gaussian", "heavy-tailed", "trimmed", "typical")

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ..estimation.adaptive import adaptive_arms
-from ..estimation.estimators import analyse_arm, effects, standard_error, unbiased_neumann
-from ..estimation.variances import half_width
+from ..analysis.adaptive import adaptive_arms
+from ..analysis.estimators import analyse_arm, effects, standard_error, unbiased_neumann
+from ..analysis.variances import half_width
 from ..neumann_weights import derive
 from ..runtime.inputs import Array
 from .populations import Population, population, stream

@@ -10,14 +10,14 @@ import sympy as sp
 from sympy.core.symbol import Str
 
 from ..designs.schemes import SAMPLE
-from ..expressions import nodes as node
-from ..expressions.nodes import Tree
-from ..expressions.trees import outline
 from ..runtime.notes import issue
+from ..statistics import nodes as node
+from ..statistics.nodes import Tree
+from ..statistics.outlines import outline
 from .constants import Constant
 from .draws import T, arm_number
+from .from_sympy import Primitive, Reader, to_sympy, to_tree
 from .matrices import SampleMatrix, typeset, with_exponent
-from .reading import Primitive, Reader, to_sympy, to_tree
 from .sums import Entry, name_of, total
 
 n, m, p = sp.symbols("n m p")

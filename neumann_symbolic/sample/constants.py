@@ -6,14 +6,14 @@ from typing import Any
 
 import sympy as sp
 
-from ..export.dialects import TEXT
-from ..export.subjects import expression
-from ..expressions import nodes as node
-from ..expressions.algebra import as_inner, equation_of, inlined, substituted
-from ..expressions.definitions import Equation
-from ..expressions.nodes import Tree
+from ..derivation.arithmetic import as_inner, equation_of, inlined, substituted
+from ..printing.dialects import TEXT
+from ..printing.left_side import expression
+from ..statistics import nodes as node
+from ..statistics.definitions import Equation
+from ..statistics.nodes import Tree
+from .from_sympy import SYMBOLS_READ, Primitive, Reader, to_tree
 from .matrices import typeset, with_exponent
-from .reading import SYMBOLS_READ, Primitive, Reader, to_tree
 from .sums import Entry
 
 

@@ -8,12 +8,12 @@ from typing import Any
 import sympy as sp
 
 from ..designs.schemes import COMPLETE, INDEPENDENT, REPLACEMENT, SAMPLE, Draw
-from ..expressions import nodes as node
-from ..expressions.nodes import Tree
-from ..expressions.trees import MAX_ARMS, check_name
 from ..runtime.inputs import whole_number
+from ..statistics import nodes as node
+from ..statistics.nodes import Tree
+from ..statistics.outlines import MAX_ARMS, check_name
+from .from_sympy import to_tree
 from .groupings import Grouping
-from .reading import to_tree
 from .sums import Entry, Indexable, checked_indices, name_of
 
 

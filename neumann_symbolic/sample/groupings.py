@@ -8,12 +8,12 @@ from typing import Any
 import sympy as sp
 from sympy.core.symbol import Str
 
-from ..designs.schemes import BLOCKS
-from ..expressions import nodes as node
-from ..expressions.nodes import Tree
-from ..expressions.trees import check_name
+from ..algebra.marks import BLOCKS
+from ..statistics import nodes as node
+from ..statistics.nodes import Tree
+from ..statistics.outlines import check_name
+from .from_sympy import Primitive, Reader, to_sympy
 from .matrices import SampleMatrix, typeset, with_exponent
-from .reading import Primitive, Reader, to_sympy
 from .sums import Indexable
 
 

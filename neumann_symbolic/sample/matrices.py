@@ -10,10 +10,10 @@ import sympy as sp
 from sympy.matrices.expressions.matexpr import MatrixElement
 from sympy.printing.precedence import precedence
 
-from ..export.dialects import LATEX
-from ..export.subjects import expression
-from ..expressions.nodes import Tree
-from .reading import Primitive, Reader, to_sympy, to_tree
+from ..printing.dialects import LATEX
+from ..printing.left_side import expression
+from ..statistics.nodes import Tree
+from .from_sympy import Primitive, Reader, to_sympy, to_tree
 
 
 def typeset(part: sp.Expr) -> str:

@@ -8,13 +8,13 @@ from typing import Any
 import sympy as sp
 from sympy.core.symbol import Str
 
-from ..combinatorics.marks import Matrix
-from ..export.sources import source_of
-from ..expressions import nodes as node
-from ..expressions.nodes import Tree
-from ..expressions.trees import check_name
+from ..algebra.marks import Matrix
+from ..printing.recipe import source_of
+from ..statistics import nodes as node
+from ..statistics.nodes import Tree
+from ..statistics.outlines import check_name
+from .from_sympy import Permuted, Primitive, Reader, to_sympy
 from .matrices import typeset, with_exponent
-from .reading import Permuted, Primitive, Reader, to_sympy
 
 _INDEX_FIELDS = ("at", "row", "column", "first", "second")
 _TEMPLATES: dict[str, Tree] = {}

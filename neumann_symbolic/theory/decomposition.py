@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..estimation.arms import fit_arm
-from ..estimation.estimators import check_arm_sizes
-from ..numeric.regression import residual, whitened
+from ..analysis.arms import fit_arm
+from ..analysis.estimators import check_arm_sizes
+from ..evaluation.regression import residual, whitened
 from ..runtime.inputs import Array, named_vector, whole_number
 
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..numeric.regression import whitened
+from ..evaluation.regression import whitened
 from ..runtime.inputs import Array, named_vector, whole_number
 from .decomposition import moments
 

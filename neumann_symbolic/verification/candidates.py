@@ -8,18 +8,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..export.code.loading import collected_warnings
-from ..expressions.algebra import is_value
-from ..expressions.definitions import Definition, Equation
-from ..expressions.nodes import Tree
+from ..codegen.execution import collected_warnings
+from ..derivation.arithmetic import is_value
 from ..formula import Formula
 from ..runtime.inputs import Array
 from ..runtime.totals import TRUSTED_ERROR
+from ..statistics.definitions import Definition, Equation
+from ..statistics.nodes import Tree
+from .exact_population import fractions
 from .interpreter import Interpreter
 from .layouts import Cell
-from .populations import fractions
 from .precision import is_irrational
-from .sums import Valuer
+from .term_values import Valuer
 
 _EVERY_ASSIGNMENT = 1000  # A degree at which no count is cut short.
 _ROUNDING = 1e-11  # The data are small integers, so less than this is zero.

@@ -16,13 +16,13 @@ from typing import Any
 import numpy as np
 
 from ..designs.schemes import Draw
-from ..expressions import nodes as node
-from ..expressions.definitions import Definition, Equation
-from ..expressions.trees import outline
 from ..runtime.inputs import whole_number
+from ..statistics import nodes as node
+from ..statistics.definitions import Definition, Equation
+from ..statistics.outlines import outline
 from . import stages
+from .case_shapes import QUICK, SLOW, Setting, work
 from .layouts import DrawSizes, Sizes
-from .settings import QUICK, SLOW, Setting, work
 
 MAX_UNITS = 10**12
 MAX_COVARIATES = 20

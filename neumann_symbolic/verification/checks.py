@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..expressions import nodes as node
 from ..formula import Formula
 from ..runtime.inputs import finite_array, whole_number
+from ..statistics import nodes as node
 from ..support.progress import track
+from .case_shapes import Setting
 from .cases import (
     Choice,
     chosen_settings,
@@ -24,7 +25,6 @@ from .layouts import Sizes
 from .modular import Residues, residues
 from .precision import is_irrational
 from .report import Case, Counterexample, Report
-from .settings import Setting
 
 _MANY_TERMS = 2000  # Past this, the exported source is run only on request.
 _SMALL_SPREAD = 9

@@ -11,16 +11,16 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..export.code.loading import load
-from ..export.dialects import TEXT
-from ..export.notation import order_of_n
-from ..export.subjects import subject
-from ..expressions.algebra import equation_of
-from ..expressions.definitions import Equation
-from ..expressions.orders import remainders
+from ..codegen.execution import load
+from ..derivation.arithmetic import equation_of
+from ..derivation.orders import remainders
 from ..formula import Formula
+from ..printing.dialects import TEXT
+from ..printing.left_side import subject
+from ..printing.notation import order_of_n
 from ..runtime.inputs import Array
-from ..sample.reading import to_tree
+from ..sample.from_sympy import to_tree
+from ..statistics.definitions import Equation
 from .candidates import (
     Mismatch,
     claimed_definition,
@@ -29,20 +29,20 @@ from .candidates import (
     program_mismatch,
     terms_value,
 )
+from .case_shapes import Setting
 from .cases import is_one_stage, only_draw, sizes_of
 from .data import Data, size_arguments
+from .exact_population import fractions
+from .fixed_points import Revealer
 from .interpreter import Interpreter
 from .jets import Expanding
 from .layouts import Sizes
 from .modular import Residues
-from .populations import fractions
 from .precision import COMPARED_DIGITS, is_irrational
 from .rates import measured_rate
 from .report import Counterexample
-from .revealing import Revealer
 from .rscript import RFunction
-from .settings import Setting
-from .sums import Valuer
+from .term_values import Valuer
 
 _FEW_TERMS = 150  # A longer formula runs its programs on one case only.
 _EVALUATED_TERMS = 400  # Past this, planning would take most of the time.

@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..designs.schemes import SAMPLE
-from ..expressions import nodes as node
-from ..expressions.definitions import Definition
-from ..expressions.nodes import nodes_of
-from ..expressions.trees import outline
 from ..runtime.inputs import Array
+from ..statistics import nodes as node
+from ..statistics.definitions import Definition
+from ..statistics.nodes import nodes_of
+from ..statistics.outlines import outline
+from .case_shapes import Setting
+from .exact_population import ExactPopulation, fractions
 from .layouts import Layout, Sizes
-from .populations import ExactPopulation, fractions
-from .settings import Setting
 
 _LARGE_SYMBOL = 64  # In a small case, every other symbol is so many times a chance.
 

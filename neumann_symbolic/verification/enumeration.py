@@ -12,7 +12,7 @@ from ..runtime.inputs import Array, covariates, whole_number
 from ..runtime.notes import issue
 from ..runtime.whitening import dropped_columns
 from ..support.progress import track
-from .populations import ExactPopulation, fractions
+from .exact_population import ExactPopulation, fractions
 
 MAX_SUBSETS = 200_000
 MAX_WORK = 5 * 10**8

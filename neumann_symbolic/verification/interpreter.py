@@ -14,16 +14,16 @@ from typing import Any, assert_never
 from flint import fmpq, fmpq_mat
 
 from ..designs.schemes import SAMPLE, Draw
-from ..expressions import nodes as node
-from ..expressions.definitions import UNIT, Definition, Equation, chance_vector, is_per_unit
-from ..expressions.nodes import At, Image, Tree, nodes
-from ..expressions.trees import outline
+from ..statistics import nodes as node
+from ..statistics.definitions import UNIT, Definition, Equation, chance_vector, is_per_unit
+from ..statistics.nodes import At, Image, Tree, nodes
+from ..statistics.outlines import outline
 from .data import Data
+from .exact_population import fractions, rationals
+from .index_scopes import Scene, Statistic, Unit, over_groups, over_units
 from .layouts import Assignment, Cell, DrawSizes, Sizes
-from .populations import fractions, rationals
 from .precision import taylor
-from .scenes import Scene, Statistic, Unit, over_groups, over_units
-from .sums import estimate
+from .term_values import estimate
 
 _STEP = fmpq(1, 10**45)  # Of a central difference, whose error is its square.
 

@@ -13,13 +13,13 @@ from typing import Any
 
 from flint import fmpq, fmpq_mat
 
-from ..expressions import nodes as node
-from ..expressions.definitions import Definition
-from ..expressions.nodes import Tree
-from ..expressions.trees import outline
+from ..statistics import nodes as node
+from ..statistics.definitions import Definition
+from ..statistics.nodes import Tree
+from ..statistics.outlines import outline
+from .index_scopes import Scene, Statistic
 from .interpreter import Interpreter, Sample
 from .precision import taylor
-from .scenes import Scene, Statistic
 
 
 class Jet:

@@ -13,14 +13,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from flint import fmpz
 
-from ..expressions.definitions import Equation
 from ..runtime.inputs import Array
+from ..statistics.definitions import Equation
 from ..support.progress import track
+from .case_shapes import Setting
 from .data import Data
 from .layouts import Sizes
 from .points import Point
-from .settings import Setting
-from .sums import Sums
+from .term_values import Sums
 
 _SUBSETS = 1 << 12  # At a time, so that they stay in the cache.
 

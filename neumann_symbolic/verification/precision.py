@@ -5,8 +5,8 @@ from typing import Any
 import mpmath
 from flint import fmpq
 
-from ..expressions.definitions import Definition
-from ..expressions.nodes import Applied, Derivative, Root
+from ..statistics.definitions import Definition
+from ..statistics.nodes import Applied, Derivative, Root
 
 COMPARED_DIGITS = 60
 _WORKING_DIGITS = 200  # Cumulants at n near a billion cancel about a hundred.

@@ -11,16 +11,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..expressions.definitions import Definition, Equation
-from ..expressions.nodes import Tree
-from ..expressions.orders import remainders
+from ..derivation.orders import remainders
+from ..statistics.definitions import Definition, Equation
+from ..statistics.nodes import Tree
 from .cases import is_one_stage, only_draw, setting_of, sizes_of
 from .data import Data, draw, population_of
+from .exact_population import fractions
+from .index_scopes import Scene, Statistic
 from .interpreter import Interpreter, Sample
 from .layouts import Sizes
-from .populations import fractions
-from .scenes import Scene, Statistic
-from .sums import Valuer
+from .term_values import Valuer
 
 _TALLIES = 5000  # About the most that one case may list.
 _MOST_COPIES, _FEWEST_COPIES = 64, 16

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..export.code.languages import R
-from ..export.code.loading import warn
+from ..codegen.execution import warn
+from ..codegen.languages import R
 from ..runtime.inputs import Array
 
 _SECONDS = 600

@@ -11,9 +11,9 @@ from typing import Literal
 import numpy as np
 
 from ..designs.schemes import COMPLETE, Draw, Scheme
-from ..expressions.definitions import Definition
+from ..statistics.definitions import Definition
+from .case_shapes import QUICK, SLOW, Setting, work
 from .layouts import DrawSizes, Sizes
-from .settings import QUICK, SLOW, Setting, work
 
 _BILLION = 10**8, 10**9
 _MANY = 10**6

@@ -9,8 +9,8 @@ import sympy as sp
 from helpers import exported, needs_r, run_r, value_of
 
 import neumann_symbolic as ns
-from neumann_symbolic.export import reports
-from neumann_symbolic.export.views import View
+from neumann_symbolic.printing import reports
+from neumann_symbolic.printing.views import View
 from neumann_symbolic.sample import G, H, T, draw, grouping, m, matrix, mean, n, perm, total, vector
 
 i, j, b = sp.symbols("i j b")

@@ -11,10 +11,10 @@ from filelock import FileLock
 from numpy.testing import assert_allclose
 
 import neumann_symbolic as ns
+from neumann_symbolic.evaluation.regression import residual
 from neumann_symbolic.experiments import Settings, figure, load, run, runs
 from neumann_symbolic.experiments.populations import population, stream
 from neumann_symbolic.experiments.simulation import assignments, run_replicate, simulate
-from neumann_symbolic.numeric.regression import residual
 
 SMALL = Settings("gaussian", n=40, p=[1, 4], degrees=[0, 1], replicates=3, draws=30)
 

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 from scipy.sparse import csr_array
 
 import neumann_symbolic as ns
-from neumann_symbolic.numeric.graphs import factors
+from neumann_symbolic.evaluation.planner_graphs import factors
 from neumann_symbolic.runtime.planner.running import PlanInputs, statistics
 from neumann_symbolic.runtime.planner.schedule import make_plan
 from neumann_symbolic.runtime.planner.trees import Graph, Shape

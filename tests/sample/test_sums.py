@@ -12,7 +12,6 @@ from hypothesis import strategies as st
 from scipy import sparse, stats
 
 import neumann_symbolic as ns
-from neumann_symbolic.expressions.trees import outline
 from neumann_symbolic.sample import (
     G,
     H,
@@ -30,7 +29,8 @@ from neumann_symbolic.sample import (
     vector,
     xbar,
 )
-from neumann_symbolic.sample.reading import to_tree
+from neumann_symbolic.sample.from_sympy import to_tree
+from neumann_symbolic.statistics.outlines import outline
 
 i, j, k, q = sp.symbols("i j k q")
 y, z, a, b = vector("y"), vector("z"), matrix("a"), matrix("b")

@@ -9,7 +9,7 @@ import sympy as sp
 
 import neumann_symbolic as ns
 from neumann_symbolic import theory
-from neumann_symbolic.numeric.regression import residual, whitened
+from neumann_symbolic.evaluation.regression import residual, whitened
 from neumann_symbolic.sample import Delta, u, xbar
 
 

@@ -14,21 +14,14 @@ from flint import nmod_mat
 
 import neumann_symbolic as ns
 from neumann_symbolic import sample
-from neumann_symbolic.derivation.coefficients import Coefficient
-from neumann_symbolic.derivation.rings import falling, m, n, p, t
+from neumann_symbolic.algebra.coefficients import Coefficient
+from neumann_symbolic.algebra.rings import falling, m, n, p, t
 from neumann_symbolic.sample import T, matrix, mean, over_blocks, perm, total, u, vector, xbar
-from neumann_symbolic.verification import (
-    cases,
-    data,
-    enumeration,
-    interpreter,
-    layouts,
-    modular,
-    populations,
-    revealing,
-    scenes,
-    sums,
-)
+from neumann_symbolic.verification import cases, data, enumeration, interpreter, layouts, modular
+from neumann_symbolic.verification import exact_population as populations
+from neumann_symbolic.verification import fixed_points as revealing
+from neumann_symbolic.verification import index_scopes as scenes
+from neumann_symbolic.verification import term_values as sums
 
 i, j, q = sp.symbols("i j q")
 y = vector("y")

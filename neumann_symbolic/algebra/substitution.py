@@ -1,0 +1,185 @@
+"""Put a value for a variable or for a vector, and differentiate by a symbol.
+
+A variable can stand in a coefficient, in a local factor, and in the values within either.
+"""
+
+from collections.abc import Callable
+from functools import cache, reduce
+from itertools import count
+from typing import Any
+
+import sympy as sp
+
+from .coefficients import Coefficient, Term, collect
+from .local_factors import is_size, local_at, with_local, without_local
+from .marks import Index, Vector, grouping_of
+from .numbered_diagrams import Sketch
+from .open_indices import constant, renamed, times
+from .population_values import SUM, Value, applied, as_coefficient, value_of
+from .rings import Variable, used
+from .terms import Terms, normalised
+from .vertex_functions import as_function
+
+ARGUMENT = sp.Symbol("argument")
+_ONE = Coefficient.of(1)
+
+
+def with_values(coefficient: Coefficient, new: Callable[[Value], Coefficient]) -> Coefficient:
+    """Put something new for each value in a coefficient, all at once."""
+    old = [variable for variable in coefficient.variables if variable.kind == "value"]
+    # A new value could be spelled like another old one, so each goes through a spare name.
+    spares = [Variable("ratio", str(k)) for k in range(len(old))]
+    for variable, spare in zip(old, spares, strict=True):
+        coefficient = coefficient.substituted(variable.code, Coefficient.of(spare.polynomial))
+    for variable, spare in zip(old, spares, strict=True):
+        coefficient = coefficient.substituted(spare.code, new(value_of(variable)))
+    return coefficient
+
+
+def throughout(terms: Terms, rewrite: Callable[[Terms], Terms]) -> Terms:
+    """Rewrite some terms, and the population values in their coefficients too."""
+
+    @cache
+    def rewritten(value: Value) -> Coefficient:
+        argument = throughout(value.argument, rewrite)
+        if value.function == SUM and not any(term.diagram.pieces for term in argument):
+            return as_coefficient(argument)
+        return Value(value.function, argument).coefficient
+
+    return collect((diagram, with_values(c, rewritten)) for diagram, c in rewrite(terms))
+
+
+def _everywhere(
+    terms: Terms,
+    inside: Callable[[Terms], Terms],
+    change: Callable[[Coefficient, bool], Coefficient],
+) -> Terms:
+    """Change each coefficient and local factor, after the terms `inside` their values.
+
+    `change` is told whether it has the factor of a group.
+    """
+
+    def new(value: Value) -> Coefficient:
+        argument = inside(value.argument)
+        if value.function == SUM:
+            return as_coefficient(argument)
+        return Value(value.function, argument).coefficient
+
+    sketches = []
+    for diagram, coefficient in terms:
+        sketch = Sketch.of(diagram)
+        for vertex, marks in enumerate(sketch.marks):
+            if (factor := local_at(marks)) != _ONE:
+                factor = change(with_values(factor, new), grouping_of(marks) is not None)
+                sketch = with_local(without_local(sketch, vertex), vertex, factor)
+        sketches.append((sketch, change(with_values(coefficient, new), False)))
+    return normalised(sketches)
+
+
+def with_variable(terms: Terms, code: str, value: Coefficient) -> Terms:
+    """Put a value for a symbol, or for a size of the whole population."""
+
+    def change(coefficient: Coefficient, is_of_group: bool) -> Coefficient:
+        is_there = code in used(coefficient.numerator, coefficient.denominator)
+        if not is_there or (is_of_group and is_size(code)):
+            return coefficient
+        if is_of_group and not all(
+            x.startswith("symbol") for x in used(value.numerator, value.denominator)
+        ):
+            raise ValueError(
+                "a symbol that meets a group's sizes can take only numbers and symbols"
+            )
+        return coefficient.substituted(code, value)
+
+    return _everywhere(terms, lambda inner: with_variable(inner, code, value), change)
+
+
+def with_vector(terms: Terms, name: str, index: Index, value: Terms) -> Terms:
+    """Put some terms, which have this open index, for each entry of a vector."""
+    code = Variable("entry", name).code
+
+    def change(coefficient: Coefficient, is_of_group: bool) -> Coefficient:
+        if code not in used(coefficient.numerator, coefficient.denominator):
+            return coefficient
+        function = as_function(value)
+        if function.place and function.place.is_group:
+            raise ValueError(f"{name} stands in a function, which cannot take a group's sizes")
+        return coefficient.substituted(code, function.value)
+
+    # The new values may have the old vector, so the old marks first step aside.
+    old = Vector("\0old")
+    aside = renamed(terms, {Vector(name): old})
+    result: list[Term] = []
+    for term in _everywhere(aside, lambda inner: with_vector(inner, name, index, value), change):
+        sketch = Sketch.of(term.diagram)
+        tags = dict(zip(sketch.marked(old), (Index(f"\0{k}") for k in count()), strict=False))
+        factors = []
+        for vertex, tag in tags.items():
+            factors += [renamed(value, {index: tag})] * sketch.marks[vertex].count(old)
+            sketch = sketch.tagged([vertex], tag)
+        product = reduce(times, factors, normalised([(sketch.without(old), term.coefficient)]))
+        result += normalised((Sketch.of(d).without(*tags.values()), c) for d, c in product)
+    return collect(result)
+
+
+def differentiated(terms: Terms, code: str) -> Terms:
+    """The derivative by a symbol."""
+    sketches = []
+    for diagram, coefficient in terms:
+        sketch = Sketch.of(diagram)
+        sketches.append((sketch, _slope(coefficient, code)))
+        for vertex, marks in enumerate(sketch.marks):
+            if slope := _slope(local_at(marks), code):
+                sketches.append(
+                    (with_local(without_local(sketch, vertex), vertex, slope), coefficient)
+                )
+    return normalised(sketches)
+
+
+def _slope(coefficient: Coefficient, code: str) -> Coefficient:
+    """The chain rule, through each value."""
+    top, bottom = coefficient.numerator, coefficient.denominator
+    total = Coefficient.of(0)
+    for variable in coefficient.variables:
+        if variable.code == code or variable.kind == "value":
+            own = variable.code
+            partial = Coefficient.of(
+                top.derivative(own) * bottom - top * bottom.derivative(own), bottom**2
+            )
+            total += partial if own == code else partial * _slope_of_value(variable, code)
+    return total
+
+
+def _slope_of_value(variable: Variable, code: str) -> Coefficient:
+    function, argument = value_of(variable)
+    inner = as_coefficient(differentiated(argument, code))
+    if function == SUM or not inner:
+        return inner
+    outer = (
+        ARGUMENT ** sp.Rational(1, function)
+        if isinstance(function, int)
+        else getattr(sp, function)(ARGUMENT)
+    )
+    return inner * value_at(outer.diff(ARGUMENT), as_coefficient(argument))
+
+
+def value_at(expression: sp.Expr, centre: Coefficient) -> Coefficient:
+    """A function of `ARGUMENT` at a coefficient. Its roots and functions become values."""
+    parts: Any = expression.args
+    match expression:
+        case sp.Rational():
+            return Coefficient.of(int(expression.p), int(expression.q))
+        case sp.Symbol():
+            return centre
+        case sp.Add():
+            return sum((value_at(part, centre) for part in parts), Coefficient.of(0))
+        case sp.Mul():
+            return reduce(Coefficient.__mul__, (value_at(part, centre) for part in parts))
+        case sp.Pow() if expression.exp.is_Integer:
+            return value_at(expression.base, centre) ** int(expression.exp)
+        case sp.Pow():
+            root = applied(int(expression.exp.q), constant(value_at(expression.base, centre)))
+            return root ** int(expression.exp.p)
+    if expression is sp.pi:
+        return applied("acos", constant(Coefficient.of(-1)))
+    return applied(expression.func.__name__, constant(value_at(parts[0], centre)))

@@ -1,0 +1,144 @@
+"""Inverses, roots and functions, of the population or of what is fixed at one vertex.
+
+Terms such as 1 - H[j, j] are first read as one coefficient, 1 - h, and the *place* where that
+holds, which is the unit j. The function is applied to the coefficient, and the result goes back to
+that place as a local factor.
+"""
+
+from math import prod
+from typing import NamedTuple
+
+from .coefficients import Coefficient, Term
+from .diagrams import Diagram
+from .local_factors import LEVERAGE, absorbed, is_size, with_local
+from .marks import Index, Vector, grouping_of, of_kind
+from .numbered_diagrams import Sketch
+from .open_indices import constant
+from .population_values import applied, as_coefficient, varies
+from .rings import Variable, by_powers, factors_of, n, used
+from .terms import Terms, normalised
+
+_REFUSAL = (
+    "an inverse, root or function is for the population, for one unit's own values or for one "
+    "group's sizes, and this has {}: compute it for each unit, and pass it as a vector"
+)
+
+
+class Place(NamedTuple):
+    """A vertex of a sketch that has nothing but open indices and their groups."""
+
+    sketch: Sketch
+    vertex: int
+
+    @property
+    def is_group(self) -> bool:
+        return grouping_of(self.sketch.marks[self.vertex]) is not None
+
+
+class Function(NamedTuple):
+    """A coefficient that holds at a place, or with no place for the population."""
+
+    value: Coefficient
+    place: Place | None = None
+
+    def terms(self) -> Terms:
+        """The inverse of `as_function`. All that is the same at every vertex stays outside."""
+        if self.place is None:
+            return constant(self.value)
+        value = self.value
+        codes = used(value.numerator, value.denominator)
+        own = {code for code in codes if self._is_own(code)}
+        _, factors = factors_of(value.denominator)
+        inside = prod((x**k for x, k in factors if used(x) & own), start=value.denominator**0)
+        outside = value.denominator / inside
+        # A group's sizes stay together. A unit's entries become its marks, a monomial at a time.
+        split = sorted(code for code in codes if code not in own or _is_entry(code))
+        generators = dict(zip(inside.context().names(), inside.context().gens(), strict=True))
+        sketches = []
+        for powers, part in by_powers(value.numerator, split):
+            factor = Coefficient.of(1, outside)
+            for code, power in zip(split, powers, strict=True):
+                if code in own:
+                    part = part * generators[code] ** power
+                else:
+                    factor *= Coefficient.of(generators[code] ** power)
+            sketches.append((with_local(*self.place, Coefficient.of(part, inside)), factor))
+        return normalised(sketches)
+
+    def _is_own(self, code: str) -> bool:
+        assert self.place is not None
+        return (self.place.is_group and is_size(code)) or (
+            "_" in code and varies(Variable.of(code))
+        )
+
+    def inverse(self) -> "Function":
+        """One over it."""
+        return self._replace(value=self.value**-1)
+
+    def applied(self, function: str | int) -> "Function":
+        """A root of some order, or a named function."""
+        if self.place and self.place.is_group:
+            raise ValueError("a root or a function of a block's sizes is not supported")
+        return self._replace(value=applied(function, constant(self.value)))
+
+
+def _is_entry(code: str) -> bool:
+    return code.startswith(("entry", "leverage"))
+
+
+def as_function(terms: Terms) -> Function:
+    """Read terms as one coefficient at one place, or refuse."""
+    places: dict[Diagram, Place] = {}
+    fixed = []  # The terms of the population, and for the others what they have of it.
+    varying = Coefficient.of(0)
+    shared = set()
+    for diagram, coefficient in terms:
+        if diagram.varies:
+            raise ValueError(_REFUSAL.format("the given unit"))
+        own = [x for x in diagram.pieces if any(of_kind(Index, v.marks) for v in x.vertices)]
+        rest = Term(Diagram(pieces=tuple(x for x in diagram.pieces if x not in own)), coefficient)
+        factor, place = _factor_of(Sketch.of(Diagram(pieces=tuple(own))))
+        if place is None:
+            fixed.append(rest)
+            continue
+        places[Diagram.from_edges(*place.sketch)] = place
+        outside = as_coefficient((rest,))
+        shared |= used(outside.numerator, outside.denominator)
+        varying += factor * outside
+    outside = as_coefficient(tuple(fixed))
+    shared |= used(outside.numerator, outside.denominator)
+    if not places:
+        return Function(outside)
+    place, *others = places.values()
+    if others:
+        raise ValueError(_REFUSAL.format("the values of several units or groups"))
+    if place.is_group and not all(code.startswith("symbol") for code in shared):
+        raise ValueError(_REFUSAL.format("a group's sizes beside the population's numbers"))
+    return Function(varying + outside, place)
+
+
+def _factor_of(sketch: Sketch) -> tuple[Coefficient, Place | None]:
+    """The function at the one vertex that has any, and that vertex."""
+    factors = {}
+    marks = list(sketch.marks)
+    for vertex, own in enumerate(sketch.marks):
+        loops = sketch.edges.count((vertex, vertex))
+        entries = [Variable("entry", mark.name) for mark in of_kind(Vector, own)]
+        marks[vertex], _, factor = absorbed(own, loops, [LEVERAGE, *entries])
+        if marks[vertex] != own or loops:
+            factors[vertex] = factor * Coefficient.of(n**loops)
+    is_summed = any(not of_kind(Index, own) and not grouping_of(own) for own in marks[1:])
+    has_entry = any(grouping_of(marks[column]) is None for _, column, _ in sketch.links)
+    is_plain = all(len(own) == len(of_kind(Index, own)) + bool(grouping_of(own)) for own in marks)
+    if is_summed or has_entry or any(u != v for u, v in sketch.edges):
+        raise ValueError(_REFUSAL.format("a matrix, or a sum within a group"))
+    open_vertices = [vertex for vertex, own in enumerate(marks) if of_kind(Index, own)]
+    is_one_place = len(open_vertices) <= 1 and len(marks) <= 3
+    if len(factors) > 1 or not is_plain or not is_one_place or (len(marks) == 3 and not factors):
+        raise ValueError(_REFUSAL.format("the values of several units or groups"))
+    if not factors:
+        if any(len(of_kind(Index, own)) > 1 for own in marks):
+            raise ValueError(_REFUSAL.format("a condition on two indices"))
+        return Coefficient.of(1), None
+    ((vertex, factor),) = factors.items()
+    return factor, Place(Sketch([], marks, sketch.links), vertex)

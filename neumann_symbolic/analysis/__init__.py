@@ -1,0 +1,1 @@
+"""From a trial's file or arrays to an estimate."""

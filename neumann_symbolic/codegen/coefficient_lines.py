@@ -1,0 +1,229 @@
+"""Coefficients and local factors as code: factored, as the printed formula has them.
+
+common = (m - 1) * (n - m) / (m**4 * ...)
+A = ...
+return [common * n * A, ...]
+"""
+
+import re
+from collections.abc import Callable, Sequence
+
+from more_itertools import chunked
+
+from ..algebra.coefficients import Coefficient
+from ..algebra.local_factors import is_size
+from ..algebra.rings import BASE, Variable, used
+from ..designs.sampling import arm_of_size
+from ..designs.schemes import SAMPLE, Scheme
+from ..printing.dialects import TEXT
+from ..printing.factoring import Factor, Factored, factor
+from ..printing.forms.weights import long_parts, shared_factor
+from ..printing.notation import collected
+from ..support.progress import track
+from .identifiers import Names
+from .languages import Line, Python, R, assigned, statement
+
+_LONGEST_SUM = 150  # Parsers recurse once for each summand.
+_FEW_NAMES = 3
+_ONE_LINE = 85  # Letters.
+
+
+def written(
+    coefficient: Factored,
+    name_of: Callable[[str], str],
+    language: Python,
+    times: Sequence[str] = (),
+) -> str:
+    """One coefficient, or its product with some variables."""
+    if not coefficient.number:
+        return "0"
+    above, below = _sides(coefficient, name_of)
+    text = " * ".join([*times[:1], *above, *times[1:]]) or "1"
+    if below:
+        text += f" / ({' * '.join(below)})" if len(below) > 1 else f" / {below[0]}"
+    sign = "-" if coefficient.number < 0 else ""
+    return (sign + text).replace("^", language.power)
+
+
+def _sides(coefficient: Factored, name_of: Callable[[str], str]) -> tuple[list[str], list[str]]:
+    number, powers = coefficient
+    above = [] if abs(number.numerator) == 1 else [str(abs(number.numerator))]
+    below = [] if number.denominator == 1 else [str(number.denominator)]
+    for part, power in powers:
+        text = _polynomial(part, name_of)
+        (above if power > 0 else below).append(
+            TEXT.raised(f"({text})" if len(part) > 1 else text, abs(power))
+        )
+    return above, below
+
+
+def _polynomial(part: Factor, name_of: Callable[[str], str]) -> str:
+    text = collected(part)
+    if max(inner.count(" ") for inner in text.split("(")) > 4 * _LONGEST_SUM:
+        summands = part.text.replace(" - ", " + -").split(" + ")
+        text = " + ".join(f"({' + '.join(x)})" for x in chunked(summands, _LONGEST_SUM))
+    if part.polynomial.context().nvars() > len(BASE):
+        text = re.sub(r"[a-z]+_\w*", lambda code: name_of(code[0]), text)
+    return text
+
+
+class Rationals:
+    """A function that returns some coefficients, or the local factors of one group.
+
+    Attributes
+    ----------
+    codes
+        The variables that it takes.
+    takes_step
+        Whether its first argument is a step off the poles, as `limit` and `by_group` pass it.
+    """
+
+    def __init__(
+        self,
+        stored: Sequence[Coefficient],
+        given_unit: bool,
+        scheme: Scheme,
+        names: Names,
+        language: Python,
+        in_group: bool = False,
+    ) -> None:
+        self._scheme, self._names, self._language = scheme, names, language
+        self._rows = [factor(c.simplified(given_unit)) for c in track(stored, "factoring")]
+        parts = {part for row in self._rows for part, _ in row.powers}
+        codes = used(*(part.polynomial for part in parts))
+        self._inverses = sorted(int(Variable.of(x).label) for x in codes if x.startswith("inverse"))
+        codes = {x for x in codes if not x.startswith("inverse")} | (
+            {"n"} if self._inverses else set()
+        )
+        self.codes = sorted(codes, key=lambda x: (not _varies_by_group(x), "nmp".find(x) % 4, x))
+        self._written_out = []
+        if self._inverses and not language.is_exact:
+            self._written_out = [factor(c.written_out(given_unit)) for c in stored]
+
+        self._poles = _poles(self._rows, in_group)
+        denominators = {c.denominator.str(): Coefficient.of(1, c.denominator) for c in stored}
+        all_cancel = not _poles(list(map(factor, denominators.values())), in_group)
+        self.takes_step = in_group or bool(self._poles and not (all_cancel and language.is_exact))
+        is_simple = not (self._poles or self._inverses or self._is_wide(parts))
+        self.is_inline = (
+            is_simple and len(self._rows) < _ONE_LINE and len(", ".join(self.inline())) < _ONE_LINE
+        )
+        self._wide = self._is_wide(parts) or bool(self._written_out)
+
+    def _is_wide(self, parts: set[Factor]) -> bool:
+        """Whether doubles could cancel in one of its polynomials."""
+        curved = (len(part) > 1 and part.polynomial.total_degree() > 1 for part in parts)
+        return not self._language.is_exact and any(curved)
+
+    def inline(self) -> list[str]:
+        """Each coefficient, for a few short ones that need no function."""
+        return [written(row, self._names.of_variable, self._language) for row in self._rows]
+
+    def function(self, name: str, about: str, is_masked: bool = False) -> str:
+        """Its source. If it `is_masked`, it takes whether its values are needed at all."""
+        language = self._language
+        variables = list(map(self._names.of_variable, self.codes))
+        lines = []
+        if is_masked:
+            zeros = language.numbers([0] * len(self._rows))
+            lines += language.block("needed == 0", [statement(_early(zeros, language))])
+        lines += self._steps()
+        inverses = [
+            assigned(
+                self._names.of_variable(Variable("inverse", str(k)).code),
+                f"inverse_falling(n, {k})",
+            )
+            for k in self._inverses
+        ]
+        widened = [assigned(x, f"wide({x})") for x in variables if self._wide]
+        if self._written_out:
+            few = [*inverses, *widened, *self._values(self._rows, is_early=True)]
+            lines += language.block(
+                f"n < {self._inverses[-1]}", few, "Some sums over distinct units are empty."
+            )
+            lines += [*widened, *self._values(self._written_out)]
+        else:
+            lines += [*inverses, *widened, *self._values(self._rows)]
+        parameters = ["step"] * self.takes_step + ["needed"] * is_masked + variables
+        return language.function(name, ", ".join(parameters), about, lines)
+
+    def _steps(self) -> list[Line]:
+        """The numbers of things take the step, and so does an arm that holds them all."""
+        if not self._poles:
+            return []
+        name = self._names.of_variable
+        lines = []
+        for code in filter(is_size, self.codes):
+            things = self._things_of(code)
+            if things in self.codes:
+                lines.append(
+                    assigned(name(code), f"{name(code)} + step * ({name(code)} == {name(things)})")
+                )
+        counts = (x for x in self.codes if x == "n" or x.startswith("count"))
+        lines += [assigned(name(code), f"{name(code)} + step") for code in counts]
+        if self.takes_step:
+            return lines
+        largest = max(part.shift[1] for part in self._poles)
+        lines.insert(0, assigned("step", "Fraction(1, 10**30)"))
+        return self._language.block(f"n <= {largest}", lines, "The poles cancel, so step off them.")
+
+    def _things_of(self, code: str) -> str:
+        """For the size of an arm, the variable that counts what is drawn."""
+        if code == "n" or code.startswith("count"):
+            return ""
+        draw = self._scheme[SAMPLE if code == "m" else arm_of_size(Variable.of(code).label)[0]]
+        return Variable("count", draw.of).code if draw.of else "n"
+
+    def _values(self, rows: Sequence[Factored], is_early: bool = False) -> list[Line]:
+        language, names = self._language, self._names
+        nonzero = [row for row in rows if row.number]
+        shared = shared_factor(nonzero if nonzero[1:] else [])
+        lines, front = [], []
+        saved = sum(len(row.powers) - len(row.over(shared).powers) for row in nonzero)
+        if saved > len(shared.powers):
+            front = [names.own("common")]
+            above, below = (" * ".join(side) or "1" for side in _sides(shared, names.of_variable))
+            above = re.sub(r"^\(([^()]*)\)$", r"\1", above)
+            quotient = f"Fraction({above}) / ({below})".replace("^", "**")
+            lines.append(
+                assigned(
+                    front[0],
+                    quotient if language.is_exact else written(shared, names.of_variable, language),
+                )
+            )
+        split = [long_parts(row.over(shared) if front and row.number else row) for row in rows]
+        long = list(dict.fromkeys(part for _, own in split for part, _ in own))
+        letters = "ABC" if len(long) <= _FEW_NAMES else [f"A_{k + 1}" for k in range(len(long))]
+        named = {part: names.own(letter) for part, letter in zip(long, letters, strict=False)}
+        for part, name in named.items():
+            lines.append(
+                assigned(name, _polynomial(part, names.of_variable).replace("^", language.power))
+            )
+        items = []
+        for short, own in split:
+            times = [*front, *(TEXT.raised(named[part], power) for part, power in own)]
+            items.append(written(short, names.of_variable, language, times))
+        if isinstance(language, R):
+            by = "rounded" if self._wide else "c"
+            ends = ("return(", ")") if is_early else ("", "")
+            if not items[1:]:
+                return [*lines, statement(f"{ends[0]}{by}({''.join(items)}){ends[1]}")]
+            return lines + language.listed(ends[0], [(x, "") for x in items], ends[1], by)
+        if not items[1:]:
+            return [*lines, statement(f"return [{''.join(items)}]")]
+        return lines + language.listed("return ", [(x, "") for x in items])
+
+
+def _early(code: str, language: Python) -> str:
+    return f"return {code}" if language.is_exact else f"return({code})"
+
+
+def _varies_by_group(code: str) -> bool:
+    return is_size(code) or code.startswith("probability")
+
+
+def _poles(rows: Sequence[Factored], in_group: bool) -> set[Factor]:
+    """The factors of denominators at whose zeros a limit may exist. A population has two units."""
+    below = {part for row in rows for part, power in row.powers if power < 0 and len(part) > 1}
+    harmless = () if in_group else ("n - 1", "m - 1")
+    return {x for x in below if any(map(is_size, used(x.polynomial))) and x.text not in harmless}

@@ -1,0 +1,83 @@
+"""The variables of an exported function. A user's name stays as it is wherever it can."""
+
+import re
+from collections import Counter
+
+from ..algebra.rings import Variable
+from ..designs.sampling import arm_of_size
+from ..designs.schemes import SAMPLE
+from ..evaluation.calls import Call
+from .bundles import helper_names
+from .languages import Python
+
+_FIXED = {"X", "m", "n", "p", "xi", "named", "memory_limit", "step", "needed", "assignment"}
+_FIXED |= {"len", "int", "float", "dict", "isinstance", "map"}
+_FUNCTIONS = re.compile(r"(coefficients|factors|guards|planned)(_\w+)?")
+
+
+class Names:
+    """Ours give way to the user's, by taking an underscore."""
+
+    def __init__(self, call: Call, language: Python) -> None:
+        self._call = call
+        self._serials: Counter[str] = Counter()
+        self._own: dict[object, str] = {}
+        signature = call.signature
+        reserved = _FIXED | language.keywords | helper_names()
+        users = [x for x in signature.keywords if x not in ("n", "assignment")]
+        users += [
+            x for x in ("n", "assignment") if x in (*signature.arrays, *call.definition.symbols)
+        ]
+        self.parameters = [
+            name
+            for name in users
+            if re.fullmatch("[a-zA-Z][a-zA-Z0-9_]*", name)
+            and name not in reserved
+            and not _FUNCTIONS.fullmatch(name)
+        ]
+        self._taken = {*reserved, *self.parameters}
+        self.unusable = {x: self.numbered("named") for x in users if x not in self.parameters}
+
+    def of_user(self, name: str) -> str:
+        """The variable that holds an argument."""
+        return self.unusable.get(name, name)
+
+    def own(self, wanted: str, key: object = None) -> str:
+        """One of our variables, which is the same whenever it is asked for with one key."""
+        if (wanted, key) not in self._own:
+            name = wanted
+            while name in self._taken:
+                name += "_"
+            self._taken.add(name)
+            self._own[wanted, key] = name
+        return self._own[wanted, key]
+
+    def numbered(self, prefix: str) -> str:
+        """The next of s1, s2 and so on."""
+        self._serials[prefix] += 1
+        return self.own(f"{prefix}{self._serials[prefix]}", "numbered")
+
+    def of_variable(self, code: str, grouping: str | None = None) -> str:
+        """What holds a variable of the coefficients: for the population, or for each group."""
+        name = code if "_" not in code else self._of_extra(Variable.of(code))
+        return self.own(f"{name}_{self.of_user(grouping)}", code) if grouping else name
+
+    def _of_extra(self, variable: Variable) -> str:
+        label = variable.label
+        match variable.kind:
+            case "size":
+                draw, arm = arm_of_size(label)
+                of_draw = "" if draw == SAMPLE else f"_{self.of_user(draw)}"
+                return self.own(f"m{'' if arm == 1 else arm}{of_draw}", variable)
+            case "count":
+                return self.own(f"N_{self.of_user(label)}", variable)
+            case "inverse":
+                return self.own(f"w{label}", variable)
+            case "leverage":
+                return self.own("h")
+            case "mean":
+                return self.own(f"{self.of_user(label)}_mean", variable)
+            case "value":
+                values = [value for value, _ in self._call.sections()]
+                return self.own(f"V{values.index(variable) + 1}", variable)
+        return self.of_user(label)

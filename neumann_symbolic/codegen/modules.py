@@ -1,0 +1,402 @@
+"""An exported function, in either language: its header, its body, and what that calls.
+
+The body reads the arguments, and then has a *section* for each population value and one for the
+formula. A section computes its statistics, one on each line, and adds them up with their
+coefficients.
+"""
+
+import re
+from collections.abc import Sequence
+
+from ..algebra.coefficients import Coefficient, Term
+from ..algebra.marks import Indicator, Local
+from ..algebra.population_values import SUM, value_of, varies
+from ..algebra.rings import Variable, used
+from ..algebra.terms import Terms
+from ..derivation.expansion import conditions_of
+from ..designs.schemes import SAMPLE
+from ..designs.sizes import noun_of
+from ..evaluation.calls import Call
+from ..evaluation.planner_graphs import Key, factors
+from ..evaluation.variables import Uses, uses_of_locals
+from ..printing.dialects import TEXT
+from ..printing.equations import to_text
+from ..printing.factoring import factor
+from ..printing.forms.weights import varying_terms
+from ..printing.left_side import subject
+from ..printing.recipe import recipe
+from ..printing.statistics import local_sign
+from ..printing.views import View
+from ..runtime.planner.trees import Graph, is_membership, levels_of, membership
+from ..support.version import VERSION
+from .argument_lines import Inputs
+from .bundles import words
+from .coefficient_lines import Rationals, written
+from .identifiers import Names
+from .languages import Line, Python, assigned, statement
+from .line_comments import Meanings
+from .listing import Listing, plan_for
+from .wrapping import plain
+
+_PRINTED_TERMS = 130  # Degree 4 has 117.
+_PRINTED_LINES = 150
+_GUARDS = ("shared(", "by_group(", "by_label(", "arm_sizes(", "draw_count(", "count_units(")
+
+_NEEDS_DENSE = re.compile(r"einsum|hadamard|outer|members|X\b.*@")
+
+
+class Module:
+    """The parts of one file. With a `shape`, the order of the sums is tuned for it."""
+
+    def __init__(self, call: Call, language: Python, shape: tuple[int, int] | None = None) -> None:
+        self.call = call
+        self.names = Names(call, language)
+        self.functions: list[str] = []
+        self.is_planned = False
+        self._language = language
+        self._shape = shape
+        self._factors: dict[Key, str] = {}
+        self._style = View(call.equation).with_terms(()).style(TEXT)
+
+        sections = call.sections()
+        self._varying = None if call.centred else varying_terms(call.equation)
+        if self._varying:
+            sections = [(None, self._varying)]
+        self._sections = [(value, _with_signs(terms, call)) for value, terms in sections]
+        self.lines = self._body(keeps_sparse=language.is_exact and shape is None)
+        if call.signature.matrices and any(_NEEDS_DENSE.search(x.code) for x in self.lines):
+            self.names = Names(call, language)  # Start again, and read the matrices as dense.
+            self.functions, self._factors = [], {}
+            self.lines = self._body(keeps_sparse=False)
+
+    def _body(self, keeps_sparse: bool) -> list[Line]:
+        self._inputs = Inputs(self.call, self.names, self._language, keeps_sparse)
+        self._check_sizes()
+        for value, terms in self._sections:
+            self._section(value, terms)
+        return _without_unused(self._inputs.lines)
+
+    # The header.
+
+    def header(self) -> str:
+        """The formula, and where it came from."""
+        equation = self.call.equation
+        lines = [f"{subject(equation, TEXT)}, in closed form. The code has a line for each term."]
+        if len(equation.terms) <= _PRINTED_TERMS:
+            text = to_text(View(equation))
+            if (equation.degree or 0) > 1 and not equation.definition.scheme.groupings:
+                text = re.sub(
+                    r"(?s)where .*?\n(?=\n)", "where `coefficients` has the polynomials.\n", text
+                )
+            lines = text.splitlines() if text.count("\n") < _PRINTED_LINES else lines
+        *definitions, formula = recipe(equation)
+        if equation.definition.operator == "value":
+            formula = f"({formula})"
+        options = f"shape={self._shape}" if self._shape else ""
+        again = f"{formula}.{self._language.method}({options})"
+        lines += ["", f"Written by neumann-symbolic {VERSION} (MIT licence), with"]
+        if definitions or len(again) > 40:
+            lines[-1] += " the names of its module `sample`:"
+            lines += [f"  {line}" for line in (*definitions, again)]
+        else:
+            lines[-1] += f" {again}"
+        if self.is_planned:
+            lines.append("Most of this file is the planner, which orders the sums for your X.")
+        return "\n".join(f"# {plain(line)}".rstrip() for line in lines)
+
+    def about(self) -> str:
+        """What each argument is."""
+        signature, definition = self.call.signature, self.call.definition
+        needed = signature.needed
+        parts = ["X has a row of raw covariates for each unit"] if "X" in needed else []
+        for names, what in (
+            (list(self.call.equation.seen), "a number for each unit"),
+            ([matrix.name for matrix in signature.matrices], "a row and a column for each unit"),
+            (signature.scheme.groupings, "a label for each unit"),
+        ):
+            if names:
+                parts.append(f"{', '.join(names)} {'have' if names[1:] else 'has'} {what}")
+        parts += [f"{name} is a number" for name in signature.symbols]
+        for draw in (draw for draw in signature.draws if draw.argument in needed):
+            what = "the size of each arm from 0 on" if draw.arms > 2 else "the number drawn"
+            where = f" in each {noun_of(draw.within)}, by its label" if draw.within else ""
+            parts.append(f"{draw.argument} is {what}{where}")
+        if signature.assigned:
+            draws = ", ".join(x.name for x in signature.assigned if x.name != SAMPLE)
+            which = f", for each of the draws {draws}" if draws else ""
+            parts.append(f"assignment has each unit's arm{which}")
+        what = "A value for each unit" if definition.given_unit else "The value"
+        return f"{what}. {'; '.join(parts) or 'n is the number of units'}."
+
+    # The body.
+
+    def _check_sizes(self) -> None:
+        call, inputs = self.call, self._inputs
+        for chance in call.chances:
+            codes = used(chance.numerator, chance.denominator)
+            if codes and codes <= call.equation.variables | {"n"}:
+                inputs.require(
+                    f"is_chance({self._expression(chance)})",
+                    "the probability must be between 0 and 1",
+                )
+        for code, value in conditions_of(call.definition):
+            if code == "n" or "X" in call.signature.needed:
+                inputs.require(
+                    f"{code} == {self._expression(value)}", f"the formula is for another {code}"
+                )
+        coefficients, uses = call.poles
+        self._guard_arms(coefficients, None, set())
+        for key, places in uses.items():
+            self._guard_arms([key.factor], key.level, places)
+
+    def _guard_arms(
+        self, coefficients: list[Coefficient], level: str | None, places: set[frozenset[Indicator]]
+    ) -> None:
+        """Centring cancels the m of 1/m sum_j T_j y_j, and so would hide that an arm is empty."""
+        below = {
+            part for c in coefficients for part, _ in factor(Coefficient.of(c.denominator)).powers
+        }
+        for part in sorted(below, key=lambda part: part.text):
+            is_an_arm = (
+                part.polynomial.total_degree() == 1
+                and not part.shift[1]
+                and re.search(r"\bm\b|size_", part.text)
+            )
+            if is_an_arm and "symbol" not in part.text:
+                size = self._expression(Coefficient.of(part.polynomial), level)
+                if level:
+                    needed = self._needed(places, level) or "1"
+                    size = self._language.total(f"(({size} == 0) * ({needed}))")
+                guard = f"{size} == 0" if level else f"{size} != 0"
+                if not any(f"({guard}," in line.code for line in self._inputs.lines):
+                    self._inputs.require(guard, "an arm is empty, so the formula divides by zero")
+
+    def _expression(self, coefficient: Coefficient, level: str | None = None) -> str:
+        name_of = {
+            code: self._inputs.variable(code, level)
+            for code in sorted(used(coefficient.numerator, coefficient.denominator))
+        }
+        text = written(factor(coefficient), name_of.__getitem__, self._language)
+        return re.sub(r"\b[nm]\b", lambda code: name_of[code[0]], text) if level else text
+
+    def _section(self, value: Variable | None, terms: Terms) -> None:
+        language, lines = self._language, self._inputs.lines
+        target = self.names.of_variable(value.code) if value else ""
+        if self.call.equation.has_locals or self.call.centred:
+            self._local_factors(uses_of_locals(terms))
+        total = self._total(terms, f"coefficients_{target}" if value else "coefficients")
+        if value is not None:
+            function = value_of(value).function
+            total = total if function == SUM else language.applied(function, total, on_arrays=False)
+            lines.append(assigned(target, language.exact(total), self.call.name_of(value)[:80]))
+            return
+        blocks = self.call.definition.scheme.centres_x_in
+        if self._varying:
+            total = f"centred_in({total}, {blocks})" if blocks else f"centred({total})"
+        elif not self.call.definition.given_unit:
+            total = language.rounded(total)
+        elif not any(term.diagram.varies for term in terms):
+            total = f"{total} * {language.ones('n')}"
+        lines.append(statement(language.returned(total)))
+
+    def _total(self, terms: Terms, function: str) -> str:
+        """Append the lines of some terms, and return an expression for their sum."""
+        language, lines, names = self._language, self._inputs.lines, self.names
+        if not terms:
+            return "0"
+        rationals = self._rationals([coefficient for _, coefficient in terms])
+        arguments = [self._inputs.variable(code) for code in rationals.codes]
+        meanings = Meanings(
+            self._style, self.call.signature.matrices, self._factors, self._variable
+        )
+        plan = plan_for(
+            terms, self.call.signature.matrices, self._shape, may_refuse=language.is_exact
+        )
+        listing = plan and Listing(terms, plan, self._variable, meanings, names, language)
+        is_one_term = listing and not listing.is_tuned and len(terms) == 1
+        if listing and is_one_term and rationals.is_inline:
+            lines += listing.lines
+            ((statistic, _),) = listing.statistics
+            product = f"{language.rounded(rationals.inline()[0])} * {statistic}".removesuffix(
+                " * 1"
+            )
+            return product if language.is_exact else f"finite({product})"
+
+        call = f"{function}({', '.join(arguments)})"
+        if rationals.is_inline:
+            call = language.numbers(rationals.inline())
+        else:
+            self.functions.append(rationals.function(function, ""))
+            if rationals.takes_step:
+                call = f"limit({', '.join([function, *arguments])})"
+        c = names.own("c")
+        lines.append(assigned(c, call))
+        if listing is None:
+            if not language.is_exact:
+                raise ValueError("this formula needs the planner, which R lacks: use to_numpy")
+            return self._planned(terms, function.replace("coefficients", "planned"), meanings)
+        lines += listing.lines
+        if listing.is_tuned:
+            return f"add_up([1], [{names.own('total')}], {names.own('size')})"
+        if is_one_term:
+            first = f"{c}[0]" if language.is_exact else f"finite({c})"
+            return f"{language.rounded(first)} * {listing.statistics[0][0]}"
+        statistics = names.own("summands")
+        lines += language.listed(f"{statistics} {language.equals} ", listing.statistics)
+        return f"add_up({c}, {statistics})"
+
+    def _rationals(self, stored: Sequence[Coefficient], in_group: bool = False) -> Rationals:
+        definition = self.call.definition
+        return Rationals(
+            stored, definition.given_unit, definition.scheme, self.names, self._language, in_group
+        )
+
+    def _variable(self, name: Key | str) -> str:
+        """What holds the array of a mark, a matrix, or the codes of a membership."""
+        if isinstance(name, Key):
+            return self._factors[name] if isinstance(name.mark, Local) else self._inputs.array(name)
+        if not is_membership(name):
+            return self.names.of_user(name)
+        inner, outer = levels_of(name)
+        return self._inputs.codes(inner or None, outer)
+
+    # Local factors.
+
+    def _needed(self, places: set[frozenset[Indicator]], level: str) -> str:
+        """An array that is zero where a factor is not read, or "" if it is read everywhere."""
+        if not all(places):
+            return ""
+        return " + ".join(sorted(self._inputs.product(each, level or None) for each in places))
+
+    def _local_factors(self, uses: Uses) -> None:
+        alike: dict[tuple[str, str], list[Key]] = {}
+        for key in (key for key in uses if key not in self._factors):
+            alike.setdefault((key.level, self._needed(uses[key], key.level)), []).append(key)
+        for (level, needed), keys in alike.items():
+            self._factors |= {key: self.names.numbered("f") for key in keys}
+            if level:
+                self._of_groups(keys, level, needed)
+                continue
+            for key in keys:
+                function = self._language.closure("", self._of_unit(_unsigned(key.factor)))
+                code = f"by_unit({', '.join(filter(None, [function, needed]))})"
+                self._inputs.lines.append(assigned(self._factors[key], code))
+
+    def _of_groups(self, keys: list[Key], level: str, needed: str) -> None:
+        language, inputs = self._language, self._inputs
+        rationals = self._rationals([_unsigned(key.factor) for key in keys], in_group=True)
+        targets = tuple(self._factors[key] for key in keys)
+        function = (
+            f"factors_{targets[0]}"
+            if self.functions and any("factors(" in x or "factors <-" in x for x in self.functions)
+            else "factors"
+        )
+        about = f"{', '.join(targets)} for one {noun_of(level)}, from its own sizes."
+        self.functions.append(rationals.function(function, about, is_masked=bool(needed)))
+        symbols = [inputs.variable(code) for code in rationals.codes if code.startswith("symbol")]
+        columns = [needed] if needed else []
+        for code in (code for code in rationals.codes if not code.startswith("symbol")):
+            column = inputs.variable(code, level)
+            if inputs.known(column, code) != column:
+                column = inputs.known(
+                    language.where(f"{needed} > 0", column) if needed else column, code
+                )
+            columns.append(column)
+        if (
+            not columns
+        ):  # Then the function takes no size, but there is still a value for each group.
+            raise AssertionError(
+                "a factor with no variable of its group belongs in the coefficient"
+            )
+        code = f"by_group({', '.join([function, language.sequence(columns), *symbols])})"
+        inputs.lines.append(Line(targets, code, unpacks=True))
+
+    def _of_unit(self, function: Coefficient) -> str:
+        language = self._language
+
+        def name_of(code: str) -> str:
+            variable = Variable.of(code)
+            if variable.kind == "value" and varies(variable):
+                name, ((_, argument),) = value_of(variable)
+                return (
+                    f"({language.applied(name, self._of_unit(argument), on_arrays=True)})".replace(
+                        "^", "\0"
+                    )
+                )
+            name = self._inputs.variable(code)
+            return name if varies(variable) else language.rounded(name)
+
+        for code in used(function.numerator, function.denominator) & {"m"}:
+            self._inputs.variable(code)
+        return written(factor(function), name_of, language).replace("\0", "^")
+
+    # Formulas that are too large for straight-line code.
+
+    def _planned(self, terms: Terms, function: str, meanings: Meanings) -> str:
+        self.is_planned = True
+        arrays: dict[str, str] = {}
+
+        def key_of(name: Key | str) -> str:
+            variable = self._variable(name)
+            if not is_membership(name):
+                arrays[variable] = variable
+                return variable
+            key = membership(*(x and self.names.of_user(x) for x in levels_of(str(name))))
+            arrays[key] = f"Groups({variable})"
+            return key
+
+        def spelled(graph: Graph) -> str:
+            marks = tuple((vertex, key_of(name)) for vertex, name in graph.marks)
+            links = tuple((row, column, key_of(name)) for row, column, name in graph.links)
+            fields = graph._replace(marks=marks, links=links)._asdict()
+            return (
+                f"Graph({', '.join(f'{key}={value!a}' for key, value in fields.items() if value)})"
+            )
+
+        items = [
+            (f"[{', '.join(map(spelled, factors(d)))}]", meanings.of_diagram(d)) for d, _ in terms
+        ]
+        about = "For each term, a statistic of unit i and then any sums over all units."
+        self.functions.insert(
+            0, self._language.function(function, "", about, self._language.listed("return ", items))
+        )
+        named = ", ".join(f"{key!a}: {code}" for key, code in arrays.items())
+        symmetric = tuple(
+            self.names.of_user(x.name) for x in self.call.signature.matrices if x.symmetric
+        )
+        covariates = "X" if "X" in self.call.signature.needed else "np.empty((n, 0))"
+        total = self.names.own("total")
+        size = self.names.own("size")
+        arguments = f"{self.names.own('c')}, {function}(), {covariates}, {{{named}}}, {symmetric!a}"
+        code = f"planned_total({arguments}, memory_limit)"
+        self._inputs.lines.append(Line((total, size), code, unpacks=True))
+        is_scalar = not any(term.diagram.varies for term in terms)
+        return f"add_up([1], [{total}{'[0]' * is_scalar}], {size})"
+
+
+def _with_signs(terms: Terms, call: Call) -> Terms:
+    """The local factors are written without their signs, as (1 - pi)/pi is."""
+    if not (call.equation.has_locals or call.centred):
+        return terms
+    return tuple(Term(d, c if local_sign(d) > 0 else -c) for d, c in terms)
+
+
+def _unsigned(function: Coefficient) -> Coefficient:
+    return function if factor(function).number > 0 else -function
+
+
+def _without_unused(lines: list[Line]) -> list[Line]:
+    """Drop each variable that no later line mentions. A line that also guards stays."""
+    kept: list[Line] = []
+    mentioned: set[str] = set()
+    for line in reversed(lines):
+        names = tuple(name if name in mentioned else "_" for name in line.names)
+        if line.names and set(names) == {"_"}:
+            if not line.code.startswith(
+                (*_GUARDS, "numbers(", "groups(", "square(", "arms(", "whitened(")
+            ):
+                continue
+            names = ()
+        kept.append(line._replace(names=names, unpacks=line.unpacks and bool(names)))
+        mentioned.update(words(line.code))
+    return kept[::-1]

@@ -1,0 +1,57 @@
+"""A formula as a module that needs only NumPy."""
+
+from typing import Any
+
+from ..evaluation.calls import Call
+from ..runtime.inputs import whole_number
+from .bundles import python_helpers
+from .languages import Python
+from .modules import Module
+
+MAX_DEGREE = 8
+
+
+def check_exportable(degree: int) -> None:
+    """Refuse a module that is too large to load."""
+    if degree > MAX_DEGREE:
+        raise ValueError(
+            f"source code stops at degree {MAX_DEGREE}, since a higher one is too large "
+            "to compile; use weights(X, m, degree), or store the formula as JSON"
+        )
+
+
+def check_shape(shape: Any) -> tuple[int, int]:
+    """Return the n and p of a shape."""
+    if not isinstance(shape, tuple | list) or len(shape) != 2:
+        raise ValueError(f"shape must be two numbers, n and p, not {shape!r:.60}")
+    n = whole_number(shape[0], "the n of shape", 2, 10**12)
+    return n, whole_number(shape[1], "the p of shape", 1, n - 1)
+
+
+def source(call: Call, shape: tuple[int, int] | None = None) -> str:
+    """The text, in ASCII. Users' names appear in strings and comments, and in plain variables."""
+    check_exportable(call.equation.degree or 0)
+    language = Python()
+    module = Module(call, language, None if shape is None else check_shape(shape))
+    functions = [language.function("xi", _parameters(module), module.about(), module.lines)]
+    functions += module.functions
+    imports, helpers = python_helpers(functions)
+    header = "\n\n".join(filter(None, [module.header(), imports]))
+    return "\n\n\n".join(filter(None, [header, *functions, helpers])) + "\n"
+
+
+def _parameters(module: Module) -> str:
+    """Only the planner reads `memory_limit`, but every module takes it."""
+    needed, names = module.call.signature.needed, module.names
+    first = ["X=None", "m=None"]
+    if "X" in needed:
+        first = ["X", "m" if "m" in needed else "m=None"]
+    named = [name if name in needed else f"{name}=None" for name in names.parameters]
+    if module.call.signature.assigned:
+        named.append("assignment")
+    if "n" not in names.unusable:
+        named.append("n=None")
+    named.append("memory_limit=4 << 30" if module.is_planned else "memory_limit=None")
+    if names.unusable:
+        named.append("**named")
+    return ", ".join([*first, "*", *named])

@@ -1,0 +1,144 @@
+"""The guards of an exported module: its data, its groupings and its sizes."""
+
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from ...runtime.inputs import Array
+
+
+def numbers(values: Any, name: str, n: int | None, axes: int = 1) -> Array:
+    array = np.asarray(values, float)
+    if np.ma.is_masked(values) or not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite, with no missing value")
+    if array.ndim > axes or len(array) < 2 or n not in (None, len(array)):
+        raise ValueError(f"{name} must have a row for each of {n or 'two or more'} units")
+    return array
+
+
+def where_seen(values: Any, seen: Array) -> Array:
+    """An outcome, with zero where the assignment hides it."""
+    return np.where(seen > 0, np.ma.array(values, object).filled(np.nan).reshape(len(seen)), 0)
+
+
+def number(value: Any) -> Fraction:
+    return Fraction(np.ma.filled(value, np.nan).item())
+
+
+def square(values: Any, name: str, n: int | None, keep_sparse: bool = False) -> Any:
+    """An n by n matrix."""
+    if hasattr(values, "tocsr") and keep_sparse:
+        from scipy.sparse import csr_array  # Whoever passes such a matrix has SciPy.
+
+        matrix = csr_array(values, dtype=float)
+    else:
+        matrix = numbers(values.toarray() if hasattr(values, "tocsr") else values, name, n, 2)
+    if matrix.shape != (n or matrix.shape[0],) * 2 or not np.isfinite(abs(matrix).max()):
+        raise ValueError(f"{name} must be finite, with a row and a column for each unit")
+    return matrix
+
+
+def is_symmetric(matrix: Any) -> bool:
+    return abs(matrix - matrix.T).max() <= 1e-12 * abs(matrix).max()
+
+
+def is_hollow(matrix: Any) -> bool:
+    return abs(matrix.diagonal()).max() <= 1e-12 * abs(matrix).max()
+
+
+def is_chance(values: Any) -> bool:
+    return 0 <= np.min(values) <= np.max(values) <= 1
+
+
+def is_residual(y: Array, X: Array, totals: Any) -> bool:
+    """Whether y is orthogonal to X, and has these totals zero."""
+    return bool(np.linalg.norm(np.append(y @ X, totals)) <= 1e-8 * (len(y) * y @ y) ** 0.5)
+
+
+def require_that(condition: Any, message: str) -> None:
+    if not condition:
+        raise ValueError(message)
+
+
+def check_indexes(*arrays: Any) -> None:
+    indexes = [array.index for array in arrays if hasattr(array, "iloc")]
+    if False in [index.equals(indexes[0]) for index in indexes]:
+        raise ValueError("the pandas indexes of the arguments differ: align them first")
+
+
+def count_units(n: Any, m: Any, *arrays: Any) -> int:
+    """The number of units: as given, from any array, or from the sizes of all the arms."""
+    found = [np.shape(array)[0] for array in arrays if array is not None]
+    if n is not None:
+        found.append(n)
+    if np.ndim(m):
+        found.append(np.sum(m))
+    if len(set(found)) != 1 or found[0] % 1 or found[0] < 2:
+        raise ValueError("give one number of units, of at least 2: by X, or as n")
+    return int(found[0])
+
+
+def groups(labels: Any, name: str, n: int | None) -> tuple[Array, list[Any]]:
+    """The group of each unit as a number from 0 on, and the label of each group."""
+    rows = np.array(labels, object)
+    is_missing = np.ma.is_masked(labels) or (rows != rows).any() or None in rows.flat
+    if is_missing or len(rows) < 2 or n not in (None, len(rows)):
+        raise ValueError(f"{name} must have a label for each unit")
+    known: dict[Any, int] = {}
+    keys = map(tuple, rows) if rows.ndim > 1 else rows
+    return np.array([known.setdefault(key, len(known)) for key in keys]), list(known)
+
+
+def shared(values: Array, codes: Array, name: str) -> Array:
+    """The value that all the units of each group have."""
+    of_groups = np.zeros(codes.max() + 1, values.dtype)
+    of_groups[codes] = values
+    if (of_groups[codes] != values).any():
+        raise ValueError(f"{name} must be the same throughout each group")
+    return of_groups
+
+
+def arms(assignment: Any, name: str, n: int | None, count: float) -> Array:
+    """Each unit's arm, or how often it was drawn."""
+    values = numbers(assignment, name, n)
+    if (values % 1).any() or values.min() < 0 or values.max() >= count:
+        raise ValueError(f"{name} must hold whole numbers from 0 to {count - 1}")
+    return values
+
+
+def arm_sizes(m: Any, n: int, least: list[int]) -> list[int]:
+    """The sizes of the arms from 1 on. m is that of arm 1 out of two, or those of all."""
+    sizes = np.array(m if np.ndim(m) else [n - float(m), m], float)
+    if sizes.shape != (len(least),) or sizes.sum() != n or any(sizes % 1) or any(sizes < least):
+        raise ValueError(f"{m} must split {n} into whole arms of at least {least}")
+    return sizes[1:].astype(int).tolist()
+
+
+def draw_count(m: Any, n: int, least: list[int]) -> list[int]:
+    """The number of draws with replacement, which can pass n."""
+    if m % 1 or m < least[1]:
+        raise ValueError(f"the number of draws must be whole, and at least {least[1]}")
+    return [int(m)]
+
+
+def by_label(
+    read: Callable[..., list[int]], m: Any, labels: list[Any], counts: Array, least: list[int]
+) -> Array:
+    """A row of sizes for each arm. m maps each label to its own, or holds for every group."""
+    m = m.T if hasattr(m, "columns") else m
+    given = dict(m) if hasattr(m, "keys") else dict.fromkeys(labels, m)
+    if set(given) != set(labels):
+        raise ValueError("the sizes must be given for each group, and for no other")
+    return np.array([read(given[x], n, least) for x, n in zip(labels, counts, strict=True)]).T
+
+
+def with_undrawn(counted: list[Array], m: Any, labels: list[Any]) -> Array:
+    """In a group where nothing was drawn, the sizes are those that m gives, or else unknown."""
+    sizes = np.array(counted, float)
+    m = m.T if hasattr(m, "columns") else m
+    for group in np.flatnonzero(~sizes.any(axis=0)):
+        given = m.get(labels[group]) if hasattr(m, "keys") else m
+        sizes[:, group] = np.nan if given is None else np.ravel(given)[-len(sizes) :]
+    return sizes

@@ -1,1 +1,0 @@
-"""Words, position graphs, set partitions, and diagrams with their canonical form."""

@@ -1,0 +1,220 @@
+"""Formulas made from other formulas: by arithmetic, or as their unbiased estimators."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+from ..algebra.marks import BLOCKS, names_of
+from ..algebra.merging import in_basis, merged
+from ..algebra.numbered_diagrams import Sketch
+from ..algebra.population_values import value_of, without_values
+from ..algebra.rings import Variable
+from ..algebra.terms import Terms, normalised
+from ..designs.schemes import COMPLETE, SAMPLE, Draw
+from ..statistics import nodes as node
+from ..statistics.definitions import (
+    UNIT,
+    Definition,
+    Equation,
+    chance_vector,
+    has_blocks,
+    is_per_unit,
+)
+from ..statistics.nodes import Tree, mapped, nodes, nodes_of, replaced
+from ..statistics.outlines import has_images, is_random, outline
+from .centring import Seen
+from .cumulants import checked, cumulant_terms
+from .estimability import estimator
+from .expansion import expand, sampling_of
+
+
+def is_value(tree: Tree, given_unit: bool = False) -> bool:
+    """Whether an expression is a number once the data are given."""
+    shape = outline(tree)
+    free = shape.free - {UNIT} if given_unit else shape.free
+    return shape.is_scalar and not (is_random(tree) or free or shape.smooth)
+
+
+def is_zero(terms: Terms) -> bool:
+    """Whether terms, with psi written out, are zero whatever the data."""
+    plain = without_values(terms)
+    return not in_basis(normalised((Sketch.of(diagram), c) for diagram, c in plain))
+
+
+def residuals_within(*trees: Tree) -> set[str]:
+    """The conditions of the formulas in some statistics, which carry over to any result."""
+    return {name for x in nodes_of(node.Inner, *trees) for name in x.equation.definition.residuals}
+
+
+def samples_in(definition: Definition) -> set[Draw]:
+    """What T stands for in a formula. Arithmetic can bring several meanings together.
+
+    A part that has indicators outranks one that was merely given the keywords of a design.
+    """
+
+    def found(own: Definition, needs_indicators: bool) -> set[Draw]:
+        if own.operator == "value" and not any(_may_change_chances(x) for x in own.own_parts):
+            return {x for inner in own.formulas for x in found(inner.definition, needs_indicators)}
+        has_indicators = any(draw.name == SAMPLE for draw in own.random_draws)
+        counts = has_indicators if needs_indicators else own.sample != Draw()
+        return {own.sample} if counts else set()
+
+    return found(definition, True) or found(definition, False)
+
+
+def _may_change_chances(part: Tree) -> bool:
+    """Whether it is a substitution, which may have changed the probability of the sample."""
+    return isinstance(part, node.Substitution) and isinstance(part.target, node.Symbol)
+
+
+def _common_sample(operands: Sequence[Definition], tree: Tree) -> Draw:
+    """The draw whose sizes and assignment all these formulas can be evaluated with."""
+    # An estimator, or a formula in unequal chances, means nothing under another design.
+    binding = {each.sample for each in operands if each.random or chance_vector(each.sample)}
+    samples = binding or {sample for each in operands for sample in samples_in(each)}
+    rules = {(sample.rule, sample.probability) for sample in samples}
+    if binding and len(rules) > 1:
+        raise ValueError("these formulas are for different designs, and cannot be combined")
+    rule, probability = rules.pop() if len(rules) == 1 else (COMPLETE, None)
+    arms = max(each.sample.arms for each in operands) if rule == COMPLETE else 2
+    return Draw(SAMPLE, rule, None, BLOCKS if has_blocks(tree) else None, arms, probability)
+
+
+def equation_of(tree: Tree, operands: Sequence[Equation]) -> Equation:
+    """The formula that an expression in these formulas comes to."""
+    inner = [operand.definition for operand in operands]
+    definition = Definition(
+        (tree,),
+        _common_sample(inner, tree),
+        given_unit=any(map(is_per_unit, nodes(tree))) or all(each.given_unit for each in inner),
+        residuals=tuple(sorted(residuals_within(tree))),
+        operator="value",
+    )
+    terms = checked(merged(expand(tree, definition)))
+    return Equation(terms, replace(definition, statistics=(inlined(tree),)))
+
+
+def inlined(tree: Tree) -> Tree:
+    """Open up earlier arithmetic, so that a long sum of formulas is not nested deeply."""
+    match tree:
+        case node.Inner(equation, None) if equation.definition.operator == "value":
+            (inner,) = equation.definition.statistics
+            return tree if _may_change_chances(inner) else inlined(inner)
+        case node.Add(parts):
+            terms = [x.terms if isinstance(x, node.Add) else [x] for x in map(inlined, parts)]
+            return node.Add(tuple(term for own in terms for term in own))
+        case node.Mul(parts):
+            factors = [x.factors if isinstance(x, node.Mul) else [x] for x in map(inlined, parts)]
+            return node.Mul(tuple(factor for own in factors for factor in own))
+        case node.Power() | node.Root() | node.Applied():
+            return mapped(tree, inlined)
+    return tree
+
+
+def as_inner(equation: Equation) -> node.Inner:
+    """A formula as a node, without the methods and the caches of a `Formula`."""
+    return node.Inner(Equation(equation.terms, equation.definition, equation.degree))
+
+
+def with_inner_terms(definition: Definition) -> Definition:
+    """A file keeps only the definition of a formula within another, so derive those again."""
+
+    def filled(tree: Tree) -> Tree:
+        if not isinstance(tree, node.Inner):
+            return mapped(tree, filled)
+        equation = tree.equation
+        own = with_inner_terms(equation.definition)
+        terms = equation.terms
+        if not terms and own.operator != "unbiased":
+            terms = (
+                cumulant_terms(own)
+                if own.operator == "cumulant"
+                else expand(own.statistics[0], own)
+            )
+        return node.Inner(Equation(terms, own, equation.degree), tree.at)
+
+    if not definition.formulas:
+        return definition
+    return replace(definition, statistics=tuple(map(filled, definition.statistics)))
+
+
+def substituted(equation: Equation, target: Tree, value: Tree) -> Equation:
+    """A formula with a value for one of its symbols, sizes or vectors."""
+    definition = equation.definition
+    if definition.random:
+        raise ValueError("substitute in what is estimated, and then call unbiased")
+    match target:
+        case node.Symbol(name) if name not in definition.symbols:
+            raise ValueError(f"the formula has no symbol {name!r}")
+        case node.Size() if target.arm and definition.draw_of(target).within:
+            raise ValueError("the sizes of the blocks cannot be substituted")
+        case node.VectorEntry(name, str(at)):
+            _check_vector(definition, name, at, value)
+        case node.Size(_, 0):
+            raise ValueError("the size of arm 0 is what the others leave, so substitute those")
+        case node.Symbol() | node.Units() | node.Rank() | node.Size():
+            if outline(value).has_data:
+                raise ValueError("the value must be a number, or be in n, p, the sizes and symbols")
+        case _:
+            raise ValueError(
+                "only a symbol, n, p, the size of an arm, or an entry y[j] can be substituted"
+            )
+    assert isinstance(target, node.Symbol | node.Size | node.Units | node.Rank | node.VectorEntry)
+    result = equation_of(node.Substitution(as_inner(equation), target, value), [equation])
+    sample = result.definition.sample
+    if sample.probability is not None:
+        sample = replace(sample, probability=replaced(sample.probability, target, value))
+    return Equation(result.terms, replace(result.definition, sample=sample))
+
+
+def _check_vector(definition: Definition, name: str, at: str, value: Tree) -> None:
+    if name not in definition.vectors:
+        raise ValueError(f"the formula has no vector {name!r}")
+    if name in (*definition.residuals, *definition.chance_vectors):
+        raise ValueError(f"{name!r} is a residual or holds the chances, so derive it again instead")
+    if is_random(value) or not outline(value).free <= {at} or not outline(value).is_scalar:
+        raise ValueError(f"the value for {name}[{at}] must be fixed, with no free index but {at}")
+
+
+def estimator_of(equation: Equation, observed: Seen, draws: Collection[Draw]) -> Equation:
+    """The unbiased estimator of a formula, from outcomes that the sample or some `draws` show."""
+    target = equation.definition
+    if target.given_unit or target.random or any(has_images(part) for part in target.parts):
+        raise ValueError(
+            "unbiased needs a fixed quantity under a sampling design: not a value for each unit, "
+            "an estimator, or a moment over permutations"
+        )
+    inner = (term for variable in equation.values for term in value_of(variable).argument)
+    hidden = {
+        name for term in inner for marks in term.diagram.vertex_marks for name in names_of(marks)
+    }
+    hidden |= {name for name in observed if Variable("entry", name).code in equation.variables}
+    if hidden := hidden & set(observed):
+        raise ValueError(
+            f"the outcome {min(hidden)!r} stands in a denominator, a root or a function, "
+            "and only a polynomial in the outcomes has an unbiased estimator"
+        )
+    sample, *others = samples_in(target) or [target.sample]
+    if others and any(mark.draw == SAMPLE for seen in observed.values() for mark in seen):
+        raise ValueError(
+            "the formula is made from several designs: say which one draws the data, as in "
+            "unbiased(expect(formula, replace=True), ...)"
+        )
+    if sample.within != target.sample.within and not others:
+        raise ValueError(
+            "the formula has blocks, and a sample that is drawn without: say which is meant, as in "
+            "unbiased(expect(formula, blocks=True), ...)"
+        )
+    tree = as_inner(equation)
+    definition = Definition(
+        (tree,),
+        target.sample if others else sample,
+        residuals=target.residuals,
+        operator="unbiased",
+        observed=tuple(sorted(observed.items())),
+        observers=tuple(sorted(draws, key=lambda draw: draw.name)),
+    )
+    samplings = [sampling_of(draw, definition) for draw in definition.random_draws]
+    terms = expand(tree, definition)
+    return Equation(
+        estimator(terms, observed, definition.scheme, samplings, target.residuals), definition
+    )

@@ -1,0 +1,128 @@
+"""From a definition to its terms: moments by expansion and expectation, then cumulants."""
+
+from collections import Counter
+from functools import partial
+from itertools import accumulate
+from math import comb
+
+from ..algebra.coefficients import Coefficient, collect
+from ..algebra.marks import PERMUTATION, Indicator, of_kind
+from ..algebra.merging import merged, nonzero
+from ..algebra.numbered_diagrams import Sketch
+from ..algebra.terms import Terms, multiplied, normalised, scaled, written_out
+from ..designs.rules import permutation_moments as permutations
+from ..statistics.definitions import Definition
+from . import partition_route
+from .expansion import Expander, expand, sampling_of
+from .series import Series, SeriesExpander, added, product
+
+MAX_POSITIONS = 14
+MAX_PERMUTED = 7
+MAX_LOCAL_POSITIONS = 8  # With groups or unequal chances, where no two partitions share a weight.
+MAX_PARTITIONS = 2_000_000
+MAX_INDICES = 14  # In one connected sum.
+
+
+def cumulant_terms(definition: Definition) -> Terms:
+    """The joint cumulant of a definition's statistics, or a refusal if it is too much work."""
+    _check_positions(definition)
+    order = len(definition.statistics)
+    expanded = _expanded(definition)
+    factors = [expanded[tree] for tree in definition.statistics]
+    products = list(accumulate(factors, product))
+    _check_work(products[-1][-1])
+    # A coefficient can hold a product of two psi, and no more.
+    keeps_psi = order <= 2 and not definition.formulas and definition.series is None
+    keeps_psi = keeps_psi and len(definition.scheme.draws) == 1
+
+    def mean(series: Series) -> Series:
+        return [mean_of(part, definition, keeps_psi) for part in series]
+
+    moments = list(map(mean, products))
+    cumulants = [moments[0] if len(expanded) == 1 else mean(factors[-1])]
+    for r in range(1, order):  # A moment less the ways in which the last factor has fewer partners.
+        parts = [moments[r]]
+        for k in range(r):
+            split = product(moments[r - k - 1], cumulants[k], multiplied)
+            parts.append([scaled(part, Coefficient.of(-comb(r, k))) for part in split])
+        cumulants.append(added(*parts))
+    total = collect(term for part in cumulants[-1] for term in part)
+    return checked(merged(nonzero(total, definition.given_unit)))
+
+
+def mean_of(statistic: Terms, definition: Definition, keeps_psi: bool = False) -> Terms:
+    """The expectation of some terms, under the design of a definition."""
+    if not statistic:
+        return ()
+    if definition.permuted:
+        sketches = ((Sketch.of(d), c) for d, c in permutations.expectation(statistic))
+        return normalised(sketches, definition.residuals)
+    # The draws are independent, so any order would do. Those of units make the fewest terms.
+    for draw in sorted(definition.random_draws, key=lambda each: each.of is not None):
+        sampling = sampling_of(draw, definition)
+        terms = partition_route.expectation(statistic, sampling, definition.residuals)
+        statistic = terms if keeps_psi else written_out(terms, definition.given_unit)
+    return statistic
+
+
+def series_expander(definition: Definition, degree: int) -> SeriesExpander:
+    """What expands the statistics of a definition to a degree."""
+    return SeriesExpander(Expander(definition), partial(mean_of, definition=definition), degree)
+
+
+def _expanded(definition: Definition) -> dict[object, Series]:
+    """Each distinct statistic as a series."""
+    trees = set(definition.statistics)
+    if definition.series is None:
+        return {tree: [expand(tree, definition)] for tree in trees}
+    expander = Expander(definition)
+    order = len(definition.statistics)
+    # A constant changes no cumulant past the first, so each other factor has a degree of 1 or more.
+    needed = max(2 * definition.series - (order - 1), 0)
+    expansions = series_expander(definition, needed)
+    found: dict[object, Series] = {}
+    for tree in trees:
+        first, *others = map(expander.rooted, expansions.series(tree))
+        found[tree] = [first if order == 1 else (), *others]
+        found[tree] += [()] * (2 * definition.series - needed)
+    return found
+
+
+def _check_positions(definition: Definition) -> None:
+    what, limit = "sums over sampled units", MAX_POSITIONS
+    if definition.permuted:
+        what, limit = "permuted indices", MAX_PERMUTED
+    elif definition.scheme.groupings or definition.chance_vectors:
+        limit = MAX_LOCAL_POSITIONS
+    if definition.assignment_degree > limit:
+        hint = "" if definition.permuted else " (Sigma, Delta and u count as two each)"
+        raise ValueError(
+            f"the expression is too large: it multiplies {definition.assignment_degree} {what}, "
+            f"and the limit is {limit}{hint}"
+        )
+
+
+def checked(terms: Terms) -> Terms:
+    """Refuse a sum over more indices than can be written or planned."""
+    most = max((len(piece.vertices) for d, _ in terms for piece in d.pieces), default=0)
+    if most > MAX_INDICES:
+        raise ValueError(f"a sum runs over {most} linked indices, and the limit is {MAX_INDICES}")
+    return terms
+
+
+def _check_work(statistic: Terms) -> None:
+    """Estimate the partitions that differ. Many keep some symmetries, so those count for less."""
+    bell = [1]
+    for count in range(MAX_POSITIONS):
+        bell.append(sum(comb(count, k) * known for k, known in enumerate(bell)))
+    work = 0
+    for diagram, _ in statistic:
+        drawn = Counter(x.draw for marks in diagram.vertex_marks for x in of_kind(Indicator, marks))
+        positions = max(drawn.values(), default=0)
+        permuted = sum(link[2] == PERMUTATION for link in diagram.links)
+        work += 1 + int(bell[positions] * bell[permuted] ** 2 / diagram.symmetries**0.7)
+    if work > MAX_PARTITIONS:
+        raise ValueError(
+            f"the expression is too large: it has about {work:.0e} distinct partitions, "
+            f"and the limit is {MAX_PARTITIONS:.1e}"
+        )

@@ -1,0 +1,76 @@
+"""Sampling with replacement, as in the bootstrap. An assignment counts the draws of each unit."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from itertools import product
+
+import numpy as np
+from flint import fmpq
+
+from ...runtime.inputs import Array
+from ..assignments import Assignments, Design
+from ..tallies import Pool, Share, Tally, binomial_weights, splits
+from .complete import multinomial, subsets
+
+
+class Replacement(Design):
+    """m uniform draws from n units."""
+
+    def __init__(self, n: int, m: int) -> None:
+        self.n = n
+        self._m = m
+
+    def __repr__(self) -> str:
+        return f"<Design: {self._m} draws from {self.n} units, in {self._count_in_words} ways>"
+
+    @property
+    def _candidates(self) -> int:
+        return math.comb(self.n + self._m - 1, self._m)
+
+    @property
+    def _digits(self) -> float:
+        orders = math.lgamma(self.n + self._m) - math.lgamma(self.n) - math.lgamma(self._m + 1)
+        return orders / math.log(10)
+
+    def _listed(self, ranks: Array) -> Assignments:
+        """The counts are the gaps between n - 1 bars, in a row that also has m stars."""
+        places = self.n + self._m - 1
+        bars = subsets(ranks, places, self.n - 1)
+        counts = np.diff(bars, prepend=-1, append=places) - 1
+        orders = np.array([multinomial(row) for row in counts.tolist()], object)
+        return Assignments.of(counts, orders)
+
+    def _drawn(self, draws: int, rng: np.random.Generator) -> Array:
+        return rng.multinomial(self._m, np.full(self.n, 1 / self.n), draws)
+
+
+def tallies(pool: Pool) -> Iterator[Tally]:
+    """The mean of a polynomial is a polynomial in the number of draws, so few draws fix it."""
+    n = sum(pool.copies)
+    for draws, weight in enumerate(binomial_weights(pool.sizes[1], fmpq(1), pool.degree)):
+        for per_kind in splits(draws, [draws] * len(pool.copies)) if weight else ():
+            for chosen in product(*map(_repeats, range(len(per_kind)), pool.copies, per_kind)):
+                shares = tuple(share for own, _ in chosen for share in own)
+                orders = multinomial(list(per_kind)) * math.prod(ways for _, ways in chosen)
+                yield shares, weight * fmpq(orders, n**draws)
+
+
+def _repeats(kind: int, copies: int, draws: int) -> list[tuple[tuple[Share, ...], int]]:
+    """Each pattern of repeats among the draws from one kind, with the sequences that have it."""
+    patterns = []
+    for counts in _integer_partitions(draws, draws, copies):
+        times = Counter(counts)
+        ways = multinomial(list(counts)) * math.perm(copies, len(counts))
+        ways //= math.prod(map(math.factorial, times.values()))
+        times[0] = copies - len(counts)
+        patterns.append((tuple(Share(kind, *item) for item in times.items() if item[1]), ways))
+    return patterns
+
+
+def _integer_partitions(total: int, largest: int, parts: int) -> Iterator[tuple[int, ...]]:
+    if not total:
+        yield ()
+    for first in range(1, min(total, largest) + 1) if parts else ():
+        for rest in _integer_partitions(total - first, first, parts - 1):
+            yield first, *rest

@@ -1,1 +1,0 @@
-"""The distribution of any function of an assignment, by listing or by drawing assignments."""

@@ -1,1 +1,0 @@
-"""The corrected estimator, its rivals, standard errors and diagnostics."""

@@ -1,1 +1,0 @@
-"""Formulas as text, SymPy, LaTeX, JSON, NumPy source, drawings and reports."""

@@ -1,1 +1,0 @@
-"""Evaluate diagrams on data."""

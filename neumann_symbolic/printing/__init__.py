@@ -1,0 +1,1 @@
+"""A formula for people to read: as text, LaTeX, HTML or SymPy."""

@@ -1,0 +1,199 @@
+"""Coefficients as people read them: factored, or reduced to their limit for large n."""
+
+from __future__ import annotations
+
+import operator
+import re
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+from functools import cached_property, lru_cache
+from math import prod
+from typing import Any, NamedTuple
+
+from ..algebra.coefficients import Coefficient
+from ..algebra.population_values import value_of
+from ..algebra.rings import Polynomial, Variable, factors_of, monomials, narrowed, together
+
+RHO = Variable("ratio", "rho")
+ALPHA = Variable("ratio", "alpha")
+SHORT = 4  # A polynomial with more monomials is collected by powers of p.
+_LONG = 40
+_LAST = SHORT + 1  # Moments and means stand after the short factors, which sort by length.
+
+
+class Factor:
+    """A polynomial that can be a key, with FLINT's spelling of it on demand."""
+
+    def __init__(self, polynomial: Polynomial) -> None:
+        (self.polynomial,) = narrowed(polynomial)  # Or a cache would pass on another's variables.
+        self.length = len(polynomial)
+        degrees = self.polynomial.degrees()
+        self._hash = hash((*degrees, polynomial.leading_coefficient(), self.length))
+        if self.length <= _LONG:
+            self._hash = hash((self._hash, *polynomial.coeffs()))
+
+    def __reduce__(self) -> tuple[Any, ...]:  # FLINT's polynomials do not pickle.
+        return _numerator, (Coefficient.of(self.polynomial),)
+
+    def __len__(self) -> int:
+        return self.length
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __eq__(self, other: Any) -> bool:
+        ours, theirs = self.polynomial, other.polynomial  # Each is in its least ring.
+        return ours.context() is theirs.context() and ours == theirs
+
+    @cached_property
+    def text(self) -> str:
+        text = str(self.polynomial)
+        return (
+            re.sub(r"^-((?:symbol|probability|leverage)_\w*) \+ 1$", r"1 - \1", text)
+            if self.length == 2
+            else text
+        )
+
+    @cached_property
+    def shift(self) -> tuple[str, int]:
+        """Read a short one as some polynomial less a whole number."""
+        text = self.text if self.length <= _LONG else ""
+        match = re.fullmatch(r"(.*) - (\d+)", text)
+        return (match[1], int(match[2])) if match else (text, 0)
+
+    @cached_property
+    def simplicity(self) -> tuple[int, int, str, int]:
+        """Its place among factors: n, m and p, and then by length."""
+        base, shift = self.shift
+        if self.length > 1:
+            return self.length, len(base), base, shift
+        if base.startswith("entry"):
+            return _LAST, 4, base, 0
+        place = _LAST if base.startswith(("moment", "mean", "value", "shown")) else 1
+        return (1, "nmp".index(base), base, 0) if base in ("n", "m", "p") else (place, 3, base, 0)
+
+
+def _numerator(coefficient: Coefficient) -> Factor:
+    return Factor(coefficient.numerator)
+
+
+class Factored(NamedTuple):
+    """A rational number times powers of polynomials, the simplest first."""
+
+    number: Fraction
+    powers: tuple[tuple[Factor, int], ...] = ()
+
+    def over(self, other: Factored) -> Factored:
+        """The ratio of two."""
+        powers = dict(self.powers)
+        powers |= {part: powers.get(part, 0) - k for part, k in other.powers}
+        return _factored(self.number / other.number, powers.items())
+
+
+def factor(coefficient: Coefficient) -> Factored:
+    """Factor a coefficient that has no psi."""
+    if not coefficient:
+        return Factored(Fraction(0))
+    return (_ratio if len(coefficient.numerator) > _LONG else _remembered_ratio)(coefficient)
+
+
+def _ratio(coefficient: Coefficient) -> Factored:
+    return _factor(coefficient.numerator).over(factor_fully(coefficient.denominator))
+
+
+_remembered_ratio = lru_cache(maxsize=1 << 12)(_ratio)
+
+
+def common_part(members: Sequence[Factored]) -> Factored:
+    """Of coefficients that differ by monomials: the first number, and each power at its least."""
+    powers_of: dict[Factor, list[int]] = {}
+    for member in members:
+        for part, power in member.powers:
+            powers_of.setdefault(part, []).append(power)
+    for powers in powers_of.values():
+        if len(powers) < len(members):  # Some member lacks this factor.
+            powers.append(0)
+    return _factored(members[0].number, ((part, min(own)) for part, own in powers_of.items()))
+
+
+def _factor(polynomial: Polynomial) -> Factored:
+    """Factor fully. Of a long polynomial, take out only the usual linear factors: far quicker."""
+    if len(polynomial) <= _LONG:
+        return factor_fully(polynomial)
+    n, m = polynomial.context().gens()[2:4]
+    short = polynomial.term_content()
+    rest = polynomial / short
+    for linear in (m - 1, m - 2, m - 3, n - m, n - m - 1, n - m - 2, n - 2 * m):
+        quotient, remainder = divmod(rest, linear)
+        while remainder.is_zero():
+            rest, short = quotient, short * linear
+            quotient, remainder = divmod(rest, linear)
+    if _is_negative(rest):
+        rest, short = -rest, -short
+    number, powers = factor_fully(short)
+    return Factored(number, powers + (() if rest.is_one() else ((Factor(rest), 1),)))
+
+
+def factor_fully(polynomial: Polynomial) -> Factored:
+    """The irreducible factors of a polynomial."""
+    content, primitive = polynomial.primitive()
+    number, powers = _irreducible(Factor(primitive))
+    return Factored(number * int(content), powers)
+
+
+@lru_cache(maxsize=1 << 12)
+def _irreducible(whole: Factor) -> Factored:
+    number, powers = factors_of(whole.polynomial)
+    signed = [(-x, int(k), -1) if _is_negative(x) else (x, int(k), 1) for x, k in powers]
+    whole_number = Fraction(number * prod(sign**k for _, k, sign in signed))
+    return _factored(whole_number, ((Factor(x), k) for x, k, _ in signed))
+
+
+def _is_negative(polynomial: Polynomial) -> bool:
+    """Whether it would be written with a minus first. A user's q - 1 reads better as 1 - q."""
+    if len(polynomial) > SHORT:
+        p = polynomial.context().gen(4)
+        polynomial = polynomial // p ** polynomial.degrees()[4]
+    elif re.fullmatch(r"(symbol|probability|leverage)_\w* - 1", str(polynomial)):
+        return True
+    return polynomial.leading_coefficient() < 0
+
+
+def _factored(number: Fraction, powers: Iterable[tuple[Factor, int]]) -> Factored:
+    kept = (power for power in powers if power[1])
+    return Factored(number, tuple(sorted(kept, key=lambda power: power[0].simplicity)))
+
+
+def leading_order(coefficient: Coefficient, with_p: bool = False) -> tuple[Coefficient, Any]:
+    """The part of highest degree in n and the sizes of arms, and in p if asked; and that degree."""
+    growths = [0, 0, 1, 1, int(with_p), *map(_growth, coefficient.variables)]
+    tops, degrees = [], []
+    for part in (coefficient.numerator, coefficient.denominator):
+        terms = monomials(part)
+        degree = {powers: sum(map(operator.mul, growths, powers)) for powers in terms}
+        top = max(degree.values())
+        degrees.append(top)
+        tops.append(part.context().from_dict({x: terms[x] for x in terms if degree[x] == top}))
+    return Coefficient.of(*tops), degrees[0] - degrees[1]
+
+
+def _growth(variable: Variable) -> Any:
+    """The power of n as which a variable grows: 1 for a size, and a half for the root of one."""
+    if variable.kind != "value":
+        return int(variable.kind in ("size", "count"))
+    function, argument = value_of(variable)
+    if isinstance(function, int) and argument:
+        return Fraction(leading_order(argument[0].coefficient)[1], function)
+    return 0
+
+
+def proportional_limit(coefficient: Coefficient) -> tuple[Coefficient, int]:
+    """The leading term at fixed rho = (n - m)/m and alpha = p/n, and its degree in n."""
+    top, degree = leading_order(coefficient, with_p=True)
+    above, below, rho, alpha = together(
+        top.numerator, top.denominator, RHO.polynomial, ALPHA.polynomial
+    )
+    t, s, n, _, _, *others = above.context().gens()
+    at = t, s, 1 + rho, n**0, alpha * (1 + rho), *others  # In units of m, which is n/(1 + rho).
+    limit = Coefficient.of(above.compose(*at), below.compose(*at))
+    return limit * Coefficient.of(n, 1 + rho) ** degree, degree

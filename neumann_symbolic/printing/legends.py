@@ -1,0 +1,229 @@
+"""The key below a formula: what its symbols mean, and what it assumes."""
+
+import re
+from collections.abc import Iterator
+from fractions import Fraction
+
+from ..algebra.marks import BLOCKS, Indicator
+from ..derivation.orders import Regime
+from ..designs.schemes import COMPLETE, PERMUTATION_DRAW, SAMPLE, Draw
+from ..designs.sizes import noun_of
+from .dialects import Dialect
+from .left_side import Writer, samples_of
+from .notation import order_of_n
+from .styles import Style
+from .views import View
+
+_SENTENCES = {
+    "avg": "An avg is a sum divided by $n$.",
+    "falling": "$(a)_k$ is the falling factorial $a (a - 1) ... (a - k + 1)$.",
+    "centred": "Square brackets subtract a statistic's mean over all units.",
+    "centred in blocks": "Square brackets subtract a statistic's mean over the unit's block.",
+    "bar": "A bar marks the mean over all units.",
+    "bar in group": "A bar with a subscript marks the mean over that group.",
+    "mean": "On the right, a mean is over the units whose outcome is seen, with any repeats.",
+    "variance": "$S^2$ is a population variance, with the divisor $n - 1$.",
+    "covariance": "$S$ with two names is a covariance, with the divisor $n - 1$.",
+    "higher": "$mu_k$ is a central moment of the orders $k$, with the divisor $n$.",
+    "variance seen": "$s^2$ is a variance over what is seen, divided by its number minus 1.",
+    "covariance seen": (
+        "$s$ with two names is a covariance over what is seen, divided by its number minus 1."
+    ),
+    "higher seen": "$muhat_k$ is a central moment over what is seen, divided by its number.",
+    "moment in group": "With a group as its subscript, a moment is over that group's units.",
+    "moment of groups": (
+        "With the name of a grouping as its subscript, a moment is over its groups, whose "
+        "number takes the place of $n$."
+    ),
+    "interaction": (
+        "With two groupings it is their interaction: the sum over all cells of the square of "
+        "what is left without the means of rows and of columns, divided by both counts less 1."
+    ),
+    "norm": (
+        "$|a|^2$ is the sum of the squares of a matrix off its diagonal, less $2/(n - 2)$ times"
+        " that of its row sums, plus the square of its total over $(n - 1) (n - 2)$."
+    ),
+}
+
+
+def legend(view: View, style: Style) -> str:
+    """The key to all that has been written in this style."""
+    ours = [*_matrices(view, style), *_notation(view, style)]
+    sentences = [*_sizes(view, style), *_design(view, style), prose(" ".join(ours), style.dialect)]
+    sentences += [*_approximation(view, style), *_declarations(view, style)]
+    return " ".join(filter(None, sentences))
+
+
+def _noun(grouping: str | None, dialect: Dialect) -> str:
+    return "unit" if grouping is None else dialect.text(noun_of(grouping))
+
+
+def _sizes(view: View, style: Style) -> Iterator[str]:
+    used = set(style.used)
+    dialect = style.dialect
+    scheme = style.scheme
+    math = dialect.math.format
+    sizes = []
+    if {"n", "sum"} & used and not view.proportional:
+        sizes.append(f"{math('n')} is the number of units")
+    for name in scheme.groupings:
+        if f"count {name}" in used:
+            sizes.append(f"{math(style.count(name))} is the number of {_noun(name, dialect)}s")
+    sample = view.definition.sample
+    if f"size {SAMPLE}" in used:
+        if sample.arms > 2:
+            sizes.append(prose("$m_a$ is the size of arm $a$", dialect))
+        else:
+            what = "number of draws" if sample.rule.counts else "size of the sample"
+            sizes.append(f"{math('m')} is the {what}")
+    if "p" in used:
+        sizes.append(prose("$p$ is the rank of $X$", dialect))
+    if sizes:
+        yield ", ".join(sizes) + "."
+    for name in scheme.groupings:
+        letter = style.group_letter(name)
+        size = math(style.subscripted("n", [letter]))
+        if name != BLOCKS or sample not in scheme.draws:
+            yield f"The {_noun(name, dialect)} {math(letter)} has {size} units."
+            continue
+        below = ["a", letter] if sample.arms > 2 else [letter]
+        drawn = "in arm " + math("a") if sample.arms > 2 else "are sampled"
+        arms = (
+            f", of which {math(style.subscripted('m', below))} {drawn}"
+            if sample.rule.has_sizes
+            else ""
+        )
+        yield f"Units are randomized within blocks: block {math(letter)} has {size} units{arms}."
+    for name in scheme.groupings if view.definition.given_unit else ():
+        yield f"Unit {math('i')} is in {_noun(name, dialect)} {math(style.group_letter(name))}."
+    if view.proportional:
+        yield prose("The limit at fixed $rho = (n - m)/m$ and $alpha = p/n$.", dialect)
+
+
+def _design(view: View, style: Style) -> Iterator[str]:
+    """A sentence for each draw, unless it is the usual one."""
+    definition, dialect = view.definition, style.dialect
+    samples = samples_of(definition)
+    if samples[1:]:
+        for number, sample in enumerate(samples, 1):
+            yield f"In design ({number}), {_draw(sample, style)}."
+    for draw in definition.scheme.draws:
+        if draw == PERMUTATION_DRAW:
+            yield "The permutation is uniform."
+        elif draw.name != SAMPLE:
+            yield f"{_draw(draw, style)}{_sizes_of(draw, style)}."
+        elif draw.rule != COMPLETE and not samples[1:]:
+            yield f"{_draw(draw, style)}."
+    for draw in definition.scheme.draws:
+        if f"indicator {draw.name}" in style.used and (
+            draw.name == SAMPLE or draw.arms > 2 or definition.random
+        ):
+            yield _indicator(draw, style)
+    if "complement" in style.used and definition.sample.arms == 2:
+        yield "The subscript 0 marks the complement of the sample."
+    for condition in definition.conditions:
+        sides = (Writer(style).write(side) for side in (condition.target, condition.value))
+        yield f"It holds for {dialect.math.format(' = '.join(sides))}."
+
+
+def _draw(draw: Draw, style: Style) -> str:
+    dialect = style.dialect
+    name = dialect.letter.format("T") if draw.name == SAMPLE else dialect.name(draw.name)
+    sentence = draw.rule.sentence.format(things=f"{_noun(draw.of, dialect)}s")
+    text = f"{dialect.math.format(name)} {sentence}"
+    if draw.within:
+        text += f" in each {_noun(draw.within, dialect)}"
+    if draw.probability is not None:
+        text += f", with probability {dialect.math.format(Writer(style).write(draw.probability))}"
+    return text
+
+
+def _sizes_of(draw: Draw, style: Style) -> str:
+    if not draw.rule.has_sizes:
+        return ""
+    below = [style.dialect.name(draw.name), "a" if draw.arms > 2 else ""]
+    size = style.subscripted("m", [*below, style.group_letter(draw.within) if draw.within else ""])
+    math = style.dialect.math.format
+    return f": {math(size)} of them" + (f" for arm {math('a')}" if draw.arms > 2 else "")
+
+
+def _indicator(draw: Draw, style: Style) -> str:
+    dialect = style.dialect
+    math = dialect.math.format
+    at = style.group_letter(draw.of) if draw.of else "j"
+    thing = f"{_noun(draw.of, dialect)} {math(at)}"
+    written = style.indicator(Indicator(draw.name), at)
+    if draw.rule.counts:
+        return f"{math(written)} counts the draws of {thing}."
+    if draw.arms == 2:
+        return f"{math(written)} says that {thing} is sampled."
+    return f"{math(written.replace(f'{at},1', f'{at},a'))} says that {thing} is in arm {math('a')}."
+
+
+def _matrices(view: View, style: Style) -> Iterator[str]:
+    used = style.used
+    centred = "$X$ centred in each block" if style.scheme.centres_x_in else "centred $X$"
+    if {"H", "h"} & used:
+        leverages = ", and $h$ is its diagonal" if "h" in used else ""
+        yield f"$H$ is the hat matrix of the {centred}{leverages}."
+    if {"G", "g"} & used:
+        diagonal = "$g$ is the diagonal of " if "g" in used else ""
+        yield f"{diagonal}$G = XX'$, for {centred} with $X'X = nI$."
+
+
+def _notation(view: View, style: Style) -> Iterator[str]:
+    if "sum" in style.used and not view.proportional and not style.scheme.groupings:
+        yield "Sums run over all units."
+    yield from (sentence for kind, sentence in _SENTENCES.items() if kind in style.used)
+
+
+def _approximation(view: View, style: Style) -> Iterator[str]:
+    dialect, definition = style.dialect, view.definition
+    if view.remainders:
+        yield prose(
+            "The remainder is for bounded data, as $n$ grows at fixed $m/n$ and $p$.", dialect
+        )
+        if style.scheme.groupings:
+            each = (_regime(regime, power, style) for regime, power in view.remainders.items())
+            yield f"It is {', and '.join(each)}."
+    elif definition.series is not None:
+        yield (
+            f"The series keeps the products of up to {2 * definition.series} deviations from the "
+            "population's values. No order is claimed for what it leaves out."
+        )
+    elif definition.is_approximate:
+        yield "It is made from a series, whose remainder is left out."
+    if view.leading and not view.remainders:
+        yield prose("Each coefficient is to leading order in $n$, at fixed $m/n$ and $p$.", dialect)
+
+
+def _regime(regime: Regime, power: Fraction, style: Style) -> str:
+    dialect = style.dialect
+    ways = {True: "number and stay small", False: "size"}
+    growth = (
+        f"the {_noun(name, dialect)}s grow in {ways[name in regime]}"
+        for name in style.scheme.groupings
+    )
+    return f"{dialect.math.format(order_of_n(power, dialect))} if {' and '.join(growth)}"
+
+
+def _declarations(view: View, style: Style) -> Iterator[str]:
+    definition, dialect = view.definition, style.dialect
+    constants = "each block" if style.scheme.centres_x_in else "1"
+    for label, names in (
+        (f"Orthogonal to {constants} and $X$:", definition.residuals),
+        ("Symmetric:", [x.name for x in definition.matrices if x.symmetric]),
+        ("Zero on the diagonal:", [x.name for x in definition.matrices if x.hollow]),
+    ):
+        if names:
+            listed = ", ".join(dialect.math.format(dialect.name(name)) for name in names)
+            yield f"{prose(label, dialect)} {listed}."
+
+
+def prose(text: str, dialect: Dialect) -> str:
+    """Set our own sentences, whose mathematics stands between dollars. Not for users' text."""
+    text = re.sub(r"_(\w+)", lambda index: dialect.indexed.format("", ",".join(index[1])), text)
+    text = re.sub(r"\^2", lambda _: dialect.raised("", 2), text)
+    text = re.sub("rho|alpha", lambda name: dialect.name(name[0]), text)
+    text = re.sub(r"(?<=\$)mu(hat)?", lambda name: dialect.words[name[0]], text)
+    return re.sub(r"\$(.*?)\$", lambda inside: dialect.math.format(inside[1]), text)

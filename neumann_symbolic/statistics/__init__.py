@@ -1,0 +1,1 @@
+"""A statistic as a tree, and what a formula claims of it."""

@@ -1,0 +1,500 @@
+"""What a formula claims to equal, and the inputs that follow from that."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Literal
+
+from ..algebra.coefficients import Term
+from ..algebra.local_factors import indicators_over, is_local
+from ..algebra.marks import BLOCKS, Indicator, Matrix, names_of, of_kind
+from ..algebra.numbered_diagrams import Sketch
+from ..algebra.population_values import coefficients_in, value_of, values_in
+from ..algebra.rings import Variable, used
+from ..designs.schemes import COMPLETE, PERMUTATION_DRAW, SAMPLE, Draw, Scheme
+from . import nodes as node
+from .nodes import Image, Node, Tree, children, minus, nodes, nodes_of, replaced
+from .outlines import MAX_ARMS, MAX_EXPONENT, MAX_NODES, has_images, is_random, outline
+
+MAX_DEGREE = 10  # Of a Neumann weight.
+MAX_ORDER = 14  # Of a cumulant.
+MAX_SERIES = 3  # The order of a series.
+UNIT = "i"  # The index of the given unit.
+
+
+@dataclass(frozen=True)
+class Definition:
+    """A claim about some statistics, under a design.
+
+    The `operator` is their joint "cumulant", which for one statistic is its expectation; the
+    "value" of an expression in other formulas; or the "unbiased" estimator of a formula, from
+    vectors that are each `observed` where some indicators are not zero. With a `series`, the
+    cumulant is of Taylor parts.
+
+    The statistics name their own draws, and `sample` is the one that T and m stand for. Together
+    those are the `scheme`.
+    """
+
+    statistics: tuple[Tree, ...]
+    sample: Draw = field(default_factory=Draw)
+    given_unit: bool = False
+    residuals: tuple[str, ...] = ()
+    operator: Literal["cumulant", "value", "unbiased"] = "cumulant"
+    observed: tuple[tuple[str, tuple[Indicator, ...]], ...] = ()
+    observers: tuple[Draw, ...] = ()  # The named draws among those indicators.
+    series: int | None = None
+
+    def __post_init__(self) -> None:
+        most = MAX_ORDER if self.operator == "cumulant" else 1
+        if not 1 <= len(self.statistics) <= most or len(set(self.statistics[1:])) > 1:
+            raise ValueError("a formula is defined by two statistics, or by copies of one")
+        for tree in set(self.statistics):
+            self._check_statistic(tree)
+        if len(self.own_parts) > MAX_NODES:
+            raise ValueError(f"the expression is too large: the limit is {MAX_NODES} parts")
+        self._check_design()
+        self._check_inner_formulas()
+        names = [*self.vectors, *(matrix.name for matrix in self.matrices), *self.symbols]
+        names += [*self.scheme.groupings, *(draw.name for draw in self.named_draws)]
+        if self.random:
+            names.append("assignment")
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise ValueError(f"the name {twice[0]!r} stands for two different things")
+        for what, chosen in (("residual", self.residuals), ("outcome", dict(self.observed))):
+            if unknown := [name for name in chosen if name not in self.vectors]:
+                raise ValueError(f"the {what} {unknown[0]!r} is not a vector of the expression")
+
+    def _check_statistic(self, tree: Tree) -> None:
+        inner = outline(tree)
+        if inner.smooth and self.series is None:
+            raise ValueError(
+                "a quotient, inverse, root or function of a statistic is not a polynomial: "
+                "give series=1 or more for its expansion in 1/n"
+            )
+        if not inner.is_scalar:
+            shape = " x ".join("p" if side else "1" for side in (inner.rows, inner.columns))
+            raise ValueError(f"the expression must be a scalar, but has the shape {shape}")
+        if inner.degree > MAX_EXPONENT:
+            raise ValueError(f"the expression's degree passes the limit {MAX_EXPONENT}")
+        if loose := sorted(inner.free - ({UNIT} if self.given_unit else set())):
+            raise ValueError(
+                f"the index {loose[0]} is not summed over; only {UNIT} may be free, "
+                "with given_unit=True"
+            )
+        if not self.given_unit and any(map(is_per_unit, nodes(tree))):
+            raise ValueError("x_i, or a formula per unit with no index, needs given_unit=True")
+        if self.operator != "cumulant" and is_random(tree):
+            raise ValueError("only an expectation or a cumulant can speak of the assignment")
+
+    def _check_design(self) -> None:
+        scheme, sample = self.scheme, self.sample
+        arms = [
+            (self.draw_of(part), part.arm) for part in self.own_parts if isinstance(part, _OfArm)
+        ]
+        for mark in (mark for _, seen in self.observed for mark in seen):
+            if mark.draw not in [draw.name for draw in scheme.draws]:
+                raise ValueError(f"the formula has no draw {mark.draw!r} for an outcome to need")
+            arms.append((scheme[mark.draw], mark.arm))
+        for draw in (sample, *scheme.draws):
+            if not 2 <= draw.arms <= MAX_ARMS:
+                raise ValueError(f"arms must be between 2 and {MAX_ARMS}, not {draw.arms}")
+            if draw.probability is not None:
+                self._check_probability(draw)
+        for draw, arm in arms:
+            if not 0 <= arm < draw.arms:
+                raise ValueError(f"there is no arm {arm}: arms={draw.arms} numbers them from 0")
+            if draw.rule.counts and arm != 1:
+                raise ValueError("sampling with replacement has one arm")
+        if self.permuted:
+            self._check_permutation()
+        if BLOCKS in scheme.groupings and sample.within != BLOCKS:
+            raise ValueError("over_blocks, same_block and blocked formulas need blocks=True")
+        if self.given_unit and (sample.rule.counts or self.named_draws):
+            raise ValueError("a given unit is for the sample T, drawn without replacement")
+        if self.series is not None and (self.given_unit or self.operator != "cumulant"):
+            raise ValueError("a series is for a moment with no given unit")
+        if self.series is not None and not 0 <= self.series <= MAX_SERIES:
+            raise ValueError(f"series must be between 0 and {MAX_SERIES}, not {self.series}")
+
+    def _check_permutation(self) -> None:
+        if self.scheme.groupings:
+            raise ValueError(
+                "perm is a design of its own: a permutation within blocks or groups has a "
+                "distribution, by design(permute=True, blocks=...), but no formula"
+            )
+        is_drawn = any(isinstance(part, node.Drawn | node.Average) for part in self.own_parts)
+        if is_drawn or self.given_unit or self.sample.rule != COMPLETE:
+            raise ValueError("perm is a design of its own: it takes no sample and no given unit")
+
+    def _check_probability(self, draw: Draw) -> None:
+        if outline(draw.probability).has_data and not chance_vector(draw):
+            raise ValueError("a probability is a number, is in symbols or is a vector(...)")
+        if chance_vector(draw) in (*self.residuals, *dict(self.observed)):
+            raise ValueError("the chances can be neither a residual nor an outcome")
+        sizes = (part for part in self.own_parts if isinstance(part, node.Size | node.Average))
+        allowed = nodes_of(node.Size, draw.probability)
+        is_sized = any(self.draw_of(part) == draw and part not in allowed for part in sizes)
+        if is_sized and self.operator == "cumulant":
+            raise ValueError(
+                "under Bernoulli sampling the size of the sample is random, so m, size and "
+                "sample averages have no place: write the sums with T and total"
+            )
+
+    def _check_inner_formulas(self) -> None:
+        ours = self.sample
+        for inner in (formula.definition for formula in self.formulas):
+            theirs = inner.sample
+            if theirs.arms != ours.arms and SAMPLE in inner.sized_draws:
+                raise ValueError(f"a formula for {theirs.arms} arms meets {ours.arms}")
+            if inner.random and theirs.rule != ours.rule:
+                raise ValueError("an estimator is used under a design other than its own")
+            if chance_vector(theirs) not in (None, chance_vector(ours)):
+                raise ValueError("a formula in unequal chances is used under another design")
+            if ours.within != theirs.within and (inner.has_covariates or inner.residuals):
+                raise ValueError(
+                    "with blocks X is centred in each, so derive each part with blocks"
+                )
+
+    # Its parts.
+
+    @cached_property
+    def own_parts(self) -> list[Tree]:
+        """Every node of its statistics, but for the insides of formulas."""
+        return list(nodes(*dict.fromkeys(self.statistics)))
+
+    @cached_property
+    def formulas(self) -> list[Equation]:
+        """The formulas that stand inside the statistics."""
+        return [part.equation for part in self.own_parts if isinstance(part, node.Inner)]
+
+    @cached_property
+    def parts(self) -> list[Tree]:
+        """Every node, of those formulas and of the probabilities too."""
+        draws = {
+            self.sample,
+            *self.observers,
+            *(self.draw_of(x) for x in self.own_parts if isinstance(x, _OfArm)),
+        }
+        chances = nodes(*(draw.probability for draw in draws if draw.probability is not None))
+        inner = (part for formula in self.formulas for part in formula.definition.parts)
+        return [*self.own_parts, *chances, *inner]
+
+    def parts_of(self, kind: type[Node]) -> list[Node]:
+        """Those of one kind."""
+        return [part for part in self.parts if isinstance(part, kind)]
+
+    @cached_property
+    def vectors(self) -> tuple[str, ...]:
+        """The names of the fixed vectors."""
+        names = {name for average in self.parts_of(node.Average) for name in average.names}
+        return tuple(sorted(names | {entry.name for entry in self.parts_of(node.VectorEntry)}))
+
+    @cached_property
+    def matrices(self) -> tuple[Matrix, ...]:
+        """The user's matrices."""
+        return tuple(sorted({entry.matrix for entry in self.parts_of(node.MatrixEntry)}))
+
+    @cached_property
+    def symbols(self) -> tuple[str, ...]:
+        """The names of the user's symbols."""
+        return tuple(sorted({symbol.name for symbol in self.parts_of(node.Symbol)}))
+
+    @cached_property
+    def has_covariates(self) -> bool:
+        """Whether X occurs."""
+        has_moment = any(average.kind != "mean" for average in self.parts_of(node.Average))
+        kinds = node.GramEntry | node.GivenRow | node.Identity
+        return has_moment or any(isinstance(part, kinds) for part in self.parts)
+
+    @cached_property
+    def conditions(self) -> list[node.Substitution]:
+        """Each value that was put for n or p. The formula then holds only for such data."""
+        return [each for tree in dict.fromkeys(self.statistics) for each in _conditions(tree)]
+
+    # Its design.
+
+    def draw_of(self, part: _OfArm) -> Draw:
+        """The draw of which a node speaks."""
+        return self.sample if isinstance(part, node.Average) else part.draw or self.sample
+
+    @cached_property
+    def named_draws(self) -> tuple[Draw, ...]:
+        """The draws that came from `draw`."""
+        found = {x.draw for x in self.parts if isinstance(x, node.Drawn | node.Chance | node.Size)}
+        found.update(self.observers, *(x.definition.observers for x in self.formulas))
+        return tuple(sorted(filter(None, found), key=lambda draw: draw.name))
+
+    @cached_property
+    def scheme(self) -> Scheme:
+        """Every draw and grouping that it needs, for the formulas within it too."""
+        draws = list(self.named_draws)
+        averages = self.parts_of(node.Average)
+        own = (x.draw for x in self.parts if isinstance(x, node.Drawn | node.Chance | node.Size))
+        is_observed = any(mark.draw == SAMPLE for _, seen in self.observed for mark in seen)
+        inner = (x.definition for x in self.formulas if x.definition.random)
+        is_observed |= any(self.sample.name == draw.name for x in inner for draw in x.random_draws)
+        if averages or None in own or is_observed or not (draws or self.permuted):
+            draws.insert(0, self.sample)
+        if self.permuted:
+            draws.append(PERMUTATION_DRAW)
+        groupings = {
+            x.grouping for x in self.parts if isinstance(x, node.GroupSum | node.SameGroup)
+        }
+        return Scheme(
+            tuple(draws), tuple(sorted(groupings | set(filter(None, [self.sample.within]))))
+        )
+
+    @cached_property
+    def random_draws(self) -> tuple[Draw, ...]:
+        """The draws over which it averages, or whose assignment it takes if it is an estimator."""
+        own = (part for part in self.own_parts if isinstance(part, node.Drawn | node.Average))
+        names = {self.draw_of(part).name for part in own}
+        names |= {mark.draw for _, seen in self.observed for mark in seen}
+        for inner in (formula.definition for formula in self.formulas):
+            names |= {draw.name for draw in inner.random_draws if inner.random}
+        if self.given_unit and self.operator == "cumulant":
+            names.add(SAMPLE)
+        return tuple(x for x in self.scheme.draws if x.name in names or x == PERMUTATION_DRAW)
+
+    @cached_property
+    def sized_draws(self) -> frozenset[str]:
+        """The names of the draws whose sizes matter."""
+        found = {mark.draw for _, seen in self.observed for mark in seen}
+        found = {name for name in found if self.scheme[name].rule.has_sizes}
+        chances = (draw.probability for draw in self.scheme.draws if draw.probability is not None)
+        return frozenset(found.union(*map(self._sized, (*self.statistics, *chances))))
+
+    def _sized(self, tree: Tree) -> Iterator[str]:
+        match tree:
+            case node.Substitution(inner, node.Size() as size, value) if (
+                self.draw_of(size).arms == 2
+            ):
+                yield from set(self._sized(inner)) - {self.draw_of(size).name}
+                yield from self._sized(value)
+                return
+            case node.Inner(equation, _):
+                yield from equation.definition.sized_draws
+            case node.Size():
+                yield self.draw_of(tree).name
+            case node.Drawn() | node.Chance() | node.Average() if self.draw_of(tree).rule.has_sizes:
+                yield self.draw_of(tree).name
+        for child in children(tree):
+            yield from self._sized(child)
+
+    @property
+    def chance_vectors(self) -> dict[str, Draw]:
+        """The name of each vector that holds unequal chances, with its draw."""
+        names = [(chance_vector(draw), draw) for draw in self.scheme.draws]
+        return {name: draw for name, draw in names if name}
+
+    @cached_property
+    def permuted(self) -> bool:
+        """Whether its own design is a permutation."""
+        return has_images(*dict.fromkeys(self.statistics))
+
+    @cached_property
+    def compares_images(self) -> bool:
+        """Whether it asks if a unit j is the image perm[k] of a unit."""
+        own = (part.indices for part in self.own_parts if isinstance(part, node.Distinct))
+        return any(len({isinstance(at, Image) for at in each}) > 1 for each in own)
+
+    @property
+    def both_arms(self) -> bool:
+        """Whether it averages over arm 0 of the sample, which then cannot be empty."""
+        return any(average.arm == 0 for average in self.parts_of(node.Average))
+
+    @cached_property
+    def needed_in_blocks(self) -> frozenset[int]:
+        """The arms of the sample that no block may leave empty, since it averages over them."""
+        arms = {x.arm for x in nodes_of(node.Average, *self.parts_of(node.GroupSum))}
+        return frozenset(arms | {1} if self.given_unit and self.sized_draws else arms)
+
+    # How much work it is.
+
+    @cached_property
+    def assignment_degree(self) -> int:
+        """A bound on the degree of the product of its statistics, in the assignment."""
+        counts = any(draw.rule.counts for draw in self.scheme.draws)
+        return self._most("draws") if counts else self.positions
+
+    @property
+    def positions(self) -> int:
+        """The most sums over drawn things that are multiplied together."""
+        return self._most("positions")
+
+    def _most(self, measure: str) -> int:
+        """A series multiplies 2 `series` deviations, each of an average or of a whole sum."""
+        if self.series is None:
+            return sum(getattr(outline(tree), measure) for tree in self.statistics)
+        sums = (x for x in self.own_parts if isinstance(x, node.Sum | node.GroupSum | node.Inner))
+        return 2 * self.series * max([1, *(getattr(outline(each), measure) for each in sums)])
+
+    # What kind of claim it is.
+
+    def with_value(self, tree: Tree) -> Definition:
+        """The definition of a fixed quantity, under the same design."""
+        return replace(
+            self,
+            statistics=(tree,),
+            residuals=(),
+            operator="value",
+            observed=(),
+            observers=(),
+            series=None,
+        )
+
+    @property
+    def is_approximate(self) -> bool:
+        """Whether it is a series, or is made from one."""
+        return self.series is not None or any(x.definition.is_approximate for x in self.formulas)
+
+    @property
+    def random(self) -> bool:
+        """Whether its value depends on the assignment, as an estimator's does."""
+        if self.operator == "value":
+            return any(formula.definition.random for formula in self.formulas)
+        return self.operator == "unbiased"
+
+
+_OfArm = node.Drawn | node.Chance | node.Size | node.Average
+
+
+@dataclass(frozen=True)
+class Equation:
+    """Terms, with the definition that they are claimed to equal. `Formula` adds the methods."""
+
+    terms: tuple[Term, ...] = field(hash=False)
+    definition: Definition
+    degree: int | None = None
+
+    @property
+    def positions(self) -> int:
+        """The most indicators in one term."""
+        diagrams = [term.diagram for term in self.terms] if self.definition.random else []
+        counts = (sum(len(of_kind(Indicator, x)) for x in each.vertex_marks) for each in diagrams)
+        return max(counts, default=0)
+
+    @cached_property
+    def values(self) -> list[Variable]:
+        """The population values and the functions in its terms, each after those that it needs."""
+        return [] if self.degree is not None else values_in(self.terms)
+
+    @cached_property
+    def all_terms(self) -> tuple[Term, ...]:
+        """Its own terms, and those of its values."""
+        return self.terms + tuple(term for x in self.values for term in value_of(x).argument)
+
+    @cached_property
+    def has_locals(self) -> bool:
+        """Whether a term has a group or a local factor."""
+        is_plain = self.degree is not None and not self.definition.scheme.groupings
+        return not is_plain and any(is_local(term.diagram) for term in self.all_terms)
+
+    @cached_property
+    def seen(self) -> dict[str, tuple[Indicator, ...]]:
+        """For each vector in the terms, the indicators that multiply it wherever it stands."""
+        found: dict[str, frozenset[Indicator]] = {}
+        for diagram, _ in self.all_terms if self.definition.vectors else ():
+            sketch = Sketch.of(diagram)
+            for vertex, marks in enumerate(sketch.marks):
+                for name in names_of(marks):
+                    own = indicators_over(sketch, vertex)
+                    found[name] = found.get(name, own) & own
+        extras = (Variable.of(code) for code in self.variables if "_" in code)
+        found |= {x.label: frozenset() for x in extras if x.kind in ("entry", "probability")}
+        return {name: tuple(sorted(found[name])) for name in sorted(found)}
+
+    @property
+    def centrable(self) -> dict[str, tuple[Indicator, ...]]:
+        """The part of `seen` that can be centred: an arm must have a fixed size for that."""
+        definition = self.definition
+        left_out = {*definition.residuals, *definition.chance_vectors}
+        return {
+            name: seen
+            for name, seen in self.seen.items()
+            if name not in left_out and all(definition.scheme[x.draw].rule.has_sizes for x in seen)
+        }
+
+    @cached_property
+    def variables(self) -> set[str]:
+        """The codes of the variables in the coefficients and in the local factors."""
+        if self.has_locals:
+            distinct = coefficients_in(self.all_terms)
+        else:
+            distinct = list({id(c): c for _, c in self.all_terms}.values())
+        return used(*(part for c in distinct for part in (c.numerator, c.denominator)))
+
+    @cached_property
+    def needs_covariates(self) -> bool:
+        """Whether its value depends on X."""
+        has_rank = any(code == "p" or code.startswith("leverage") for code in self.variables)
+        return has_rank or any(diagram.size for diagram, _ in self.all_terms)
+
+
+def chance_vector(draw: Draw) -> str | None:
+    """The name of the vector that holds each thing's own chance, if a draw has one."""
+    return draw.probability.name if isinstance(draw.probability, node.VectorEntry) else None
+
+
+def is_per_unit(part: Tree) -> bool:
+    """Whether a node refers to the given unit without an index."""
+    if isinstance(part, node.Inner):
+        return part.at is None and part.equation.definition.given_unit
+    return isinstance(part, node.GivenRow)
+
+
+def has_blocks(*trees: Tree) -> bool:
+    """Whether some statistics speak of blocks: themselves, by a draw, or through a formula."""
+
+    def groupings(part: Tree) -> tuple[str | None, ...]:
+        match part:
+            case node.GroupSum() | node.SameGroup():
+                return (part.grouping,)
+            case (
+                node.Drawn(draw=Draw() as draw)
+                | node.Chance(Draw() as draw)
+                | node.Size(Draw() as draw)
+            ):
+                return draw.of, draw.within
+            case node.Inner(equation, _):
+                return equation.definition.scheme.groupings
+        return ()
+
+    return any(BLOCKS in groupings(part) for part in nodes(*trees))
+
+
+def neumann_weight(degree: int, blocked: bool = False) -> Definition:
+    """The definition of xi^[degree]. With blocks, xbar and Delta are averages over them."""
+    xbar: Tree = node.Average("xbar")
+    delta: Tree = node.Average("Delta")
+    own_mean = xbar
+    if blocked:
+        is_the_unit = node.Add((node.ONE, minus(node.Distinct((UNIT, "j")))))
+        own_mean = node.GroupSum(BLOCKS, node.Mul((node.Sum(is_the_unit, ("j",)), xbar)))
+        xbar = _by_block_size(xbar)
+        delta = node.Add((node.Identity(), minus(_by_block_size(node.Average("Sigma")))))
+    centred = node.Add((node.GivenRow(), minus(own_mean)))
+    statistic = node.Mul((node.Transpose(xbar), node.Power(delta, degree), centred))
+    return Definition((statistic,), Draw(within=BLOCKS if blocked else None), given_unit=True)
+
+
+def _by_block_size(average: Tree) -> Tree:
+    weighted = node.GroupSum(BLOCKS, node.Mul((node.Units(), average)))
+    return node.Mul((node.Power(node.Units(), -1), weighted))
+
+
+def _conditions(tree: Tree) -> Iterator[node.Substitution]:
+    """A later substitution changes an earlier condition: n = 2 m and then m = 3 leave n = 6."""
+    if isinstance(tree, node.Inner):
+        yield from tree.equation.definition.conditions
+    elif isinstance(tree, node.Substitution):
+        for earlier in _conditions(tree.inner):
+            yield replace(earlier, value=replaced(earlier.value, tree.target, tree.value))
+        yield from _conditions(tree.value)
+        if isinstance(tree.target, node.Units | node.Rank):
+            yield tree
+    else:
+        for child in children(tree):
+            yield from _conditions(child)

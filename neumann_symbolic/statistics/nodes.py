@@ -1,0 +1,276 @@
+"""The kinds of node in a statistic. An algorithm matches on them, and ends in `assert_never`.
+
+A 1 x 1 matrix is a scalar. Where a node has a `draw`, None stands for the sample T, whose rule the
+keywords of `expect` choose.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, fields, replace
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
+
+from ..algebra.marks import Matrix
+from ..designs.schemes import Draw
+
+if TYPE_CHECKING:
+    from .definitions import Equation
+
+
+@dataclass(frozen=True)
+class Image:
+    """The index perm[j]."""
+
+    name: str
+
+
+At = str | Image
+"""An index: its name, or the image of that."""
+
+
+@dataclass(frozen=True)
+class Number:
+    value: Fraction
+
+
+@dataclass(frozen=True)
+class Symbol:
+    name: str
+
+
+@dataclass(frozen=True)
+class Units:
+    """n: the number of units, within any sum over groups."""
+
+
+@dataclass(frozen=True)
+class Rank:
+    """p."""
+
+
+@dataclass(frozen=True)
+class Size:
+    """The size of an arm. The default is m."""
+
+    draw: Draw | None = None
+    arm: int = 1
+
+
+@dataclass(frozen=True)
+class Identity:
+    """I, of p rows."""
+
+
+@dataclass(frozen=True)
+class GivenRow:
+    """x_i."""
+
+
+@dataclass(frozen=True)
+class Average:
+    """A moment of an arm of the sample. A mean and u are of the product of some named vectors."""
+
+    kind: Literal["mean", "xbar", "u", "Sigma", "Delta"]
+    arm: int = 1
+    names: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Drawn:
+    """D[j, arm]."""
+
+    draw: Draw | None
+    arm: int
+    at: str
+
+
+@dataclass(frozen=True)
+class Chance:
+    """The mean of D[j, arm]."""
+
+    draw: Draw | None
+    arm: int
+    at: str
+
+
+@dataclass(frozen=True)
+class VectorEntry:
+    name: str
+    at: At
+
+
+@dataclass(frozen=True)
+class MatrixEntry:
+    matrix: Matrix
+    row: At
+    column: At
+
+
+@dataclass(frozen=True)
+class GramEntry:
+    letter: Literal["G", "H"]
+    row: At
+    column: At
+
+
+@dataclass(frozen=True)
+class SameGroup:
+    grouping: str
+    first: At
+    second: At
+
+
+@dataclass(frozen=True)
+class Distinct:
+    """1 if no two of the indices are one unit."""
+
+    indices: tuple[At, ...]
+
+
+@dataclass(frozen=True)
+class Inner:
+    """A formula within a statistic. One with a value for each unit is read `at` an index."""
+
+    equation: Equation
+    at: At | None = None
+
+
+@dataclass(frozen=True)
+class Sum:
+    summand: Tree
+    names: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class GroupSum:
+    grouping: str
+    summand: Tree
+
+
+@dataclass(frozen=True)
+class Add:
+    terms: tuple[Tree, ...]
+
+
+@dataclass(frozen=True)
+class Mul:
+    factors: tuple[Tree, ...]
+
+
+@dataclass(frozen=True)
+class Power:
+    base: Tree
+    exponent: int
+
+
+@dataclass(frozen=True)
+class Root:
+    """base^(top/bottom)."""
+
+    base: Tree
+    top: int
+    bottom: int
+
+
+@dataclass(frozen=True)
+class Applied:
+    """A function from `FUNCTIONS`."""
+
+    function: str
+    argument: Tree
+
+
+@dataclass(frozen=True)
+class Substitution:
+    """A formula with a value for a symbol, for a size, or for each entry of a vector."""
+
+    inner: Tree
+    target: Symbol | Size | Units | Rank | VectorEntry
+    value: Tree
+
+
+@dataclass(frozen=True)
+class Derivative:
+    inner: Tree
+    symbol: Symbol
+
+
+@dataclass(frozen=True)
+class Transpose:
+    matrix: Tree
+
+
+@dataclass(frozen=True)
+class Trace:
+    matrix: Tree
+
+
+Constant = Number | Symbol | Units | Rank | Size | Identity | GivenRow
+Entry = Drawn | Chance | VectorEntry | MatrixEntry | GramEntry | SameGroup | Distinct | Inner
+Arithmetic = Add | Mul | Power | Root | Applied | Transpose | Trace
+Tree = Constant | Average | Entry | Sum | GroupSum | Arithmetic | Substitution | Derivative
+
+Node = TypeVar("Node", bound=Tree)
+
+ONE = Number(Fraction(1))
+
+
+def minus(tree: Tree) -> Tree:
+    """Its negative."""
+    return Mul((Number(Fraction(-1)), tree))
+
+
+def _values(tree: Tree) -> Iterator[Any]:
+    for own in fields(tree):
+        value = getattr(tree, own.name)
+        yield from value if type(value) is tuple else [value]
+
+
+def children(tree: Tree) -> list[Tree]:
+    """The nodes just below one, but not the insides of a formula."""
+    return [value for value in _values(tree) if isinstance(value, Tree)]
+
+
+def indices(tree: Tree) -> list[At]:
+    """The indices of an entry, in order."""
+    match tree:
+        case Drawn() | Chance() | VectorEntry() | Inner():
+            return [] if tree.at is None else [tree.at]
+        case (
+            MatrixEntry(_, first, second)
+            | GramEntry(_, first, second)
+            | SameGroup(_, first, second)
+        ):
+            return [first, second]
+        case Distinct():
+            return list(tree.indices)
+    return []
+
+
+def nodes(*trees: Tree) -> Iterator[Tree]:
+    """Some trees and everything below them."""
+    for tree in trees:
+        yield tree
+        yield from nodes(*children(tree))
+
+
+def nodes_of(kind: type[Node], *trees: Tree) -> list[Node]:
+    """Those of one kind."""
+    return [node for node in nodes(*trees) if isinstance(node, kind)]
+
+
+def mapped(tree: Tree, change: Callable[[Tree], Tree]) -> Tree:
+    """A node with each child changed."""
+
+    def changed(value: Any) -> Any:
+        if type(value) is tuple:
+            return tuple(map(changed, value))
+        return change(value) if isinstance(value, Tree) else value
+
+    return replace(tree, **{own.name: changed(getattr(tree, own.name)) for own in fields(tree)})
+
+
+def replaced(tree: Tree, old: Tree, new: Tree) -> Tree:
+    """Put one tree for another, but not inside a formula."""
+    return new if tree == old else mapped(tree, lambda child: replaced(child, old, new))
