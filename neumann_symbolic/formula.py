@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -11,14 +12,14 @@ from typing import Any
 
 import sympy as sp
 
-from .algebra.coefficients import collect
+from .algebra.coefficients import Term, collect
 from .algebra.diagrams import Diagram
 from .algebra.terms import Terms, negated
 from .codegen import python, r
-from .derivation.arithmetic import as_inner, equation_of, is_value, is_zero, substituted
+from .derivation.arithmetic import equation_of, is_value, is_zero, substituted
 from .derivation.expansion import expand
 from .evaluation.calls import Call
-from .evaluation.lambdified import Function
+from .evaluation.lambdified import Lambdified
 from .printing import equations, symbolic
 from .printing.dialects import TEXT
 from .printing.latex_rows import PAGE_BREAK
@@ -30,7 +31,8 @@ from .sample.constants import Constant, FormulaEntry
 from .sample.from_sympy import to_sympy, to_tree
 from .sample.sums import checked_indices
 from .statistics import nodes as node
-from .statistics.definitions import Equation
+from .statistics.definitions import Definition, Equation
+from .statistics.validity import valid
 from .storage.reader import loads
 from .storage.writer import dumps
 
@@ -39,7 +41,7 @@ _MAX_DERIVATIVE = 32
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Formula(Equation):
+class Formula:
     """A closed form: sums over units, with coefficients in n, m, p and any symbols of yours.
 
     Get one from `derive`, `expect`, `variance`, `covariance`, `cumulant`, `unbiased` or
@@ -64,6 +66,24 @@ class Formula(Equation):
     >>> (derive(0) + derive(1)) * 2 - derive(1) == derive(1) + 2 * derive(0)
     True
     """
+
+    terms: tuple[Term, ...]
+    definition: Definition
+    degree: int | None = None
+
+    @cached_property
+    def _equation(self) -> Equation:
+        return Equation(self.terms, self.definition, self.degree)
+
+    @classmethod
+    def _of(cls, equation: Equation) -> Formula:
+        return cls(equation.terms, equation.definition, equation.degree)
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in _ONCE_RELEASED:
+            raise AttributeError(f"'Formula' object has no attribute {name!r}")
+        issue([DeprecationWarning(f"Formula.{name} is internal: it stays, and is not documented")])
+        return _ONCE_RELEASED[name](self)
 
     def evaluate(
         self,
@@ -102,7 +122,7 @@ class Formula(Equation):
         """
         (values,), notes = self._call.evaluate(X, m, exact, named, memory_limit)
         issue(notes)
-        return values if self.definition.given_unit else values.item(0)
+        return values if self.definition.per_unit else values.item(0)
 
     def to_text(
         self,
@@ -151,7 +171,7 @@ class Formula(Equation):
         >>> print(variance(mean("y")).to_text(name="V", legend=False))
         V = (1 - m/n) S^2(y)/m
         """
-        view = View(self, leading, leverage, proportional, centred, moments)
+        view = View(self._equation, leading, leverage, proportional, centred, moments)
         return equations.to_text(view, name, legend, expanded, _quantities(using, self))
 
     def to_latex(
@@ -168,7 +188,7 @@ class Formula(Equation):
         using: Mapping[str, Any] | None = None,
     ) -> str:
         """The equation and its legend as an `align*` environment. See `to_text` for the options."""
-        view = View(self, leading, leverage, proportional, centred, moments)
+        view = View(self._equation, leading, leverage, proportional, centred, moments)
         return equations.to_latex(view, name, legend, expanded, _quantities(using, self))
 
     def to_sympy(
@@ -186,7 +206,9 @@ class Formula(Equation):
         is in `block[j]`, from 1 to B, and block b has the sizes `n_block[b]` and `m_block[b]`.
         Another grouping has `village[j]`, `N_village` and `n_village[b]`, and a draw `m_C`.
         """
-        return symbolic.to_sympy(View(self, leading, leverage, proportional, centred, moments))
+        return symbolic.to_sympy(
+            View(self._equation, leading, leverage, proportional, centred, moments)
+        )
 
     def subs(self, old: Any, new: Any = None) -> Formula:
         """Put a value for one of your symbols or vectors, or for a size.
@@ -208,15 +230,15 @@ class Formula(Equation):
         >>> print(variance(mean("y")).subs(m, n / 2).to_text(moments=True, name="V", legend=False))
         V = S^2/n
         """
-        equation: Equation = self
+        equation = self._equation
         for target, value in old.items() if isinstance(old, Mapping) else [(old, new)]:
             symbol = sp.Symbol(target) if isinstance(target, str) else target
             equation = substituted(equation, to_tree(symbol), to_tree(value))
-        return Formula(equation.terms, equation.definition, equation.degree)
+        return Formula._of(equation)
 
     def diff(self, *symbols: Any, **hints: Any) -> Formula:
         """Differentiate by symbols of yours, each with an optional count, as `sympy.diff` does."""
-        equation: Equation = self
+        equation = self._equation
         counts = sp.Derivative(sp.Function("f")(sp.Dummy()), *symbols).variable_count
         for symbol, count in counts:
             by = to_tree(symbol)
@@ -225,8 +247,8 @@ class Formula(Equation):
                     f"a formula can be differentiated by a symbol of yours, not {symbol}"
                 )
             for _ in range(whole_number(count, "the order of a derivative", 0, _MAX_DERIVATIVE)):
-                equation = equation_of(node.Derivative(as_inner(equation), by), [equation])
-        return Formula(equation.terms, equation.definition, equation.degree)
+                equation = equation_of(node.Derivative(node.Inner(equation), by), [equation])
+        return Formula._of(equation)
 
     def to_numpy(self, *, shape: tuple[int, int] | None = None) -> str:
         """The source of a module with a function `xi(X, m, ...)`, which needs only NumPy.
@@ -248,11 +270,11 @@ class Formula(Equation):
         """
         if shape is not None:
             python.check_shape(shape)
-        return Function(self.evaluate, self._call.signature.parameters)
+        return Lambdified(self.evaluate, self._call.signature.parameters)
 
     def to_json(self) -> str:
         """The text of a formula file, which every later release will read."""
-        return dumps(self)
+        return dumps(self._equation)
 
     @classmethod
     def from_json(cls, text: str | bytes) -> Formula:
@@ -264,12 +286,11 @@ class Formula(Equation):
         >>> Formula.from_json(derive(2).to_json()) == derive(2)
         True
         """
-        equation = loads(text)
-        return cls(equation.terms, equation.definition, equation.degree)
+        return cls._of(loads(text))
 
     @cached_property
     def _call(self) -> Call:
-        return Call(self, partial(equations.value_in_words, self))
+        return Call(self._equation, partial(equations.value_in_words, self._equation))
 
     def __reduce__(self) -> tuple[Any, ...]:  # Leaves the compiled forms behind.
         return Formula, (self.terms, self.definition, self.degree)
@@ -280,9 +301,8 @@ class Formula(Equation):
     def __repr__(self) -> str:
         if len(self.terms) <= _SHOWN_TERMS:
             return self.to_text()
-        return (
-            f"<Formula for {subject(self, TEXT)}: {len(self.terms):,} terms, which print() shows>"
-        )
+        terms = f"{len(self.terms):,} terms, which print() shows"
+        return f"<Formula for {subject(self._equation, TEXT)}: {terms}>"
 
     def _repr_latex_(self) -> str | None:
         if len(self.terms) > _SHOWN_TERMS:
@@ -298,13 +318,13 @@ class Formula(Equation):
     @cached_property
     def _function(self) -> Terms:
         """The terms with psi written out, which is the same for all ways to derive them."""
-        given_unit = self.definition.given_unit
-        return collect((diagram, c.written_out(given_unit)) for diagram, c in self.terms)
+        is_conditional = self.definition.is_conditional
+        return collect((diagram, c.written_out(is_conditional)) for diagram, c in self.terms)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Formula):
             return self._equals_expression(other)
-        conditions = {(x.definition.given_unit, x.definition.residuals) for x in (self, other)}
+        conditions = {(x.definition.per_unit, x.definition.residuals) for x in (self, other)}
         if len(conditions) > 1:
             return is_zero(self._function) and is_zero(other._function)
         if self.terms == other.terms:
@@ -339,14 +359,14 @@ class Formula(Equation):
         """Equal formulas can have unlike terms, so all that can count is being a number."""
         if self._number is not None:
             return hash(Fraction(self._number.p, self._number.q))
-        return hash((self.definition.given_unit, self.definition.residuals))
+        return hash((self.definition.per_unit, self.definition.residuals))
 
     @cached_property
     def _constant(self) -> Constant:
-        return Constant.of(self)
+        return Constant.of(self._equation)
 
     def __getitem__(self, index: Any) -> sp.Expr:
-        if not self.definition.given_unit:
+        if not self.definition.per_unit:
             raise TypeError("only a formula with a value for each unit can be indexed")
         return FormulaEntry(self._constant, *checked_indices(index, 1, "a formula"))
 
@@ -360,7 +380,7 @@ class Formula(Equation):
         tree = to_tree(result)
         if not is_value(tree):
             return result
-        equation = equation_of(tree, [self, *(x.equation for x in other.atoms(Constant))])
+        equation = equation_of(tree, [self._equation, *(x.equation for x in other.atoms(Constant))])
         return Formula(equation.terms, equation.definition)
 
     def __add__(self, other: Any) -> Any:
@@ -398,15 +418,47 @@ def _quantities(using: Mapping[str, Any] | None, formula: Formula) -> dict[str, 
     for name, quantity in (using or {}).items():
         tree = to_tree(quantity)
         inner = (each.equation.definition for each in node.nodes_of(node.Inner, tree))
-        if not is_value(tree) or any(each.random or each.given_unit for each in inner):
+        if not is_value(tree) or any(each.random or each.per_unit for each in inner):
             raise ValueError(
                 f"the quantity {name!r} must be one fixed number, and not depend on the assignment"
             )
-        definition = formula.definition.with_value(node.Add((as_inner(formula), tree)))
+        definition = valid(
+            formula.definition.with_value(node.Add((node.Inner(formula._equation), tree)))
+        )
         found[name] = Equation(
             expand(tree, replace(definition, residuals=formula.definition.residuals)), definition
         )
     return found
+
+
+def _arm_of(formula: Formula) -> dict[str, int | None]:
+    seen = formula._equation.seen.items()
+    return {name: marks[0].arm if len(marks) == 1 else None for name, marks in seen}
+
+
+def _needs_sizes(formula: Formula) -> bool:
+    signature = formula._call.signature
+    return any(map(signature.needs_sizes, signature.draws))
+
+
+_ONCE_RELEASED: dict[str, Callable[[Formula], Any]] = {
+    "arm_of": _arm_of,
+    "needs_sizes": _needs_sizes,
+    "variables": lambda formula: {variable.code for variable in formula._equation.variables},
+    **{
+        name: operator.attrgetter(f"_equation.{name}")
+        for name in (
+            "all_terms",
+            "centrable",
+            "has_locals",
+            "needs_covariates",
+            "positions",
+            "seen",
+            "values",
+        )
+    },
+}
+"""Internals that a release showed without an underscore. Programs that read them keep working."""
 
 
 def _as_sympy(formula: Formula) -> sp.Expr:

@@ -5,12 +5,12 @@ from typing import Any
 
 import sympy as sp
 
-from .algebra.marks import BLOCKS, Indicator
+from .algebra.marks import BLOCKS, SAMPLE, Indicator
 from .derivation.arithmetic import estimator_of, is_value, residuals_within, samples_in
 from .derivation.cumulants import cumulant_terms
 from .derivation.estimability import UnobservableError
-from .designs.sampling import indicator
-from .designs.schemes import SAMPLE, Draw
+from .designs.rule import Draw
+from .designs.rules.complete import PLAIN_SAMPLE
 from .formula import Formula
 from .printing.equations import text_lines
 from .printing.views import View
@@ -20,7 +20,8 @@ from .sample.draws import declared
 from .sample.from_sympy import to_tree, to_trees
 from .sample.sums import Indexable, name_of
 from .statistics import nodes as node
-from .statistics.definitions import MAX_ORDER, MAX_SERIES, Definition, Equation, has_blocks
+from .statistics.definitions import Definition, Equation, has_blocks
+from .statistics.validity import MAX_ORDER, MAX_SERIES, valid
 
 
 def expect(
@@ -179,14 +180,16 @@ def unbiased(formula: Any, *, observed: Mapping[str, Any]) -> Formula:
     if not isinstance(formula, Formula):
         if not is_value(to_tree(formula)):
             raise TypeError("unbiased needs a Formula or a population quantity, not a statistic")
-        formula = expect(formula, arms=max([1, *(x.arm for x in every if not x.draw)]) + 1)
+        formula = expect(formula, arms=max([1, *(x.arm for x in every if x.draw.is_sample)]) + 1)
     sample: Draw = next(iter(samples_in(formula.definition)), formula.definition.sample)
     seen: dict[str, tuple[Indicator, ...]] = {
-        name: tuple(sorted(indicator(x.draw or sample, x.arm) for x in own))
+        name: tuple(sorted((sample if x.draw.is_sample else x.draw).indicator(x.arm) for x in own))
         for name, own in needed.items()
     }
     try:
-        equation = estimator_of(formula, seen, {x.draw for x in every if x.draw})
+        equation = estimator_of(
+            formula._equation, seen, {x.draw for x in every if not x.draw.is_sample}
+        )
     except UnobservableError as error:
         term = "\n".join(text_lines(View(Equation(error.args, formula.definition))))
         raise ValueError(
@@ -199,7 +202,7 @@ def unbiased(formula: Any, *, observed: Mapping[str, Any]) -> Formula:
 def _indicators(where: Any, name: Any) -> list[node.Drawn]:
     """The factors of a product of indicators, of which each draw has one at most."""
     if not isinstance(where, sp.Expr) or where.is_Integer:
-        return [node.Drawn(None, whole_number(where, f"the arm of {name}", 0), "j")]
+        return [node.Drawn(PLAIN_SAMPLE, whole_number(where, f"the arm of {name}", 0), "j")]
     tree = to_tree(where)
     factors = tree.factors if isinstance(tree, node.Mul) else (tree,)
     drawn = [factor for factor in factors if isinstance(factor, node.Drawn)]
@@ -228,10 +231,11 @@ def _derive(
     definition = Definition(
         trees,
         declared(SAMPLE, None, within, arms, probability, replace),
-        given_unit=bool(given_unit),
+        per_unit=bool(given_unit),
         residuals=tuple(sorted({*map(name_of, listed), *residuals_within(*trees)})),
         series=None if series is None else whole_number(series, "series", 0, MAX_SERIES),
     )
+    valid(definition)
     if node.Rank() in definition.parts and not definition.has_covariates:
         message = "p is the rank of X, and this statistic has no covariates: for a symbol of your"
         issue([UserWarning(f"{message} own, choose another name")])

@@ -19,7 +19,7 @@ from .runtime.limits import MemoryLimitError, check_memory
 from .runtime.notes import issue
 from .runtime.planner.schedule import Plan, TimeLimitError, check_time
 from .runtime.whitening import whiten
-from .statistics.definitions import MAX_DEGREE, neumann_weight
+from .statistics.neumann_weight import MAX_DEGREE, neumann_weight
 from .support.memory import memory_budget
 from .support.parallel import check_jobs
 
@@ -179,7 +179,7 @@ def blocked_weights(
 @cache
 def _blocked_call(degree: int) -> Call:
     formulas = [derive(d, blocks=True) for d in range(degree + 1)]
-    return Call(formulas[-1], str, lower=[formula.terms for formula in formulas[:-1]])
+    return Call(formulas[-1]._equation, str, lower=[formula.terms for formula in formulas[:-1]])
 
 
 def summed_weights(X: Any, m: int, *, ridge: float = 0) -> Array:
@@ -256,4 +256,4 @@ def compiled(
 
 @cache
 def _evaluator(degree: int) -> Evaluator:
-    return Evaluator([derive(d).terms for d in range(degree + 1)], given_unit=True)
+    return Evaluator([derive(d).terms for d in range(degree + 1)], is_conditional=True)

@@ -45,7 +45,7 @@ class Reader:
         self.arguments, self.legend = arguments, legend
         self.definitions = dict(each.split(" = ") for each in definitions)
         self.draws = {draw.name: draw for draw in formula.definition.scheme.draws}
-        self.seen = formula.definition.random and formula.seen
+        self.seen = formula.definition.random and formula._equation.seen
         arrays = (
             x for name, x in arguments.items() if np.ndim(x) and name not in ("m", *self.draws)
         )

@@ -38,6 +38,7 @@ from .rings import (
     ring,
     together,
     used,
+    variables_of,
 )
 
 MAX_MONOMIALS = 20_000_000
@@ -60,6 +61,11 @@ class Coefficient:
             return cls(*narrowed(top, bottom))
         shared = top.gcd(bottom) * (-1 if bottom.leading_coefficient() < 0 else 1)
         return cls(*narrowed(top / shared, bottom / shared))
+
+    @classmethod
+    def variable(cls, variable: Variable) -> Coefficient:
+        """One variable."""
+        return cls.of(variable.polynomial)
 
     @classmethod
     def from_monomials(
@@ -158,17 +164,22 @@ class Coefficient:
         """Its variables beyond the usual five."""
         return tuple(map(Variable.of, self.numerator.context().names()[len(BASE) :]))
 
+    @property
+    def all_variables(self) -> set[Variable]:
+        """Every variable that occurs, the usual five too."""
+        return variables_of(self.numerator, self.denominator)
+
     def replaced(self, codes: Sequence[str], value: Callable[..., Coefficient]) -> Coefficient:
         """Put `value(*powers)` for each monomial in these variables of the numerator."""
         parts = (Coefficient.of(x) * value(*k) for k, x in by_powers(self.numerator, codes))
         return sum(parts, Coefficient.of(ZERO)) * Coefficient.of(1, self.denominator)
 
-    def simplified(self, given_unit: bool) -> Coefficient:
+    def simplified(self, is_conditional: bool) -> Coefficient:
         """Write psi out."""
         if not self.order:
             return self
         numerator, denominator = self.numerator, self.denominator
-        run = partial(_run, numerator.context(), int(given_unit))
+        run = partial(_run, numerator.context(), int(is_conditional))
         for code in sorted(used(numerator) & {"t", "s"}):
             parts = {k: part for (k,), part in by_powers(numerator, code)}
             if parts:
@@ -176,17 +187,17 @@ class Coefficient:
                 denominator = denominator * run("n", 0, max(parts))
         return Coefficient.of(numerator, denominator)
 
-    def written_out(self, given_unit: bool) -> Coefficient:
+    def written_out(self, is_conditional: bool) -> Coefficient:
         """Write out the 1/(n)_k of permutations too, whose poles do not cancel term by term."""
         inverses = [variable for variable in self.variables if variable.kind == "inverse"]
         if not inverses:
-            return self.simplified(given_unit)
+            return self.simplified(is_conditional)
 
         def value(*powers: int) -> Coefficient:
             pairs = zip(inverses, powers, strict=True)
             return Coefficient.of(1, prod(falling(n, int(v.label)) ** k for v, k in pairs))
 
-        return self.replaced([v.code for v in inverses], value).simplified(given_unit)
+        return self.replaced([v.code for v in inverses], value).simplified(is_conditional)
 
 
 @cache
@@ -232,7 +243,7 @@ def _check_size(pairs: int, degree: int, *factors: Polynomial) -> None:
 
 
 def values(
-    coefficients: Sequence[Coefficient], at: Mapping[str, Any], given_unit: bool
+    coefficients: Sequence[Coefficient], at: Mapping[str, Any], is_conditional: bool
 ) -> list[Fraction]:
     """Evaluate exactly. `at` has the integers n, m and p, and a Fraction for each other code.
 
@@ -240,13 +251,16 @@ def values(
     "full" are those of arms that hold everything, and move with them. So does m, if it equals n.
     """
     units, size, rank = at["n"], at["m"], at["p"]
-    moving = {"n", *at.get("full", ()), *(code for code in at if code.startswith("count_"))}
+    moving = {code for code in at if code != "full" and Variable.of(code).kind == "count"}
+    moving.update(at.get("full", ()))
     if size == units:
         moving.add("m")
     # When fewer than k units exist, psi_k multiplies an empty sum and any value would do. At
     # m = n we take 1, so that what must vanish there does so without rounding.
     psi = [Fraction(1)]
-    for k in range(given_unit, given_unit + max((c.order for c in coefficients), default=0)):
+    for k in range(
+        is_conditional, is_conditional + max((c.order for c in coefficients), default=0)
+    ):
         step = Fraction(size - k, units - k) if psi[-1] and size < units else 1
         psi.append(psi[-1] * step)
     scale = lcm(*(value.denominator for value in psi))
@@ -277,7 +291,7 @@ def _near(
     """A polynomial in a small step, which the `moving` variables take from their values."""
     bases: list[Any] = []
     for code in polynomial.context().names()[2:]:
-        if code.startswith("inverse"):
+        if Variable.of(code).kind == "inverse":
             ways = perm(at["n"], int(Variable.of(code).label))
             bases.append(flint.fmpq(1, ways) if ways else flint.fmpq(0))
         else:

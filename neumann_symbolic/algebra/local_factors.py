@@ -31,9 +31,8 @@ from .marks import (
     united,
 )
 from .numbered_diagrams import Sketch, vanishes
-from .rings import Variable, n, used
+from .rings import LEVERAGE, Variable, count_variable, n, used
 
-LEVERAGE = Variable("leverage", "h")
 _ONE = Coefficient.of(1)
 _SIZE = Local(Coefficient.of(n))
 
@@ -202,7 +201,7 @@ def absorbed(
     left = []
     for mark in but_kind(Local, marks):
         if isinstance(mark, Vector) and Variable("entry", mark.name) in variables:
-            factor *= Coefficient.of(Variable("entry", mark.name).polynomial)
+            factor *= Coefficient.variable(Variable("entry", mark.name))
         else:
             left.append(mark)
     if LEVERAGE not in variables:
@@ -221,7 +220,7 @@ def _one_factor(marks: Marks, loops: int) -> tuple[Marks, int, Coefficient]:
     if factor:
         powers = factor.numerator.term_content().degrees()
         for variable, power in zip(factor.variables, map(int, powers[5:]), strict=True):
-            if power and variable.kind in ("entry", "leverage"):
+            if power and variable.is_unit_value:
                 factor *= Coefficient.of(1, variable.polynomial**power)
                 if variable == LEVERAGE:
                     left += power
@@ -257,15 +256,10 @@ def _one_group_summed(sketch: Sketch) -> tuple[Sketch, Coefficient] | None:
 
 def count_of(grouping: str | None) -> Coefficient:
     """The number of groups of a grouping, or for None that of the units."""
-    return Coefficient.of(n if grouping is None else Variable("count", grouping).polynomial)
-
-
-def is_size(code: str) -> bool:
-    """Whether a variable counts units or groups, and so has a value of its own in each group."""
-    return code in ("n", "m") or ("_" in code and Variable.of(code).kind in ("size", "count"))
+    return Coefficient.variable(count_variable(grouping))
 
 
 def _adds_up(factor: Coefficient) -> bool:
     """Whether it is linear in the sizes, so that its sum over the groups is in their totals."""
     is_linear = factor.numerator.total_degree() <= 1 and factor.denominator.is_one()
-    return is_linear and all(map(is_size, used(factor.numerator)))
+    return is_linear and all(variable.is_size for variable in factor.all_variables)

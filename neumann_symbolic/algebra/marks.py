@@ -84,6 +84,9 @@ class Matrix(NamedTuple):
     hollow: bool = False  # Its diagonal is zero.
 
 
+SAMPLE = "T"
+"""The name of the draw that keywords such as `arms` and `replace` describe. Its size is m."""
+
 BLOCKS = "blocks"
 """The grouping of `over_blocks`. The sample is drawn within it, and X is centred within it."""
 

@@ -19,7 +19,6 @@ from .local_factors import (
     groups_of,
     in_groups,
     is_local,
-    is_size,
     local_at,
     with_local,
     without_local,
@@ -126,7 +125,7 @@ def in_basis(terms: Terms) -> Terms:
 
 def _with_whole_factors(sketch: Sketch, variables: set[Variable]) -> tuple[Sketch, Coefficient]:
     """Let each factor take in its vertex's vectors, so that x/(1 + x) can meet 1/(1 + x)."""
-    if not any(variable.kind in ("entry", "leverage") for variable in variables):
+    if not any(variable.is_unit_value for variable in variables):
         return sketch, Coefficient.of(1)
     edges = [(u, v) for u, v in sketch.edges if u != v]
     marks = []
@@ -142,7 +141,7 @@ def _expansions(factors: Sequence[Coefficient]) -> list[list[Coefficient]]:
 
     1 and the sizes come first, since sums of those over the groups reduce further.
     """
-    sizes = sorted({x for factor in factors for x in factor.variables if is_size(x.code)})
+    sizes = sorted({x for factor in factors for x in factor.variables if x.is_size})
     simplest = [Coefficient.of(x) for x in (1, n, m, *(size.polynomial for size in sizes))]
     known = [*simplest, *factors]
     denominator = common_multiple([factor.denominator for factor in known])
@@ -162,6 +161,6 @@ def _expansions(factors: Sequence[Coefficient]) -> list[list[Coefficient]]:
     ]
 
 
-def nonzero(terms: Terms, given_unit: bool) -> Terms:
+def nonzero(terms: Terms, is_conditional: bool) -> Terms:
     """Without the terms that are zero once psi is written out, since the psi obey relations."""
-    return tuple(term for term in terms if term.coefficient.simplified(given_unit))
+    return tuple(term for term in terms if term.coefficient.simplified(is_conditional))

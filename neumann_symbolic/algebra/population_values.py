@@ -158,6 +158,6 @@ def _substituted(terms: Terms, variable: Variable, power: int, argument: Terms) 
             times, left = divmod(exponent, power)
             while len(powers) <= times:
                 powers.append(multiplied(powers[-1], argument))
-            rest = Coefficient.of(polynomial) * Coefficient.of(variable.polynomial) ** left
+            rest = Coefficient.of(polynomial) * Coefficient.variable(variable) ** left
             parts += multiplied([Term(diagram, rest)], powers[times])
     return collect(parts)

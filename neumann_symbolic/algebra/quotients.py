@@ -117,9 +117,9 @@ class Quotients:
         self._stripped = cache(self._strip)
         self._without_arms = cache(self._remove_arms)
 
-    def start(self, root: Position, given_unit: bool) -> Quotient:
+    def start(self, root: Position, is_conditional: bool) -> Quotient:
         """The quotient of the root alone, which is a position in arm 1 if the unit is given."""
-        part = root.part._replace(arms=(1,) if given_unit else (), is_root=True)
+        part = root.part._replace(arms=(1,) if is_conditional else (), is_root=True)
         quotient, _ = next(self.place((), root._replace(part=part), remaining=0))
         return quotient
 

@@ -7,30 +7,35 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 import flint
 
+from .marks import SAMPLE
+
 Polynomial: TypeAlias = Any  # A flint.fmpz_mpoly, whose operators are only partly typed.
 Monomials = dict[tuple[int, ...], int]
 
 BASE = ("t", "s", "n", "m", "p")
 Kind = Literal[
+    "psi",  # t and s.
+    "rank",  # p.
+    "count",  # Of the groups of a grouping. With no label, it is n.
+    "size",  # Of an arm of a draw, as m is.
     "symbol",  # The user's own.
-    "size",  # Of an arm, other than m.
-    "count",  # Of the groups of a grouping.
     "mean",  # Of a vector.
     "chance",  # Of an arm, as t is of arm 1.
     "inverse",  # 1/(n)_k.
-    "value",  # A sum over the population, or a function. See `populations`.
+    "value",  # A sum over the population, or a function. See `population_values`.
     "entry",  # In a local factor: a vector at the unit,
     "leverage",  # its leverage,
-    "probability",  # or its chance in an independent draw.
-    "ratio",  # For display: rho or alpha,
-    "moment",  # a central moment,
-    "own",  # a variable of one group,
-    "shown",  # or a part that is written as a whole.
+    "probability",  # or its own chance in a draw.
+    "spare",  # Stands for something else, within one computation.
+    "ratio",
+    "moment",
+    "own",
+    "shown",
 ]
 
 
 class Variable(NamedTuple):
-    """A variable beyond the usual five. FLINT knows it by `code`, which is plain ASCII."""
+    """A variable of a coefficient. FLINT knows it by its `code`, which only this class spells."""
 
     kind: Kind
     label: str
@@ -42,15 +47,61 @@ class Variable(NamedTuple):
 
     @property
     def code(self) -> str:
-        return f"{self.kind}_{self.label.encode().hex()}"
+        return _BASE_CODES.get(self) or f"{self.kind}_{self.label.encode().hex()}"
 
     @property
     def polynomial(self) -> Polynomial:
-        return ring([self.code]).gens()[-1]
+        context = ring([self.code])
+        return context.gen(_codes(context).index(self.code))
+
+    @property
+    def is_size(self) -> bool:
+        """Whether it counts units or groups, and so has a value of its own in each group."""
+        return self.kind in ("size", "count")
+
+    @property
+    def is_unit_value(self) -> bool:
+        """Whether it is an entry of a vector, or a leverage: what a mark or a loop also says."""
+        return self.kind in ("entry", "leverage")
+
+    @property
+    def things(self) -> str | None:
+        """The grouping of a count, or None for the units."""
+        return self.label or None
+
+    @property
+    def draw(self) -> str:
+        """The name of the draw of a size."""
+        return self.label.partition(" ")[2] or SAMPLE
+
+    @property
+    def arm(self) -> int:
+        """The arm of a size."""
+        return int(self.label.partition(" ")[0])
+
+
+def size_variable(draw: str, arm: int) -> Variable:
+    """The size of an arm. Arm 0 has what is left, so no formula holds its size."""
+    return Variable("size", str(arm) if draw == SAMPLE else f"{arm} {draw}")
+
+
+def count_variable(grouping: str | None) -> Variable:
+    """The number of groups of a grouping, or for None that of the units."""
+    return Variable("count", grouping or "")
+
+
+UNITS = count_variable(None)
+SAMPLE_SIZE = size_variable(SAMPLE, 1)
+RANK = Variable("rank", "")
+LEVERAGE = Variable("leverage", "h")
+_BASE_VARIABLES = Variable("psi", "t"), Variable("psi", "s"), UNITS, SAMPLE_SIZE, RANK
+_BASE_CODES = dict(zip(_BASE_VARIABLES, BASE, strict=True))
 
 
 @cache
 def _decoded(code: str) -> Variable:
+    if code in BASE:
+        return _BASE_VARIABLES[BASE.index(code)]
     kind: Any
     kind, label = code.split("_")
     return Variable(kind, bytes.fromhex(label).decode())
@@ -106,6 +157,11 @@ def used(*polynomials: Polynomial) -> set[str]:
         for code, degree in zip(_codes(each.context()), each.degrees(), strict=True)
         if degree > 0
     }
+
+
+def variables_of(*polynomials: Polynomial) -> set[Variable]:
+    """The variables that occur."""
+    return set(map(Variable.of, used(*polynomials)))
 
 
 def monomials(polynomial: Polynomial) -> Monomials:

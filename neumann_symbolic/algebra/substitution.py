@@ -11,7 +11,7 @@ from typing import Any
 import sympy as sp
 
 from .coefficients import Coefficient, Term, collect
-from .local_factors import is_size, local_at, with_local, without_local
+from .local_factors import local_at, with_local, without_local
 from .marks import Index, Vector, grouping_of
 from .numbered_diagrams import Sketch
 from .open_indices import constant, renamed, times
@@ -28,9 +28,9 @@ def with_values(coefficient: Coefficient, new: Callable[[Value], Coefficient]) -
     """Put something new for each value in a coefficient, all at once."""
     old = [variable for variable in coefficient.variables if variable.kind == "value"]
     # A new value could be spelled like another old one, so each goes through a spare name.
-    spares = [Variable("ratio", str(k)) for k in range(len(old))]
+    spares = [Variable("spare", str(k)) for k in range(len(old))]
     for variable, spare in zip(old, spares, strict=True):
-        coefficient = coefficient.substituted(variable.code, Coefficient.of(spare.polynomial))
+        coefficient = coefficient.substituted(variable.code, Coefficient.variable(spare))
     for variable, spare in zip(old, spares, strict=True):
         coefficient = coefficient.substituted(spare.code, new(value_of(variable)))
     return coefficient
@@ -81,11 +81,9 @@ def with_variable(terms: Terms, code: str, value: Coefficient) -> Terms:
 
     def change(coefficient: Coefficient, is_of_group: bool) -> Coefficient:
         is_there = code in used(coefficient.numerator, coefficient.denominator)
-        if not is_there or (is_of_group and is_size(code)):
+        if not is_there or (is_of_group and Variable.of(code).is_size):
             return coefficient
-        if is_of_group and not all(
-            x.startswith("symbol") for x in used(value.numerator, value.denominator)
-        ):
+        if is_of_group and any(x.kind != "symbol" for x in value.all_variables):
             raise ValueError(
                 "a symbol that meets a group's sizes can take only numbers and symbols"
             )

@@ -70,9 +70,9 @@ def negated(terms: Iterable[Term]) -> Terms:
     return tuple(Term(diagram, -coefficient) for diagram, coefficient in terms)
 
 
-def written_out(terms: Iterable[Term], given_unit: bool) -> Terms:
+def written_out(terms: Iterable[Term], is_conditional: bool) -> Terms:
     """Each term with psi written out, so that it can be multiplied freely."""
-    return collect((diagram, c.simplified(given_unit)) for diagram, c in terms)
+    return collect((diagram, c.simplified(is_conditional)) for diagram, c in terms)
 
 
 def multiplied(left: Sequence[Term], right: Sequence[Term]) -> Terms:

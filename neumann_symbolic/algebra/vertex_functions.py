@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 from .coefficients import Coefficient, Term
 from .diagrams import Diagram
-from .local_factors import LEVERAGE, absorbed, is_size, with_local
+from .local_factors import absorbed, with_local
 from .marks import Index, Vector, grouping_of, of_kind
 from .numbered_diagrams import Sketch
 from .open_indices import constant
 from .population_values import applied, as_coefficient, varies
-from .rings import Variable, by_powers, factors_of, n, used
+from .rings import LEVERAGE, Variable, by_powers, factors_of, n, used
 from .terms import Terms, normalised
 
 _REFUSAL = (
@@ -35,7 +35,7 @@ class Place(NamedTuple):
         return grouping_of(self.sketch.marks[self.vertex]) is not None
 
 
-class Function(NamedTuple):
+class VertexFunction(NamedTuple):
     """A coefficient that holds at a place, or with no place for the population."""
 
     value: Coefficient
@@ -52,7 +52,7 @@ class Function(NamedTuple):
         inside = prod((x**k for x, k in factors if used(x) & own), start=value.denominator**0)
         outside = value.denominator / inside
         # A group's sizes stay together. A unit's entries become its marks, a monomial at a time.
-        split = sorted(code for code in codes if code not in own or _is_entry(code))
+        split = sorted(code for code in codes if code not in own or Variable.of(code).is_unit_value)
         generators = dict(zip(inside.context().names(), inside.context().gens(), strict=True))
         sketches = []
         for powers, part in by_powers(value.numerator, split):
@@ -67,26 +67,21 @@ class Function(NamedTuple):
 
     def _is_own(self, code: str) -> bool:
         assert self.place is not None
-        return (self.place.is_group and is_size(code)) or (
-            "_" in code and varies(Variable.of(code))
-        )
+        variable = Variable.of(code)
+        return (self.place.is_group and variable.is_size) or varies(variable)
 
-    def inverse(self) -> "Function":
+    def inverse(self) -> "VertexFunction":
         """One over it."""
         return self._replace(value=self.value**-1)
 
-    def applied(self, function: str | int) -> "Function":
+    def applied(self, function: str | int) -> "VertexFunction":
         """A root of some order, or a named function."""
         if self.place and self.place.is_group:
             raise ValueError("a root or a function of a block's sizes is not supported")
         return self._replace(value=applied(function, constant(self.value)))
 
 
-def _is_entry(code: str) -> bool:
-    return code.startswith(("entry", "leverage"))
-
-
-def as_function(terms: Terms) -> Function:
+def as_function(terms: Terms) -> VertexFunction:
     """Read terms as one coefficient at one place, or refuse."""
     places: dict[Diagram, Place] = {}
     fixed = []  # The terms of the population, and for the others what they have of it.
@@ -103,18 +98,18 @@ def as_function(terms: Terms) -> Function:
             continue
         places[Diagram.from_edges(*place.sketch)] = place
         outside = as_coefficient((rest,))
-        shared |= used(outside.numerator, outside.denominator)
+        shared |= outside.all_variables
         varying += factor * outside
     outside = as_coefficient(tuple(fixed))
-    shared |= used(outside.numerator, outside.denominator)
+    shared |= outside.all_variables
     if not places:
-        return Function(outside)
+        return VertexFunction(outside)
     place, *others = places.values()
     if others:
         raise ValueError(_REFUSAL.format("the values of several units or groups"))
-    if place.is_group and not all(code.startswith("symbol") for code in shared):
+    if place.is_group and any(variable.kind != "symbol" for variable in shared):
         raise ValueError(_REFUSAL.format("a group's sizes beside the population's numbers"))
-    return Function(varying + outside, place)
+    return VertexFunction(varying + outside, place)
 
 
 def _factor_of(sketch: Sketch) -> tuple[Coefficient, Place | None]:

@@ -10,7 +10,7 @@ import numpy as np
 from ..runtime.inputs import Array, whole_number
 from ..runtime.notes import issue
 from ..runtime.whitening import Whitened, whiten
-from ..statistics.definitions import MAX_DEGREE
+from ..statistics.neumann_weight import MAX_DEGREE
 from .adaptive import adaptive
 from .blocked import corrected_in_blocks
 from .corrected import Corrected, corrected

@@ -11,7 +11,7 @@ from ..formula import Formula
 from ..printing import equations, explanation, reports
 from ..printing.views import View
 from ..runtime.inputs import whole_number
-from ..statistics.definitions import neumann_weight
+from ..statistics.neumann_weight import neumann_weight
 from ..support.parallel import check_jobs
 from ..verification import checks
 from ..verification.cases import chosen_settings
@@ -176,7 +176,7 @@ def _write(options: Options, kind: str) -> None:
     if kind in ("text", "latex"):
         jobs = -1 if options.jobs is None else check_jobs(options.jobs)
         text = getattr(equations, f"to_{kind}")(
-            View(formula, **display, jobs=jobs), name, expanded=expanded
+            View(formula._equation, **display, jobs=jobs), name, expanded=expanded
         )
     else:
         text = getattr(formula, f"to_{kind}")(**shape)
@@ -208,7 +208,7 @@ def explain(options: Options) -> None:
     """Show how words become partitions, quotients and merged terms."""
     degree = whole_number(options.degree, "the degree to explain", 0, explanation.MAX_DEGREE)
     if options.word is None:
-        emit(explanation.explain_degree(degree, neumann_weights.derive(degree)))
+        emit(explanation.explain_degree(degree, neumann_weights.derive(degree)._equation))
         return
     letters, _, ending = options.word.replace(" ", "").partition(",")
     chosen = [Word(letters.upper(), end) for end in ([ending.lower()] if ending else ["i", "avg"])]
@@ -226,5 +226,5 @@ def report(options: Options) -> None:
     if not isinstance(options.formula, Path):
         whole_number(options.formula, "the degree of a report", 0, reports.MAX_DEGREE)
     formula = _load(options)
-    view = View(formula, **_display(options))
+    view = View(formula._equation, **_display(options))
     emit(writer(view, _check(formula, options)), options.output)

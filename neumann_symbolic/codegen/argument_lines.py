@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Iterable
 
-from ..algebra.marks import Deviation, Grouping, GroupMean, Indicator, Vector
-from ..algebra.rings import Variable
-from ..designs.sampling import arm_of_size, size_code
-from ..designs.schemes import SAMPLE, Draw
+from ..algebra.marks import SAMPLE, Deviation, Grouping, GroupMean, Indicator, Vector
+from ..algebra.rings import Variable, size_variable
+from ..designs.rule import Draw
+from ..designs.rules.complete import PLAIN_SAMPLE
 from ..evaluation.calls import Call
 from ..evaluation.planner_graphs import Key
 from .identifiers import Names
@@ -85,7 +85,7 @@ class Inputs:
         signature = self._signature
         return (
             signature.needs_units
-            or self._call.definition.given_unit
+            or self._call.definition.per_unit
             or any(map(signature.needs_sizes, signature.draws))
             or bool(self._call.definition.conditions)
         )
@@ -114,7 +114,7 @@ class Inputs:
 
     def _count_units(self) -> None:
         arrays = ["X", *map(self._names.of_user, self._signature.arrays)]
-        first = next((x for x in self._signature.draws if not x.rule.counts), Draw())
+        first = next((x for x in self._signature.draws if not x.rule.counts), PLAIN_SAMPLE)
         self._define(
             "n", lambda: f"count_units({self._n}, {self._stated(first)}, {', '.join(arrays)})"
         )
@@ -240,7 +240,7 @@ class Inputs:
             if grouping:
                 return self._define(name, lambda: language.counts(self.codes(label, grouping)))
             return self._define(name, lambda: language.rows(self._labels(label)))
-        draw = self._scheme[arm_of_size(label)[0]]
+        draw = self._scheme[Variable.of(code).draw]
         self._read_sizes(draw)
         if grouping == draw.within:
             return name
@@ -255,7 +255,7 @@ class Inputs:
         """Guard sizes that the assignment may not show."""
         if not (code == "m" or code.startswith("size")):
             return sizes
-        draw = self._scheme[SAMPLE if code == "m" else arm_of_size(Variable.of(code).label)[0]]
+        draw = self._scheme[SAMPLE if code == "m" else Variable.of(code).draw]
         return f"known({sizes})" if self._may_be_undrawn(draw) else sizes
 
     def _may_be_undrawn(self, draw: Draw) -> bool:
@@ -265,7 +265,7 @@ class Inputs:
         return "m" if draw.name == SAMPLE else self._names.of_user(draw.name)
 
     def _read_sizes(self, draw: Draw) -> None:
-        codes = [size_code(draw.name, arm) for arm in range(1, draw.arms)]
+        codes = [size_variable(draw.name, arm).code for arm in range(1, draw.arms)]
         targets = tuple(self._names.of_variable(code, draw.within) for code in codes)
         if targets[0] in self._defined:
             return

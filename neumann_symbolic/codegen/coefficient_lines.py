@@ -11,10 +11,9 @@ from collections.abc import Callable, Sequence
 from more_itertools import chunked
 
 from ..algebra.coefficients import Coefficient
-from ..algebra.local_factors import is_size
-from ..algebra.rings import BASE, Variable, used
-from ..designs.sampling import arm_of_size
-from ..designs.schemes import SAMPLE, Scheme
+from ..algebra.marks import SAMPLE
+from ..algebra.rings import BASE, Variable, used, variables_of
+from ..designs.schemes import Scheme
 from ..printing.dialects import TEXT
 from ..printing.factoring import Factor, Factored, factor
 from ..printing.forms.weights import long_parts, shared_factor
@@ -81,14 +80,14 @@ class Rationals:
     def __init__(
         self,
         stored: Sequence[Coefficient],
-        given_unit: bool,
+        is_conditional: bool,
         scheme: Scheme,
         names: Names,
         language: Python,
         in_group: bool = False,
     ) -> None:
         self._scheme, self._names, self._language = scheme, names, language
-        self._rows = [factor(c.simplified(given_unit)) for c in track(stored, "factoring")]
+        self._rows = [factor(c.simplified(is_conditional)) for c in track(stored, "factoring")]
         parts = {part for row in self._rows for part, _ in row.powers}
         codes = used(*(part.polynomial for part in parts))
         self._inverses = sorted(int(Variable.of(x).label) for x in codes if x.startswith("inverse"))
@@ -98,7 +97,7 @@ class Rationals:
         self.codes = sorted(codes, key=lambda x: (not _varies_by_group(x), "nmp".find(x) % 4, x))
         self._written_out = []
         if self._inverses and not language.is_exact:
-            self._written_out = [factor(c.written_out(given_unit)) for c in stored]
+            self._written_out = [factor(c.written_out(is_conditional)) for c in stored]
 
         self._poles = _poles(self._rows, in_group)
         denominators = {c.denominator.str(): Coefficient.of(1, c.denominator) for c in stored}
@@ -153,7 +152,7 @@ class Rationals:
             return []
         name = self._names.of_variable
         lines = []
-        for code in filter(is_size, self.codes):
+        for code in (x for x in self.codes if Variable.of(x).is_size):
             things = self._things_of(code)
             if things in self.codes:
                 lines.append(
@@ -171,7 +170,7 @@ class Rationals:
         """For the size of an arm, the variable that counts what is drawn."""
         if code == "n" or code.startswith("count"):
             return ""
-        draw = self._scheme[SAMPLE if code == "m" else arm_of_size(Variable.of(code).label)[0]]
+        draw = self._scheme[SAMPLE if code == "m" else Variable.of(code).draw]
         return Variable("count", draw.of).code if draw.of else "n"
 
     def _values(self, rows: Sequence[Factored], is_early: bool = False) -> list[Line]:
@@ -219,11 +218,15 @@ def _early(code: str, language: Python) -> str:
 
 
 def _varies_by_group(code: str) -> bool:
-    return is_size(code) or code.startswith("probability")
+    return Variable.of(code).is_size or code.startswith("probability")
 
 
 def _poles(rows: Sequence[Factored], in_group: bool) -> set[Factor]:
     """The factors of denominators at whose zeros a limit may exist. A population has two units."""
     below = {part for row in rows for part, power in row.powers if power < 0 and len(part) > 1}
     harmless = () if in_group else ("n - 1", "m - 1")
-    return {x for x in below if any(map(is_size, used(x.polynomial))) and x.text not in harmless}
+    return {
+        x
+        for x in below
+        if any(y.is_size for y in variables_of(x.polynomial)) and x.text not in harmless
+    }

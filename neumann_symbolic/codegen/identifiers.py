@@ -3,9 +3,8 @@
 import re
 from collections import Counter
 
+from ..algebra.marks import SAMPLE
 from ..algebra.rings import Variable
-from ..designs.sampling import arm_of_size
-from ..designs.schemes import SAMPLE
 from ..evaluation.calls import Call
 from .bundles import helper_names
 from .languages import Python
@@ -66,7 +65,7 @@ class Names:
         label = variable.label
         match variable.kind:
             case "size":
-                draw, arm = arm_of_size(label)
+                draw, arm = variable.draw, variable.arm
                 of_draw = "" if draw == SAMPLE else f"_{self.of_user(draw)}"
                 return self.own(f"m{'' if arm == 1 else arm}{of_draw}", variable)
             case "count":

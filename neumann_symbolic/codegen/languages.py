@@ -4,7 +4,6 @@ import keyword
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from ..algebra.named_functions import FUNCTIONS
 from .arrays import NumPy, RArrays
 from .wrapping import comment, commented, wrapped
 
@@ -205,11 +204,7 @@ class R(RArrays, Python):
         if isinstance(function, int):
             code = f"({argument})^(1 / {function})"
         else:
-            code = (
-                FUNCTIONS[function]
-                .r.format(f"({argument})")
-                .replace(f"(({argument}))", f"({argument})")
-            )
+            code = f"{function}({argument})"
         return code if on_arrays else f"finite({code})"
 
     def block(self, condition: str, lines: Sequence[Line], meaning: str = "") -> list[Line]:

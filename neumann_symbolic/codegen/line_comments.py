@@ -12,7 +12,6 @@ from typing import Any, Literal, NamedTuple
 from ..algebra.diagrams import Diagram
 from ..algebra.marks import MEMBER, Index, Local, Mark, Matrix, Vector, grouping_of, united
 from ..algebra.numbered_diagrams import Sketch
-from ..designs.sampling import grouping_in
 from ..evaluation.planner_graphs import Key, level_of
 from ..printing.dialects import TEXT
 from ..printing.statistics import statistic
@@ -137,7 +136,7 @@ class Meanings:
                 links.append((*vertices, MEMBER if is_membership(what) else self._matrices[what]))
                 levels = levels_of(what) if is_membership(what) else ()
             for vertex, level in zip(vertices, levels, strict=False):
-                marks[vertex] += [grouping_in(self._style.scheme, level)] if level else []
+                marks[vertex] += [self._style.scheme.tag(level)] if level else []
         sketch = Sketch(edges, list(map(united, marks)), links)
         if grouping := grouping_of(sketch.marks[0]):  # A vector over groups has an open index.
             sketch = sketch.tagged([0], Index(self._style.group_letter(grouping.name)))

@@ -9,12 +9,11 @@ import re
 from collections.abc import Sequence
 
 from ..algebra.coefficients import Coefficient, Term
-from ..algebra.marks import Indicator, Local
+from ..algebra.marks import SAMPLE, Indicator, Local
 from ..algebra.population_values import SUM, value_of, varies
-from ..algebra.rings import Variable, used
+from ..algebra.rings import UNITS, Variable, used
 from ..algebra.terms import Terms
 from ..derivation.expansion import conditions_of
-from ..designs.schemes import SAMPLE
 from ..designs.sizes import noun_of
 from ..evaluation.calls import Call
 from ..evaluation.planner_graphs import Key, factors
@@ -125,7 +124,7 @@ class Module:
             draws = ", ".join(x.name for x in signature.assigned if x.name != SAMPLE)
             which = f", for each of the draws {draws}" if draws else ""
             parts.append(f"assignment has each unit's arm{which}")
-        what = "A value for each unit" if definition.given_unit else "The value"
+        what = "A value for each unit" if definition.per_unit else "The value"
         return f"{what}. {'; '.join(parts) or 'n is the number of units'}."
 
     # The body.
@@ -133,8 +132,7 @@ class Module:
     def _check_sizes(self) -> None:
         call, inputs = self.call, self._inputs
         for chance in call.chances:
-            codes = used(chance.numerator, chance.denominator)
-            if codes and codes <= call.equation.variables | {"n"}:
+            if chance.all_variables and chance.all_variables <= call.equation.variables | {UNITS}:
                 inputs.require(
                     f"is_chance({self._expression(chance)})",
                     "the probability must be between 0 and 1",
@@ -193,7 +191,7 @@ class Module:
         blocks = self.call.definition.scheme.centres_x_in
         if self._varying:
             total = f"centred_in({total}, {blocks})" if blocks else f"centred({total})"
-        elif not self.call.definition.given_unit:
+        elif not self.call.definition.per_unit:
             total = language.rounded(total)
         elif not any(term.diagram.varies for term in terms):
             total = f"{total} * {language.ones('n')}"
@@ -248,7 +246,12 @@ class Module:
     def _rationals(self, stored: Sequence[Coefficient], in_group: bool = False) -> Rationals:
         definition = self.call.definition
         return Rationals(
-            stored, definition.given_unit, definition.scheme, self.names, self._language, in_group
+            stored,
+            definition.is_conditional,
+            definition.scheme,
+            self.names,
+            self._language,
+            in_group,
         )
 
     def _variable(self, name: Key | str) -> str:

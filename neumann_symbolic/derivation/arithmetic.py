@@ -3,13 +3,14 @@
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
-from ..algebra.marks import BLOCKS, names_of
+from ..algebra.marks import BLOCKS, SAMPLE, names_of
 from ..algebra.merging import in_basis, merged
 from ..algebra.numbered_diagrams import Sketch
 from ..algebra.population_values import value_of, without_values
 from ..algebra.rings import Variable
 from ..algebra.terms import Terms, normalised
-from ..designs.schemes import COMPLETE, SAMPLE, Draw
+from ..designs.rule import Draw
+from ..designs.rules.complete import PLAIN_SAMPLE
 from ..statistics import nodes as node
 from ..statistics.definitions import (
     UNIT,
@@ -21,16 +22,17 @@ from ..statistics.definitions import (
 )
 from ..statistics.nodes import Tree, mapped, nodes, nodes_of, replaced
 from ..statistics.outlines import has_images, is_random, outline
+from ..statistics.validity import valid
 from .centring import Seen
 from .cumulants import checked, cumulant_terms
 from .estimability import estimator
 from .expansion import expand, sampling_of
 
 
-def is_value(tree: Tree, given_unit: bool = False) -> bool:
+def is_value(tree: Tree, per_unit: bool = False) -> bool:
     """Whether an expression is a number once the data are given."""
     shape = outline(tree)
-    free = shape.free - {UNIT} if given_unit else shape.free
+    free = shape.free - {UNIT} if per_unit else shape.free
     return shape.is_scalar and not (is_random(tree) or free or shape.smooth)
 
 
@@ -54,8 +56,8 @@ def samples_in(definition: Definition) -> set[Draw]:
     def found(own: Definition, needs_indicators: bool) -> set[Draw]:
         if own.operator == "value" and not any(_may_change_chances(x) for x in own.own_parts):
             return {x for inner in own.formulas for x in found(inner.definition, needs_indicators)}
-        has_indicators = any(draw.name == SAMPLE for draw in own.random_draws)
-        counts = has_indicators if needs_indicators else own.sample != Draw()
+        has_indicators = any(draw.is_sample for draw in own.random_draws)
+        counts = has_indicators if needs_indicators else own.sample != PLAIN_SAMPLE
         return {own.sample} if counts else set()
 
     return found(definition, True) or found(definition, False)
@@ -71,12 +73,12 @@ def _common_sample(operands: Sequence[Definition], tree: Tree) -> Draw:
     # An estimator, or a formula in unequal chances, means nothing under another design.
     binding = {each.sample for each in operands if each.random or chance_vector(each.sample)}
     samples = binding or {sample for each in operands for sample in samples_in(each)}
-    rules = {(sample.rule, sample.probability) for sample in samples}
+    rules = {replace(sample, within=None, arms=2) for sample in samples}
     if binding and len(rules) > 1:
         raise ValueError("these formulas are for different designs, and cannot be combined")
-    rule, probability = rules.pop() if len(rules) == 1 else (COMPLETE, None)
-    arms = max(each.sample.arms for each in operands) if rule == COMPLETE else 2
-    return Draw(SAMPLE, rule, None, BLOCKS if has_blocks(tree) else None, arms, probability)
+    common = rules.pop() if len(rules) == 1 else PLAIN_SAMPLE
+    arms = max(each.sample.arms for each in operands) if common.rule.has_arms else 2
+    return replace(common, within=BLOCKS if has_blocks(tree) else None, arms=arms)
 
 
 def equation_of(tree: Tree, operands: Sequence[Equation]) -> Equation:
@@ -85,11 +87,11 @@ def equation_of(tree: Tree, operands: Sequence[Equation]) -> Equation:
     definition = Definition(
         (tree,),
         _common_sample(inner, tree),
-        given_unit=any(map(is_per_unit, nodes(tree))) or all(each.given_unit for each in inner),
+        per_unit=any(map(is_per_unit, nodes(tree))) or all(each.per_unit for each in inner),
         residuals=tuple(sorted(residuals_within(tree))),
         operator="value",
     )
-    terms = checked(merged(expand(tree, definition)))
+    terms = checked(merged(expand(tree, valid(definition))))
     return Equation(terms, replace(definition, statistics=(inlined(tree),)))
 
 
@@ -108,11 +110,6 @@ def inlined(tree: Tree) -> Tree:
         case node.Power() | node.Root() | node.Applied():
             return mapped(tree, inlined)
     return tree
-
-
-def as_inner(equation: Equation) -> node.Inner:
-    """A formula as a node, without the methods and the caches of a `Formula`."""
-    return node.Inner(Equation(equation.terms, equation.definition, equation.degree))
 
 
 def with_inner_terms(definition: Definition) -> Definition:
@@ -145,7 +142,7 @@ def substituted(equation: Equation, target: Tree, value: Tree) -> Equation:
     match target:
         case node.Symbol(name) if name not in definition.symbols:
             raise ValueError(f"the formula has no symbol {name!r}")
-        case node.Size() if target.arm and definition.draw_of(target).within:
+        case node.Size(draw, arm) if arm and definition.scheme.drawn_within(draw.name):
             raise ValueError("the sizes of the blocks cannot be substituted")
         case node.VectorEntry(name, str(at)):
             _check_vector(definition, name, at, value)
@@ -159,7 +156,7 @@ def substituted(equation: Equation, target: Tree, value: Tree) -> Equation:
                 "only a symbol, n, p, the size of an arm, or an entry y[j] can be substituted"
             )
     assert isinstance(target, node.Symbol | node.Size | node.Units | node.Rank | node.VectorEntry)
-    result = equation_of(node.Substitution(as_inner(equation), target, value), [equation])
+    result = equation_of(node.Substitution(node.Inner(equation), target, value), [equation])
     sample = result.definition.sample
     if sample.probability is not None:
         sample = replace(sample, probability=replaced(sample.probability, target, value))
@@ -178,7 +175,7 @@ def _check_vector(definition: Definition, name: str, at: str, value: Tree) -> No
 def estimator_of(equation: Equation, observed: Seen, draws: Collection[Draw]) -> Equation:
     """The unbiased estimator of a formula, from outcomes that the sample or some `draws` show."""
     target = equation.definition
-    if target.given_unit or target.random or any(has_images(part) for part in target.parts):
+    if target.per_unit or target.random or any(has_images(part) for part in target.parts):
         raise ValueError(
             "unbiased needs a fixed quantity under a sampling design: not a value for each unit, "
             "an estimator, or a moment over permutations"
@@ -187,7 +184,7 @@ def estimator_of(equation: Equation, observed: Seen, draws: Collection[Draw]) ->
     hidden = {
         name for term in inner for marks in term.diagram.vertex_marks for name in names_of(marks)
     }
-    hidden |= {name for name in observed if Variable("entry", name).code in equation.variables}
+    hidden |= {name for name in observed if Variable("entry", name) in equation.variables}
     if hidden := hidden & set(observed):
         raise ValueError(
             f"the outcome {min(hidden)!r} stands in a denominator, a root or a function, "
@@ -204,7 +201,7 @@ def estimator_of(equation: Equation, observed: Seen, draws: Collection[Draw]) ->
             "the formula has blocks, and a sample that is drawn without: say which is meant, as in "
             "unbiased(expect(formula, blocks=True), ...)"
         )
-    tree = as_inner(equation)
+    tree = node.Inner(equation)
     definition = Definition(
         (tree,),
         target.sample if others else sample,
@@ -214,7 +211,7 @@ def estimator_of(equation: Equation, observed: Seen, draws: Collection[Draw]) ->
         observers=tuple(sorted(draws, key=lambda draw: draw.name)),
     )
     samplings = [sampling_of(draw, definition) for draw in definition.random_draws]
-    terms = expand(tree, definition)
+    terms = expand(tree, valid(definition))
     return Equation(
         estimator(terms, observed, definition.scheme, samplings, target.residuals), definition
     )

@@ -30,7 +30,7 @@ from ..algebra.merging import merged, nonzero
 from ..algebra.numbered_diagrams import Sketch
 from ..algebra.rings import Variable
 from ..algebra.terms import Terms, multiplied, normalised, scaled
-from ..designs.sampling import arm_size, grouping_in
+from ..designs.sampling import arm_size
 from ..designs.schemes import Scheme
 
 MAX_TERMS = 50_000
@@ -51,13 +51,13 @@ def can_centre(terms: Terms) -> bool:
     return sum(prod(map(ways, term.diagram.pieces)) for term in terms) <= MAX_TERMS
 
 
-def centre(terms: Terms, vectors: Seen, scheme: Scheme, given_unit: bool) -> Terms:
+def centre(terms: Terms, vectors: Seen, scheme: Scheme, is_conditional: bool) -> Terms:
     """Centre each of these vectors, over the units at which it is seen."""
     zeros = {
         united([Deviation(name), *(mark for mark in seen if scheme[mark.draw].of is None)])
         for name, seen in vectors.items()
     }
-    grouping = grouping_in(scheme, scheme.centres_vectors_in)
+    grouping = scheme.tag(scheme.centres_vectors_in)
     product_of_means = cache(_product_of_means)
 
     @cache
@@ -74,11 +74,11 @@ def centre(terms: Terms, vectors: Seen, scheme: Scheme, given_unit: bool) -> Ter
         own = diagram._replace(pieces=tuple(piece for piece in diagram.pieces if piece.varies))
         sums = (centred(Diagram(pieces=(x,))) for x in diagram.pieces if not x.varies)
         found += scaled(reduce(multiplied, sums, centred(own)), coefficient)
-    return merged(nonzero(collect(found), given_unit))
+    return merged(nonzero(collect(found), is_conditional))
 
 
 def _product_of_means(names: tuple[str, ...]) -> Coefficient:
-    means = (Coefficient.of(Variable("mean", name).polynomial) for name in names)
+    means = (Coefficient.variable(Variable("mean", name)) for name in names)
     return prod(means, start=Coefficient.of(1))
 
 

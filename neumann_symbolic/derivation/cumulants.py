@@ -10,7 +10,7 @@ from ..algebra.marks import PERMUTATION, Indicator, of_kind
 from ..algebra.merging import merged, nonzero
 from ..algebra.numbered_diagrams import Sketch
 from ..algebra.terms import Terms, multiplied, normalised, scaled, written_out
-from ..designs.rules import permutation_moments as permutations
+from ..designs.sampling import Direct, Partitioned
 from ..statistics.definitions import Definition
 from . import partition_route
 from .expansion import Expander, expand, sampling_of
@@ -47,21 +47,23 @@ def cumulant_terms(definition: Definition) -> Terms:
             parts.append([scaled(part, Coefficient.of(-comb(r, k))) for part in split])
         cumulants.append(added(*parts))
     total = collect(term for part in cumulants[-1] for term in part)
-    return checked(merged(nonzero(total, definition.given_unit)))
+    return checked(merged(nonzero(total, definition.is_conditional)))
 
 
 def mean_of(statistic: Terms, definition: Definition, keeps_psi: bool = False) -> Terms:
     """The expectation of some terms, under the design of a definition."""
     if not statistic:
         return ()
-    if definition.permuted:
-        sketches = ((Sketch.of(d), c) for d, c in permutations.expectation(statistic))
-        return normalised(sketches, definition.residuals)
     # The draws are independent, so any order would do. Those of units make the fewest terms.
     for draw in sorted(definition.random_draws, key=lambda each: each.of is not None):
         sampling = sampling_of(draw, definition)
+        if isinstance(sampling, Direct):
+            sketches = ((Sketch.of(d), c) for d, c in sampling.expectation(statistic))
+            statistic = normalised(sketches, definition.residuals)
+            continue
+        assert isinstance(sampling, Partitioned)
         terms = partition_route.expectation(statistic, sampling, definition.residuals)
-        statistic = terms if keeps_psi else written_out(terms, definition.given_unit)
+        statistic = terms if keeps_psi else written_out(terms, definition.is_conditional)
     return statistic
 
 

@@ -24,7 +24,7 @@ from ..algebra.merging import in_basis, merged
 from ..algebra.numbered_diagrams import Sketch, all_partitions
 from ..algebra.rings import monomials, n
 from ..algebra.terms import Terms, normalised, plain_sums
-from ..designs.sampling import Sampling, Weighed, grouping_in, indicator
+from ..designs.rule import Sampling, Weighed
 from ..designs.schemes import Scheme
 from .centring import Seen, centre
 
@@ -103,7 +103,7 @@ def _splits(
     sketch: Sketch, arms: Mapping[str, int], scheme: Scheme, sampling: Sampling
 ) -> Iterator[Sketch]:
     """The sums over distinct things that make up a plain sum."""
-    grouping = grouping_in(scheme, sampling.draw.of)
+    grouping = scheme.tag(sampling.draw.of)
     sketch, thing_of = in_groups(sketch, _bearing(sketch, arms), grouping)
     for unit, thing in thing_of.items():
         for name in arms.keys() & names_of(sketch.marks[unit]):
@@ -141,7 +141,7 @@ def _estimates(
     # Differences in two arms would each have to avoid the other's units, which brings a bias.
     linear = [name for name in linear if observed[name] == observed[linear[0]]]
     indicators: dict[Mark, Mark] = {
-        _wanted(arm): indicator(sampling.draw, arm) for arm in observed.values()
+        _wanted(arm): sampling.draw.indicator(arm) for arm in observed.values()
     }
     seen = sketch.remarked(lambda _, marks: (indicators.get(mark, mark) for mark in marks))
     parts = [(seen, Coefficient.of(1))]
@@ -165,7 +165,7 @@ def _less_others(
     What this takes away is zero in a formula that no constant changes, since the mean of y_k does
     not depend on j. The unit k is one that the sum has already, or else a new one.
     """
-    own_arm = indicator(sampling.draw, observed[name])
+    own_arm = sampling.draw.indicator(observed[name])
     (source,) = sketch.marked(Vector(name))
     elsewhere = len(sketch.marked(_DISTINCT)) - len(sketch.marked(own_arm))
     share = Coefficient.of(1, n - elsewhere)

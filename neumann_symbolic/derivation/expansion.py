@@ -19,6 +19,7 @@ from ..algebra.marks import (
     BLOCKS,
     MEMBER,
     PERMUTATION,
+    SAMPLE,
     Grouping,
     Index,
     Indicator,
@@ -45,21 +46,12 @@ from ..algebra.open_indices import (
     transposed,
 )
 from ..algebra.population_values import as_coefficient
-from ..algebra.rings import Variable, p
+from ..algebra.rings import Variable, p, size_variable
 from ..algebra.substitution import differentiated, with_variable, with_vector
 from ..algebra.terms import Terms, negated, normalised, scaled, written_out
-from ..algebra.vertex_functions import Function, as_function
-from ..designs.sampling import (
-    MOMENTS,
-    Poisson,
-    Sampling,
-    Within,
-    arm_size,
-    grouping_in,
-    indicator,
-    size_code,
-)
-from ..designs.schemes import SAMPLE, Draw
+from ..algebra.vertex_functions import VertexFunction, as_function
+from ..designs.rule import Draw, Sampling, Situation
+from ..designs.sampling import arm_size
 from ..statistics import nodes as node
 from ..statistics.definitions import UNIT, Definition, Equation, chance_vector
 from ..statistics.nodes import At, Image, Tree
@@ -75,20 +67,23 @@ def expand(tree: Tree, definition: Definition) -> Terms:
 
 
 def sampling_of(draw: Draw, definition: Definition) -> Sampling:
-    """A draw in the terms of the derivations."""
-    given_unit = definition.given_unit
+    """The joint moments of one of a definition's draws."""
+    probability = probability_of(draw, definition)
+    within = definition.scheme.tag(draw.within)
+    return draw.rule.moments(Situation(draw, definition.is_conditional, probability, within))
+
+
+def probability_of(draw: Draw, definition: Definition) -> Coefficient | None:
+    """The probability of a draw that has one. Each thing's own is a variable."""
     if name := chance_vector(draw):
-        return Poisson(draw, given_unit, _own_chance(name))
-    if not draw.rule.has_sizes:  # Things that are drawn independently are so in each group too.
-        chance = as_coefficient(Expander(definition).terms(draw.probability))
-        return MOMENTS[draw.rule](draw, given_unit, chance)
-    if grouping := grouping_in(definition.scheme, draw.within):
-        return Within(draw, given_unit, uniform=MOMENTS[draw.rule](draw), grouping=grouping)
-    return MOMENTS[draw.rule](draw, given_unit)
+        return _own_chance(name)
+    if draw.probability is None:
+        return None
+    return as_coefficient(Expander(definition).terms(draw.probability))
 
 
 def _own_chance(name: str) -> Coefficient:
-    return Coefficient.of(Variable("probability", name).polynomial)
+    return Coefficient.variable(Variable("probability", name))
 
 
 def conditions_of(definition: Definition) -> list[tuple[str, Coefficient]]:
@@ -113,24 +108,23 @@ class Expander:
             case node.Number(value):
                 return constant(Coefficient.of(value.numerator, value.denominator))
             case node.Symbol(name):
-                return constant(Coefficient.of(Variable("symbol", name).polynomial))
+                return constant(Coefficient.variable(Variable("symbol", name)))
             case node.Rank():
                 return constant(Coefficient.of(p))
             case node.Units():
                 return self._sum(constant(_ONE), "\0unit")
-            case node.Size():
-                return self._size(self.definition.draw_of(tree), tree.arm)
+            case node.Size(draw, arm):
+                return self._size(draw, arm)
             case node.Identity():
                 return entry([ROW, COLUMN], [(1, 2)])
             case node.GivenRow():
                 return entry([ROW], [(0, 1)])
             case node.Average():
                 return self._average(tree)
-            case node.Drawn(_, arm, at):
-                draw = self.definition.draw_of(tree)
-                return self._at_group(at, draw.of, indicator(draw, arm))
-            case node.Chance(_, arm, at):
-                return self._chance(self.definition.draw_of(tree), arm, at)
+            case node.Drawn(draw, arm, at):
+                return self._at_group(at, draw.of, draw.indicator(arm))
+            case node.Chance(draw, arm, at):
+                return self._chance(draw, arm, at)
             case node.VectorEntry(name, at):
                 return self._vector(name, at)
             case node.MatrixEntry(matrix, row, column):
@@ -192,7 +186,7 @@ class Expander:
     # Groups.
 
     def _grouping(self, name: str) -> Grouping:
-        grouping = grouping_in(self.definition.scheme, name)
+        grouping = self.definition.scheme.tag(name)
         assert grouping is not None
         return grouping
 
@@ -209,7 +203,7 @@ class Expander:
     def _at_group(self, at: At, grouping: str | None, mark: Mark) -> Terms:
         """A mark on the group of a unit, or with no grouping on the unit."""
         unit = Sketch([], [(), (_tag(at),)])
-        sketch, group_of = in_groups(unit, [1], grouping_in(self.definition.scheme, grouping))
+        sketch, group_of = in_groups(unit, [1], self.definition.scheme.tag(grouping))
         return single(sketch.tagged([group_of[1]], mark))
 
     def _over_groups(self, terms: Terms, name: str) -> Terms:
@@ -248,21 +242,24 @@ class Expander:
         return entry([_tag(at)], marks=(Vector(name),))
 
     def _chance(self, draw: Draw, arm: int, at: str) -> Terms:
-        if not draw.rule.has_sizes:
-            name = chance_vector(draw)
-            drawn = (
-                self._vector(name, at) if name else replace(self, scope=()).terms(draw.probability)
-            )
-            return drawn if arm else collect([*constant(_ONE), *negated(drawn)])
-        chance = MOMENTS[draw.rule](draw).chance([arm])
-        return self._at_group(at, draw.within, Local(chance)) if draw.within else constant(chance)
+        def in_pool(factor: Coefficient) -> Terms:
+            if draw.within and factor.all_variables:
+                return self._at_group(at, draw.within, Local(factor))
+            return constant(factor)
+
+        fixed, slope = map(in_pool, draw.rule.mean(draw, arm))
+        if not slope:
+            return fixed
+        name = chance_vector(draw)
+        own = self._vector(name, at) if name else replace(self, scope=()).terms(draw.probability)
+        return collect([*fixed, *times(slope, own)])
 
     def _formula(self, equation: Equation, at: At | None) -> Terms:
         """Its terms with psi written out, and with the root moved to an index if there is one."""
         inner = equation.definition
         if BLOCKS in self.scope and BLOCKS not in inner.scheme.groupings:
             raise ValueError("a formula inside over_blocks must be derived with blocks=True")
-        terms = written_out(equation.terms, inner.given_unit)
+        terms = written_out(equation.terms, inner.is_conditional)
         ours: dict[Mark, Mark] = {
             Grouping(name, within=inner.scheme.around(name)): self._grouping(name)
             for name in inner.scheme.groupings
@@ -306,11 +303,11 @@ class Expander:
                 f"the sample T is not drawn within {self.scope[-1]}, so it has no mean there: "
                 "write the sum with total, and divide by the size of your own draw"
             )
-        marks = [(), united([indicator(sample, arm), *map(Vector, names)])]
+        marks = [(), united([sample.indicator(arm), *map(Vector, names)])]
         marks += [(index,) for index in (ROW, COLUMN)[:axes]]
         sketch = Sketch([(1, v) for v in range(2, len(marks))], marks)
         total = single(self._within(sketch, 1, self.scope))
-        return times(total, self._power(node.Size(None, arm), -1))
+        return times(total, self._power(node.Size(sample, arm), -1))
 
     def _average(self, average: node.Average) -> Terms:
         arm, names = average.arm, average.names
@@ -339,7 +336,7 @@ class Expander:
             check_power(term.coefficient.numerator, abs(exponent))
         return reduce(times, [factor] * abs(exponent))
 
-    def _function(self, argument: Tree) -> Function:
+    def _function(self, argument: Tree) -> VertexFunction:
         return as_function(self._with_residuals(self.terms(argument)))
 
     def _with_residuals(self, terms: Terms) -> Terms:
@@ -359,7 +356,7 @@ class Expander:
             case node.Symbol(name):
                 return Variable("symbol", name).code
             case node.Size():
-                return size_code(self.definition.draw_of(target).name, target.arm)
+                return size_variable(target.draw.name, target.arm).code
             case node.Units():
                 return "n"
             case node.Rank():

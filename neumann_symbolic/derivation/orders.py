@@ -17,12 +17,11 @@ import networkx as nx
 
 from ..algebra.coefficients import Coefficient
 from ..algebra.diagrams import Diagram
-from ..algebra.local_factors import is_size, local_at
+from ..algebra.local_factors import local_at
 from ..algebra.marks import MEMBER, PERMUTATION, Index, grouping_name, of_kind
 from ..algebra.population_values import SUM, value_of
 from ..algebra.rings import Variable, monomials, used
 from ..algebra.terms import Terms, written_out
-from ..designs.sampling import arm_of_size
 from ..designs.schemes import Scheme
 from ..statistics import nodes as node
 from ..statistics.definitions import Definition, Equation
@@ -191,7 +190,7 @@ class Orders:
 
     def of_terms(self, terms: Terms) -> Fraction:
         """A bound on their size."""
-        simple = written_out(terms, given_unit=False)
+        simple = written_out(terms, False)
         sizes = (
             self._of_coefficient(c.written_out(False)) + self._of_diagram(d) for d, c in simple
         )
@@ -230,7 +229,7 @@ class Orders:
         return highest(coefficient.numerator) - highest(coefficient.denominator)
 
     def _of_variable(self, code: str, is_small: bool) -> Fraction:
-        if is_size(code) and is_small:
+        if Variable.of(code).is_size and is_small:
             return Fraction(0)
         if "_" not in code:
             return Fraction(code in ("n", "m"))
@@ -239,9 +238,7 @@ class Orders:
             case "count":
                 return Fraction(variable.label in self._regime)
             case "size":
-                return Fraction(
-                    self._scheme[arm_of_size(variable.label)[0]].of in (None, *self._regime)
-                )
+                return Fraction(self._scheme[variable.draw].of in (None, *self._regime))
             case "leverage":
                 return Fraction(-1)
             case "symbol" | "entry" | "probability" | "mean" | "moment":

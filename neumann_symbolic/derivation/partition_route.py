@@ -32,6 +32,7 @@ from ..algebra.local_factors import has_locals
 from ..algebra.marks import (
     MEMBER,
     SAME,
+    SAMPLE,
     Grouping,
     Indicator,
     Marks,
@@ -45,8 +46,8 @@ from ..algebra.quotients import MANY_ENDS, Arms, Part, Position, Quotient, Quoti
 from ..algebra.rings import Polynomial, common_multiple, m, together
 from ..algebra.terms import Terms, normalised
 from ..algebra.words import ROOT, Word, words
-from ..designs.sampling import Complete, Sampling, Uniform, Varying, joint_cumulant
-from ..designs.schemes import SAMPLE, Draw
+from ..designs.rules.complete import PLAIN_SAMPLE, Complete
+from ..designs.sampling import Partitioned, Uniform, Varying, joint_cumulant
 from ..support.progress import track
 
 Script = tuple[Position, ...]
@@ -58,7 +59,9 @@ Totals = dict[Quotient, Polynomial]
 
 def derive_terms(degree: int) -> Terms:
     """The terms of xi^[degree], from its words."""
-    return expectation(collect(map(word_term, words(degree))), Complete(Draw(), given_unit=True))
+    return expectation(
+        collect(map(word_term, words(degree))), Complete(PLAIN_SAMPLE, is_conditional=True)
+    )
 
 
 def word_term(word: Word) -> Term:
@@ -68,7 +71,7 @@ def word_term(word: Word) -> Term:
     return Term(diagram, Coefficient.of(word.sign, m**word.multiplicity))
 
 
-def expectation(statistic: Terms, sampling: Sampling, residuals: Collection[str] = ()) -> Terms:
+def expectation(statistic: Terms, sampling: Partitioned, residuals: Collection[str] = ()) -> Terms:
     """The expectation of a statistic, over the indicators of one draw."""
     # Adding polynomials is far quicker than adding fractions, so all go over one denominator.
     denominators = [coefficient.denominator for _, coefficient in statistic]
@@ -91,14 +94,14 @@ def expectation(statistic: Terms, sampling: Sampling, residuals: Collection[str]
 
 
 def _sum_over_partitions(
-    statistic: Terms, denominator: Polynomial, quotients: Quotients, sampling: Sampling
+    statistic: Terms, denominator: Polynomial, quotients: Quotients, sampling: Partitioned
 ) -> Totals:
     """Place one position after another. Terms that have the same script left go on together."""
     pending: dict[Script, Totals] = defaultdict(dict)
     for diagram, coefficient in statistic:
         root, *others = _script(diagram, sampling)
         _, top, bottom = together(denominator, coefficient.numerator, coefficient.denominator)
-        start = quotients.start(root, sampling.given_unit)
+        start = quotients.start(root, sampling.is_conditional)
         _add(pending[tuple(others)], start, top * (denominator / bottom))
 
     scripts = {script[k:] for script in pending for k in range(len(script))}
@@ -126,7 +129,7 @@ def _weigh_parts(
     @cache
     def weight(parts: tuple[Arms, ...]) -> Polynomial:
         cumulants = (sampling.cumulant(arms).project_to_context(ring) for arms in parts)
-        return prod(cumulants, start=t**0) / t**sampling.given_unit
+        return prod(cumulants, start=t**0) / t**sampling.is_conditional
 
     by_graph: Totals = {}
     for quotient, total in totals.items():
@@ -152,11 +155,11 @@ def _add(totals: dict[Any, Polynomial], key: object, value: Polynomial) -> None:
     totals[key] = totals[key] + value if key in totals else value
 
 
-def _other_marks(marks: Marks, sampling: Sampling) -> Marks:
+def _other_marks(marks: Marks, sampling: Partitioned) -> Marks:
     return tuple(mark for mark in marks if not sampling.arms_at((mark,)))
 
 
-def _one_position_each(sketch: Sketch, sampling: Sampling) -> Sketch:
+def _one_position_each(sketch: Sketch, sampling: Partitioned) -> Sketch:
     """A power of a count is several positions, which `SAME` holds on one thing."""
     marks = list(sketch.marks)
     links = list(sketch.links)
@@ -177,7 +180,7 @@ def _identified(sketch: Sketch) -> Sketch:
     return sketch.merged(same) if same else sketch
 
 
-def _script(diagram: Diagram, sampling: Sampling) -> Iterator[Position]:
+def _script(diagram: Diagram, sampling: Partitioned) -> Iterator[Position]:
     """The vertices as positions. The first end of an arc opens a stub, and the second closes it."""
     sketch = _one_position_each(Sketch.of(diagram), sampling)
     arcs: list[tuple[int, int, Matrix | None]] = [(u, v, None) for u, v in sketch.edges]

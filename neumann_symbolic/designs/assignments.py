@@ -4,8 +4,10 @@ The assignments of a design are numbered from 0, and any range of them can be ma
 long enumeration runs in batches, and in several processes, with no list ever held whole.
 """
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -68,8 +70,6 @@ class Design(ABC):
             yield from self._listed(np.arange(ranks.start, ranks.stop)).accepted()[0]
 
     def __mul__(self, other: "Design") -> "Design":
-        from .combined import Product
-
         return Product(self, other) if isinstance(other, Design) else NotImplemented
 
     @property
@@ -106,3 +106,58 @@ class Design(ABC):
     @property
     def _count_in_words(self) -> str:
         return f"about 10^{self._digits:.0f}" if self._digits > 15 else f"{self._candidates:,}"
+
+
+class Combined(Design):
+    """Every assignment of each part goes with every assignment of the others."""
+
+    def __init__(self, parts: Sequence[Design], n: int) -> None:
+        self.n = n
+        self._parts = list(parts)
+
+    def _joined(self, pieces: list[Array]) -> Array:
+        """The assignments of the whole, from those of each part."""
+        raise NotImplementedError
+
+    @cached_property
+    def _candidates(self) -> int:
+        return math.prod(part._candidates for part in self._parts)
+
+    @property
+    def count(self) -> int:
+        """The number of possible assignments."""
+        return math.prod(part.count for part in self._parts)
+
+    @property
+    def _digits(self) -> float:
+        return sum(part._digits for part in self._parts)
+
+    def _listed(self, ranks: Array) -> Assignments:
+        listed = []
+        for part in self._parts:
+            ranks, own = np.divmod(ranks, part._candidates)
+            listed.append(part._listed(own))
+        weights = [each.weights for each in listed if each.weights is not None]
+        return Assignments(
+            self._joined([each.assignments for each in listed]),
+            math.prod(weights[1:], start=weights[0]) if weights else None,
+            np.all([each.is_accepted for each in listed], axis=0),
+        )
+
+    def _drawn(self, draws: int, rng: np.random.Generator) -> Array:
+        return self._joined([part._drawn(draws, rng) for part in self._parts])
+
+
+class Product(Combined):
+    """Several draws on the same units. An assignment has a row for each."""
+
+    def __init__(self, first: Design, second: Design) -> None:
+        if first.n != second.n:
+            raise ValueError(f"the designs differ on the number of units: {first.n} and {second.n}")
+        super().__init__([first, second], first.n)
+
+    def __repr__(self) -> str:
+        return f"<Design: several draws on {self.n} units, in {self._count_in_words} ways>"
+
+    def _joined(self, pieces: list[Array]) -> Array:
+        return np.concatenate([piece[:, None] if piece.ndim == 2 else piece for piece in pieces], 1)

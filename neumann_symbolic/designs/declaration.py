@@ -9,13 +9,13 @@ import numpy as np
 from ..runtime.groups import Groups, read_groups
 from ..runtime.inputs import Array, check_aligned, finite_array, whole_number
 from .assignments import Design
-from .combined import Blocked
+from .blocked import Blocked
 from .derived import Clustered, Rerandomized
 from .listed import Listed
-from .rules.complete import Complete
-from .rules.independent import Independent
-from .rules.permutation import Permutations
-from .rules.replacement import Replacement
+from .rules.complete import CompleteDesign
+from .rules.independent import IndependentDesign
+from .rules.permutation import PermutationDesign
+from .rules.replacement import ReplacementDesign
 from .sizes import arm_sizes, block_sizes, check_units
 
 MAX_UNITS = 10**8
@@ -91,22 +91,22 @@ def design(
             chances = groups.shared(chances, "cluster", "units with different chances")
     plan: Design
     if chances is not None:  # Independent draws are the same within blocks.
-        plan = Independent(np.broadcast_to(chances, n))
+        plan = IndependentDesign(np.broadcast_to(chances, n))
     elif permute and strata is not None:
-        plan = Blocked(strata, list(map(Permutations, strata.counts.tolist())), images=True)
+        plan = Blocked(strata, list(map(PermutationDesign, strata.counts.tolist())), images=True)
     elif permute:
-        plan = Permutations(n)
+        plan = PermutationDesign(n)
     elif replace and strata is not None:
         draws = block_sizes(m, strata, counts=True)[:, 1].tolist()
-        plan = Blocked(strata, list(map(Replacement, strata.counts.tolist(), draws)))
+        plan = Blocked(strata, list(map(ReplacementDesign, strata.counts.tolist(), draws)))
     elif replace:
-        plan = Replacement(n, whole_number(m, "m", 1))
+        plan = ReplacementDesign(n, whole_number(m, "m", 1))
     elif strata is not None:
-        plan = Complete(strata, block_sizes(m, strata))
+        plan = CompleteDesign(strata, block_sizes(m, strata))
     elif hasattr(m, "keys"):
         raise TypeError("m has a count for each block, so give the labels as blocks=")
     else:
-        plan = Complete(Groups(np.zeros(n, int)), np.array([arm_sizes(m, n)]))
+        plan = CompleteDesign(Groups(np.zeros(n, int)), np.array([arm_sizes(m, n)]))
     plan = plan if groups is None else Clustered(plan, groups)
     return plan if accept is None else Rerandomized(plan, accept)
 

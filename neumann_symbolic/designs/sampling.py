@@ -1,15 +1,15 @@
-"""The joint moments of the indicators of one draw. A new rule adds one class here.
+"""Three kinds of joint moments, on which the rules build.
 
-The partition route leaves quotients, each of whose vertices is a part of a partition. A rule says
-what those parts weigh. Under a `Uniform` rule all things are alike, so the weight is a polynomial
-that depends only on the parts' sizes. Under the others it stays at the vertices, as local factors.
+The partition route leaves quotients, each of whose vertices is a part of a partition, and a rule
+says what those parts weigh. Under a `Uniform` rule all things are alike, so the weight is a
+polynomial that depends only on the parts' sizes. Under a `Varying` one it stays at the vertices, as
+local factors. A `Direct` rule needs no partitions, and averages terms by itself.
 """
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
-from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from abc import abstractmethod
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import chain
@@ -17,65 +17,36 @@ from math import prod
 
 from ..algebra.coefficients import Coefficient
 from ..algebra.local_factors import count_of, in_groups, with_local
-from ..algebra.marks import BLOCKS, Grouping, Indicator, Marks, of_kind
+from ..algebra.marks import BLOCKS, Grouping, Marks
 from ..algebra.numbered_diagrams import Sketch, all_partitions, mobius_weight, vanishes
 from ..algebra.quotients import Arms
-from ..algebra.rings import ONE, Polynomial, Variable, falling, m, t, together
-from .schemes import COMPLETE, INDEPENDENT, REPLACEMENT, SAMPLE, Draw, Rule, Scheme
+from ..algebra.rings import ONE, Polynomial, Variable, size_variable, t, together
+from ..algebra.terms import Terms
+from .rule import Draw, Sampling, Situation, Weighed
 
 _ONE = Coefficient.of(1)
-
-Weighed = Iterator[tuple[Sketch, Coefficient]]
-
-
-def size_code(draw: str, arm: int) -> str:
-    """The variable of the size of an arm from 1 on."""
-    if draw == SAMPLE:
-        return "m" if arm == 1 else Variable("size", str(arm)).code
-    return Variable("size", f"{arm} {draw}").code
-
-
-def arm_of_size(label: str) -> tuple[str, int]:
-    """The draw and the arm of a variable of the kind "size"."""
-    arm, _, draw = label.partition(" ")
-    return draw or SAMPLE, int(arm)
 
 
 @cache
 def arm_size(draw: Draw, arm: int) -> Polynomial:
     """The size of an arm. Arm 0 has the things that are left."""
     if arm:
-        code = size_code(draw.name, arm)
-        return m if code == "m" else Variable.of(code).polynomial
+        return size_variable(draw.name, arm).polynomial
     others = (arm_size(draw, other) for other in range(1, draw.arms))
     whole, *sizes = together(count_of(draw.of).numerator, *others)
     return whole - sum(sizes)
 
 
-def indicator(draw: Draw, arm: int) -> Indicator:
-    """The mark of D[j, arm]."""
-    return Indicator(draw.name, arm=arm, counts=draw.rule.counts)
+class Direct(Sampling):
+    """A draw with a way of its own to average."""
+
+    @abstractmethod
+    def expectation(self, statistic: Terms) -> Terms:
+        """The mean of some terms."""
 
 
-def grouping_in(scheme: Scheme, name: str | None) -> Grouping | None:
-    """The tag of a grouping, which knows those within which it nests."""
-    return None if name is None else Grouping(name, within=scheme.around(name))
-
-
-@dataclass(frozen=True)
-class Sampling(ABC):
-    """A draw, as the derivations need it. With `given_unit`, unit i is known to be in arm 1.
-
-    `probability` is the chance of a rule that takes one.
-    """
-
-    draw: Draw
-    given_unit: bool = False
-    probability: Coefficient = _ONE
-
-    def arms_at(self, marks: Marks) -> list[int]:
-        """The arm of each indicator of this draw among some marks."""
-        return [mark.arm for mark in of_kind(Indicator, marks) if mark.draw == self.draw.name]
+class Partitioned(Sampling):
+    """A draw that the partition route averages over."""
 
     def vanishes(self, ends: int, marks: Marks, residuals: Collection[str]) -> bool:
         """Whether a vertex sums to zero, with whatever weight the draw gives it."""
@@ -85,12 +56,8 @@ class Sampling(ABC):
         """Whether `vanishes` also holds of a unit that is linked to such a group."""
         return False
 
-    @abstractmethod
-    def over_chance(self, sketch: Sketch) -> Weighed:
-        """Divide a sum by the mean of its indicators, which stand on distinct things."""
 
-
-class Uniform(Sampling):
+class Uniform(Partitioned):
     """A draw that treats all things alike."""
 
     def cumulant(self, part: Arms) -> Polynomial:
@@ -114,78 +81,12 @@ class Uniform(Sampling):
         yield sketch, self.chance([x for marks in sketch.marks for x in self.arms_at(marks)]) ** -1
 
 
-class Complete(Uniform):
-    """Arms of fixed sizes."""
-
-    def chance(self, arms: Sequence[int]) -> Coefficient:
-        ways = ONE
-        for arm, count in Counter(arms).items():
-            room = arm_size(self.draw, arm) - int(self.given_unit and arm == 1)
-            ways = prod(together(ways, falling(room, count)))
-        things = count_of(self.draw.of).numerator - int(self.given_unit)
-        return Coefficient.of(ways, falling(things, len(arms)))
-
-    def read(self, coefficient: Coefficient) -> Coefficient:
-        """A sample of m units keeps t^k for its psi_k, which has no poles."""
-        is_plain = self.draw.name == SAMPLE and self.draw.arms == 2
-        return coefficient if is_plain else super().read(coefficient)
-
-
-class Bernoulli(Uniform):
-    """Each thing is drawn on its own, with one `probability`."""
-
-    def chance(self, arms: Sequence[int]) -> Coefficient:
-        drawn = sum(arms)
-        return self.probability**drawn * (_ONE - self.probability) ** (len(arms) - drawn)
-
-
-class Replacement(Uniform):
-    """m draws with replacement. Were their number Poisson, every cumulant of a count would be t."""
-
-    def cumulant(self, part: Arms) -> Polynomial:
-        return t
-
-    def chance(self, arms: Sequence[int]) -> Coefficient:
-        ways = falling(arm_size(self.draw, 1), len(arms))
-        return Coefficient.of(ways, count_of(self.draw.of).numerator ** len(arms))
-
-
-MOMENTS: dict[Rule, type[Uniform]] = {
-    COMPLETE: Complete,
-    INDEPENDENT: Bernoulli,
-    REPLACEMENT: Replacement,
-}
-
-
-class Varying(Sampling):
+class Varying(Partitioned):
     """A draw whose weights vary from vertex to vertex."""
 
     @abstractmethod
     def weighed(self, quotient: Sketch, parts: Sequence[Arms]) -> Weighed:
         """A quotient with the weights of its parts."""
-
-
-class Poisson(Varying):
-    """Each thing is drawn on its own, with its own `probability`."""
-
-    def vanishes(self, ends: int, marks: Marks, residuals: Collection[str]) -> bool:
-        return False
-
-    def weighed(self, quotient: Sketch, parts: Sequence[Arms]) -> Weighed:
-        for vertex, part in enumerate(parts):
-            if part:
-                cumulant = joint_cumulant(part, 2) / (t if vertex == 0 else 1)
-                quotient = with_local(quotient, vertex, self._at_own_chance(cumulant))
-        yield quotient, _ONE
-
-    def over_chance(self, sketch: Sketch) -> Weighed:
-        for vertex, marks in enumerate(sketch.marks):
-            for arm in self.arms_at(marks):
-                sketch = with_local(sketch, vertex, self._at_own_chance(t if arm else 1 - t) ** -1)
-        yield sketch, _ONE
-
-    def _at_own_chance(self, polynomial: Polynomial) -> Coefficient:
-        return Coefficient.of(polynomial).replaced(["t"], self.probability.__pow__)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -239,6 +140,14 @@ class Within(Varying):
                 yield merged, Coefficient.of(mobius_weight(unions))
 
 
+def in_each_group(uniform: type[Uniform], situation: Situation) -> Partitioned:
+    """A uniform rule of fixed sizes: in the population, or in each group that a draw is within."""
+    draw, is_conditional, _, grouping = situation
+    if grouping is None:
+        return uniform(draw, is_conditional)
+    return Within(draw, is_conditional, uniform=uniform(draw), grouping=grouping)
+
+
 @cache
 def _group_cumulant(parts: tuple[Arms, ...], uniform: Uniform) -> Coefficient:
     """The joint cumulant of the weights of some parts, where reading t counts as the mean."""
@@ -252,7 +161,7 @@ def _group_cumulant(parts: tuple[Arms, ...], uniform: Uniform) -> Coefficient:
 @cache
 def _group_moment(parts: tuple[Arms, ...], uniform: Uniform) -> Coefficient:
     product = prod(uniform.cumulant(part) for part in parts)
-    return uniform.read(Coefficient.of(product)).simplified(given_unit=False)
+    return uniform.read(Coefficient.of(product)).simplified(False)
 
 
 @cache

@@ -6,88 +6,11 @@ every village, and a statistic multiplies its indicator by that of the first:
     Scheme((Draw("C", COMPLETE, of="village"), Draw("U", COMPLETE, within="village")))
 """
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
-from ..algebra.marks import BLOCKS
-from .rules import complete, independent, replacement
-from .rules import permutation as permutations
-from .tallies import Pool, Tally
-
-SAMPLE = "T"
-"""The name of the draw that keywords such as `arms` and `replace` describe. Its size is m."""
-
-
-@dataclass(frozen=True)
-class Rule:
-    """How one draw chooses among the things that it draws from.
-
-    Attributes
-    ----------
-    sentence
-        For a legend, about the {things} that are drawn.
-    tallies
-        Its enumeration. Its moments are in `derivation.sampling`.
-    has_sizes
-        Whether the arms have fixed sizes.
-    counts
-        Whether a thing can be drawn again. There is then one arm, whose indicator is a count.
-    """
-
-    name: str
-    sentence: str = field(compare=False, repr=False)
-    tallies: Callable[[Pool], Iterator[Tally]] = field(compare=False, repr=False)
-    has_sizes: bool = field(default=False, compare=False, repr=False)
-    counts: bool = field(default=False, compare=False, repr=False)
-
-
-COMPLETE = Rule("complete", "draws {things} without replacement", complete.tallies, has_sizes=True)
-INDEPENDENT = Rule("independent", "draws {things} independently", independent.tallies)
-REPLACEMENT = Rule(
-    "replacement",
-    "draws {things} with replacement",
-    replacement.tallies,
-    has_sizes=True,
-    counts=True,
-)
-PERMUTED = Rule("permutation", "is a uniform permutation of the {things}", permutations.tallies)
-RULES = {rule.name: rule for rule in (COMPLETE, INDEPENDENT, REPLACEMENT, PERMUTED)}
-
-
-@dataclass(frozen=True)
-class Draw:
-    """One random choice: of units or `of` groups, and afresh `within` each group of a grouping.
-
-    `probability` is the tree of the chance, for a rule that takes one.
-    """
-
-    name: str = SAMPLE
-    rule: Rule = COMPLETE
-    of: str | None = None
-    within: str | None = None
-    arms: int = 2
-    probability: Any = None
-
-    def __post_init__(self) -> None:
-        if self.arms != 2 and (self.rule.counts or not self.rule.has_sizes):
-            raise ValueError(f"a draw that {self.in_words} has one arm beside the rest")
-        if self.of is not None and self.of == self.within:
-            raise ValueError(f"the draw {self.name!r} cannot be both of and within {self.of!r}")
-
-    @property
-    def argument(self) -> str:
-        """The keyword of `evaluate` that takes its sizes."""
-        return "m" if self.name == SAMPLE else self.name
-
-    @property
-    def in_words(self) -> str:
-        """What it does."""
-        return self.rule.sentence.format(things="groups" if self.of else "units")
-
-
-PERMUTATION_DRAW = Draw("perm", PERMUTED)
+from ..algebra.marks import BLOCKS, Grouping
+from .rule import Draw
 
 
 @dataclass(frozen=True)
@@ -108,6 +31,10 @@ class Scheme:
     def __getitem__(self, name: str) -> Draw:
         return next(draw for draw in self.draws if draw.name == name)
 
+    def drawn_within(self, name: str) -> str | None:
+        """The grouping within which the draw of this name is made, if there are such."""
+        return next((draw.within for draw in self.draws if draw.name == name), None)
+
     @cached_property
     def groupings(self) -> tuple[str, ...]:
         """The names of all its groupings."""
@@ -127,6 +54,10 @@ class Scheme:
             if reached == found:
                 return tuple(sorted(found))
             found = reached
+
+    def tag(self, grouping: str | None) -> Grouping | None:
+        """The mark of a grouping, which knows those within which it nests."""
+        return None if grouping is None else Grouping(grouping, within=self.around(grouping))
 
     def lies_in(self, inner: str | None, outer: str | None) -> bool:
         """Whether each group of one grouping is in one of the other. None is all units as one."""

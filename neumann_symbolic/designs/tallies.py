@@ -23,16 +23,30 @@ class Pool(NamedTuple):
     sizes
         The size of each arm. With replacement, that of arm 1 counts the draws.
     chances
-        For each kind, its chance under independent sampling.
+        For each kind, the chance of one thing, if the rule takes a probability.
     degree
         If given, the tallies need to be right only for polynomials of this degree in the
         assignment. A random count near a billion then needs only `degree + 1` values.
+    rows, law
+        For a rule that its parameters do not fix: which row each kind is, and a law over those.
     """
 
     copies: Sequence[int]
     sizes: Sequence[int] = ()
     chances: Sequence[Any] = ()
     degree: int | None = None
+    rows: Sequence[int] = ()
+    law: Any = None
+
+    @property
+    def single(self) -> int:
+        """The number of kinds that have one copy."""
+        return list(self.copies).count(1)
+
+    @property
+    def many(self) -> int:
+        """The number of the other kinds."""
+        return len(self.copies) - self.single
 
 
 class Share(NamedTuple):

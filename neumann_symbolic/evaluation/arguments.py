@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ..algebra.marks import Indicator, Matrix
-from ..algebra.rings import Variable, used
+from ..algebra.marks import SAMPLE, Indicator, Matrix
+from ..algebra.rings import SAMPLE_SIZE, Variable
 from ..derivation.expansion import conditions_of
-from ..designs.sampling import size_code
-from ..designs.schemes import PERMUTATION_DRAW, SAMPLE, Draw
+from ..designs.rule import Draw
+from ..designs.rules.permutation import PERMUTATION_DRAW
 from ..designs.sizes import arm_sizes, block_sizes, check_units, noun_of
 from ..runtime.groups import Groups, read_groups
 from ..runtime.inputs import (
@@ -39,23 +39,21 @@ class Signature:
         self.assigned = definition.random_draws if definition.random else ()
         linked = {matrix for diagram, _ in equation.all_terms for *_, matrix in diagram.links}
         self.matrices: list[Matrix] = [x for x in definition.matrices if x in linked]
-        self.symbols = [x for x in definition.symbols if self._has(Variable("symbol", x).code)]
+        self.symbols = [x for x in definition.symbols if self._has(Variable("symbol", x))]
 
-    def _has(self, code: str) -> bool:
+    def _has(self, variable: Variable) -> bool:
         """Whether a variable stands in the formula, or in a value that was put for n or p."""
-        return code in self.equation.variables or code in self._in_conditions
+        return variable in self.equation.variables or variable in self._in_conditions
 
     @cached_property
-    def _in_conditions(self) -> set[str]:
+    def _in_conditions(self) -> set[Variable]:
         values = (value for _, value in conditions_of(self.definition))
-        return {code for value in values for code in used(value.numerator, value.denominator)}
+        return {variable for value in values for variable in value.all_variables}
 
     def needs_sizes(self, draw: Draw) -> bool:
         """Whether the value depends on the sizes of a draw."""
-        codes = [size_code(draw.name, arm) for arm in range(1, draw.arms)]
-        if draw.name == SAMPLE:
-            codes.append("t")
-        return any(map(self._has, codes))
+        has_psi = draw.is_sample and any(x.kind == "psi" for x in self.equation.variables)
+        return has_psi or any(map(self._has, draw.size_variables))
 
     def counts_sizes(self, draw: Draw) -> bool:
         """Whether the assignment shows them."""
@@ -74,7 +72,9 @@ class Signature:
     @property
     def needs_units(self) -> bool:
         """Whether the value depends on n."""
-        return any(not x.startswith(("symbol", "value")) for x in self.equation.variables - {"m"})
+        return any(
+            x.kind not in ("symbol", "value") for x in self.equation.variables - {SAMPLE_SIZE}
+        )
 
     @cached_property
     def arrays(self) -> list[str]:

@@ -18,7 +18,7 @@ from ..algebra.rings import Variable, used
 from ..algebra.substitution import throughout
 from ..algebra.terms import Terms
 from ..derivation.centring import Seen, can_centre, centre
-from ..derivation.expansion import conditions_of, sampling_of
+from ..derivation.expansion import conditions_of, probability_of
 from ..runtime.groups import Groups
 from ..runtime.inputs import Array
 from ..runtime.planner.trees import levels_of
@@ -59,8 +59,10 @@ class Call:
     @cached_property
     def _centred_terms(self) -> Terms:
         """The population values are centred too, so that the means in them cancel exactly."""
-        scheme, given_unit = self.definition.scheme, self.definition.given_unit
-        rewrite = partial(centre, vectors=self.centred, scheme=scheme, given_unit=given_unit)
+        scheme, is_conditional = self.definition.scheme, self.definition.is_conditional
+        rewrite = partial(
+            centre, vectors=self.centred, scheme=scheme, is_conditional=is_conditional
+        )
         return throughout(self.equation.terms, rewrite)
 
     def sections(self, exact: bool = False) -> list[tuple[Variable | None, Terms]]:
@@ -83,8 +85,9 @@ class Call:
     @cached_property
     def chances(self) -> list[Coefficient]:
         """The probability of each independent draw that has one for all."""
-        draws = (x for x in self.definition.scheme.draws if x.probability is not None)
-        return [sampling_of(x, self.definition).probability for x in draws if not chance_vector(x)]
+        draws = (x for x in self.definition.scheme.draws if not chance_vector(x))
+        found = (probability_of(draw, self.definition) for draw in draws)
+        return [chance for chance in found if chance is not None]
 
     def evaluate(
         self, X: Any, m: Any, exact: bool, given: dict[str, Any], limit: int | None
@@ -127,7 +130,7 @@ class Call:
     def _evaluator(self, value: Variable | None, terms: Terms, exact: bool) -> Evaluator:
         if (exact, value) not in self._evaluators:
             formulas = [*self._lower, terms]
-            self._evaluators[exact, value] = Evaluator(formulas, self.definition.given_unit)
+            self._evaluators[exact, value] = Evaluator(formulas, self.definition.is_conditional)
             every = (term for own in formulas for term in own)
             self._uses[exact, value] = (
                 uses_of_locals(every) if self.equation.has_locals or self.centred else {}

@@ -39,8 +39,8 @@ class PoleError(ValueError):
 class Evaluator:
     """Formulas compiled together. No statistic depends on m, so each is computed once."""
 
-    def __init__(self, formulas: Sequence[Sequence[Term]], given_unit: bool) -> None:
-        self._formulas, self._given_unit = formulas, given_unit
+    def __init__(self, formulas: Sequence[Sequence[Term]], is_conditional: bool) -> None:
+        self._formulas, self._is_conditional = formulas, is_conditional
         self._factors = [[factors(term.diagram) for term in terms] for terms in formulas]
         self._graphs = tuple({x for terms in self._factors for term in terms for x in term})
         self._names = {name for graph in self._graphs for _, name in graph.marks}
@@ -116,7 +116,7 @@ class Evaluator:
         at = dict(point)
         for terms, graphs in zip(self._formulas, self._factors, strict=True):
             try:
-                numbers = values([term.coefficient for term in terms], at, self._given_unit)
+                numbers = values([term.coefficient for term in terms], at, self._is_conditional)
                 # Each coefficient is exact until it is rounded here, once.
                 rows.append(
                     [

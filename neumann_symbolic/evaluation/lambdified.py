@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 
-class Function:
+class Lambdified:
     """Evaluates a formula in floats. Unlike a closure it pickles, and shows its real signature."""
 
     __name__ = "xi"

@@ -13,8 +13,7 @@ from ..algebra.local_factors import indicators_over
 from ..algebra.marks import Indicator, Local, of_kind
 from ..algebra.numbered_diagrams import Sketch
 from ..algebra.population_values import value_of, varies
-from ..algebra.rings import Polynomial, Variable, factors_of, monomials, used
-from ..designs.sampling import size_code
+from ..algebra.rings import Polynomial, Variable, factors_of, monomials, size_variable, used
 from ..designs.schemes import Scheme
 from ..designs.sizes import noun_of
 from ..runtime.inputs import Array
@@ -61,7 +60,9 @@ class Variables:
         for name, sizes in arguments.sizes.items():
             if scheme.lies_in(scheme[name].within, grouping):
                 for arm in range(1, sizes.shape[1]):
-                    found[size_code(name, arm)] = self._added(sizes[:, arm], name, grouping)
+                    found[size_variable(name, arm).code] = self._added(
+                        sizes[:, arm], name, grouping
+                    )
         return found
 
     def _added(self, by_row: Array, draw: str, grouping: str | None) -> Array:
@@ -75,7 +76,7 @@ class Variables:
         full = []
         for draw in self._scheme.draws:
             things = sizes.get("n" if draw.of is None else Variable("count", draw.of).code)
-            codes = (size_code(draw.name, arm) for arm in range(1, draw.arms))
+            codes = (size_variable(draw.name, arm).code for arm in range(1, draw.arms))
             full += [code for code in codes if code in sizes and sizes[code] == things]
         return {"m": 1, "p": 0, **self._symbols, **sizes, "full": tuple(full)}
 
@@ -83,7 +84,7 @@ class Variables:
         """Refuse to use the sizes of a draw in a group where it was never made."""
         for name, unknown in self._arguments.unknown.items():
             draw = self._scheme[name]
-            is_used = any(size_code(name, arm) in codes for arm in range(1, draw.arms))
+            is_used = any(size_variable(name, arm).code in codes for arm in range(1, draw.arms))
             if is_used and unknown.any() and (self._added(unknown, name, grouping) * needed).any():
                 raise ValueError(
                     f"the estimator needs the sizes of {name} in a {noun_of(str(draw.within))} "

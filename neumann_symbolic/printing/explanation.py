@@ -9,9 +9,9 @@ from ..algebra.numbered_diagrams import Sketch, normal_form
 from ..algebra.partitions import partitions, quotient
 from ..algebra.words import ROOT, Word, words
 from ..derivation.partition_route import expectation, word_term
-from ..designs.sampling import Complete
-from ..designs.schemes import Draw
-from ..statistics.definitions import Equation, neumann_weight
+from ..designs.rules.complete import PLAIN_SAMPLE, Complete
+from ..statistics.definitions import Equation
+from ..statistics.neumann_weight import neumann_weight
 from .dialects import TEXT
 from .equations import text_lines
 from .statistics import statistic
@@ -80,7 +80,7 @@ def _follow(word: Word) -> Iterator[str]:
     if hidden := sp.bell(len(graph)) - len(rows):
         yield f"  ... and {hidden} more partitions"
     yield f"\nMerged, and times {word.sign:+}/m^{word.multiplicity}, they give"
-    share = expectation((word_term(word),), Complete(Draw(), given_unit=True))
+    share = expectation((word_term(word),), Complete(PLAIN_SAMPLE, is_conditional=True))
     yield from text_lines(View(Equation(share, neumann_weight(len(word.letters)))))
 
 

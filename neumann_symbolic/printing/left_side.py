@@ -10,7 +10,8 @@ from typing import Any, assert_never
 import sympy as sp
 
 from ..algebra.marks import BLOCKS, Indicator
-from ..designs.schemes import SAMPLE, Draw, Scheme
+from ..designs.rule import Draw
+from ..designs.schemes import Scheme
 from ..statistics import nodes as node
 from ..statistics.definitions import Definition, Equation
 from ..statistics.nodes import At, Image, Tree
@@ -98,7 +99,7 @@ class Writer:
             operator = dialect.power.format(
                 operator, f"({self.samples.index(definition.sample) + 1})"
             )
-        condition = dialect.words["given"] if definition.given_unit else ""
+        condition = dialect.words["given"] if definition.per_unit else ""
         text = f"{operator}[{inside}{condition}]"
         return text if unit == "i" else dialect.indexed.format(text, f"i={unit}")
 
@@ -152,7 +153,7 @@ class Writer:
                 letter = style.group_letter(grouping)
                 return f"[{letter}({self._indices([first])}) = {letter}({self._indices([second])})]"
             case node.Drawn(draw, arm, _) | node.Chance(draw, arm, _):
-                text = style.indicator(Indicator(draw.name if draw else SAMPLE, arm=arm), at)
+                text = style.indicator(Indicator(draw.name, arm=arm), at)
                 return text if isinstance(tree, node.Drawn) else f"{dialect.word('E')}[{text}]"
             case node.VectorEntry(name, _):
                 return dialect.entry(dialect.name(name), at)
@@ -176,11 +177,11 @@ class Writer:
                 style.used.add("n")
                 return style.subscripted("n", list(map(style.group_letter, self.groupings)))
             case node.Size(draw, arm):
-                within = draw.within if draw else BLOCKS
+                within = BLOCKS if draw.is_sample else draw.within
                 own = [
                     style.group_letter(x) for x in self.groupings if style.scheme.lies_in(within, x)
                 ]
-                return style.size(draw.name if draw else SAMPLE, arm, own[-1] if own else "")
+                return style.size(draw.name, arm, own[-1] if own else "")
             case node.Average(kind, arm, names):
                 style.used.add("complement" if arm == 0 else "average")
                 below = [str(arm)] if arm != 1 else []

@@ -4,9 +4,11 @@ import re
 from collections.abc import Iterator
 from fractions import Fraction
 
-from ..algebra.marks import BLOCKS, Indicator
+from ..algebra.marks import BLOCKS, SAMPLE, Indicator
 from ..derivation.orders import Regime
-from ..designs.schemes import COMPLETE, PERMUTATION_DRAW, SAMPLE, Draw
+from ..designs.rule import Draw
+from ..designs.rules.complete import COMPLETE
+from ..designs.rules.permutation import PERMUTATION_DRAW
 from ..designs.sizes import noun_of
 from .dialects import Dialect
 from .left_side import Writer, samples_of
@@ -94,7 +96,7 @@ def _sizes(view: View, style: Style) -> Iterator[str]:
             else ""
         )
         yield f"Units are randomized within blocks: block {math(letter)} has {size} units{arms}."
-    for name in scheme.groupings if view.definition.given_unit else ():
+    for name in scheme.groupings if view.definition.per_unit else ():
         yield f"Unit {math('i')} is in {_noun(name, dialect)} {math(style.group_letter(name))}."
     if view.proportional:
         yield prose("The limit at fixed $rho = (n - m)/m$ and $alpha = p/n$.", dialect)

@@ -18,11 +18,11 @@ from functools import lru_cache
 from typing import Any, assert_never
 
 from ..algebra.coefficients import Coefficient
-from ..algebra.marks import Vector, names_of, of_kind
+from ..algebra.marks import SAMPLE, Vector, names_of, of_kind
 from ..algebra.population_values import SUM, value_of
-from ..algebra.rings import BASE, Polynomial, Variable, by_powers, n, together, used
-from ..designs.sampling import arm_of_size, arm_size, size_code
-from ..designs.schemes import SAMPLE, Draw
+from ..algebra.rings import BASE, Polynomial, Variable, by_powers, n, size_variable, together, used
+from ..designs.rules.complete import PLAIN_SAMPLE
+from ..designs.sampling import arm_size
 from .dialects import TEXT, Dialect
 from .factoring import SHORT, Factor, Factored, factor, factor_fully
 from .styles import Style
@@ -64,7 +64,7 @@ def _corrections(numerator: Counter[Factor], denominator: Counter[Factor], style
     found = []
     for draw in (draw for draw in style.scheme.draws if draw.arms == 2):
         left = Factor(arm_size(draw, 0))
-        drawn = size_code(draw.name, 1)
+        drawn = size_variable(draw.name, 1).code
         (things,) = used(left.polynomial) - {drawn}
         whole = Factor(n if things == "n" else Variable.of(things).polynomial)
         if numerator[left] and denominator[whole] and not numerator[Factor(arm_size(draw, 1))]:
@@ -191,7 +191,7 @@ def polynomial(part: Factor, style: Style) -> Chunks:
     text = text.replace(" + ", "\n+ ").replace(" - ", f"\n{dialect.minus} ")
     if len(part) <= _FACTORED_WITHIN:  # A short inner bracket stays on one line.
         text = re.sub(r"\([^()]{1,16}\)", lambda short: short[0].replace("\n", " "), text)
-    is_plain = style.scheme.draws == (Draw(),) and not style.at
+    is_plain = style.scheme.draws == (PLAIN_SAMPLE,) and not style.at
     if dialect.times and is_plain and part.polynomial.context().nvars() == len(BASE):
         for code in used(part.polynomial):  # FLINT's spelling is ours, which saves minutes.
             symbol(code, style)
@@ -205,7 +205,7 @@ def _in_arm_0(part: Factor, style: Style) -> Factor:
     """With several arms, put the size of arm 0 in place of n if that is shorter."""
     for draw in (draw for draw in style.scheme.draws if draw.arms > 2):
         for grouping in dict.fromkeys([None, draw.within]):
-            size_0 = own(size_code(draw.name, 0), grouping).polynomial
+            size_0 = own(size_variable(draw.name, 0).code, grouping).polynomial
             others = owned(Coefficient.of(arm_size(draw, 0)), grouping).numerator
             things = "n" if draw.of is None else Variable("count", draw.of).code
             things = own(things, grouping).code if grouping else things
@@ -261,7 +261,7 @@ def symbol(code: str, style: Style, power: int = 1) -> str:
     label = variable.label
     match variable.kind:
         case "size":
-            return style.size(*arm_of_size(label), of_group, power)
+            return style.size(variable.draw, variable.arm, of_group, power)
         case "count":
             return style.count(label, of_group, power)
         case "mean":
@@ -284,7 +284,7 @@ def symbol(code: str, style: Style, power: int = 1) -> str:
             return dialect.entry(dialect.name(label), style.at, power)
         case "entry" | "probability" | "symbol" | "ratio":
             return dialect.raised(dialect.name(label), power)
-        case "chance" | "inverse":
+        case "chance" | "inverse" | "psi" | "rank" | "spare":
             raise AssertionError(f"{variable} is written out before it is shown")
     assert_never(variable.kind)
 

@@ -3,8 +3,8 @@
 import keyword
 from typing import assert_never
 
-from ..algebra.marks import BLOCKS
-from ..designs.schemes import SAMPLE, Draw
+from ..algebra.marks import BLOCKS, SAMPLE
+from ..designs.rule import Draw
 from ..statistics import nodes as node
 from ..statistics.definitions import Definition, Equation, chance_vector
 from ..statistics.nodes import At, Image, Tree
@@ -63,7 +63,7 @@ def call_of(equation: Equation) -> str:
         head = f"variance({first}" if others == [first] else f"covariance({first}, {others[0]}"
     else:
         head = f"expect({first}"
-    options = _keywords(given_unit=definition.given_unit, residuals=list(definition.residuals))
+    options = _keywords(given_unit=definition.per_unit, residuals=list(definition.residuals))
     if definition.series is not None:
         options += f", series={definition.series}"
     return f"ns.{head}{_rule(definition.sample)}{blocks}{options})"
@@ -133,7 +133,7 @@ def source_of(tree: Tree) -> str:
         case node.GivenRow():
             return "x_i"
         case node.Size(draw, arm):
-            if draw:
+            if not draw.is_sample:
                 return f"{_variable(draw.name)}.size({'' if arm == 1 else arm})"
             return "m" if arm == 1 else f"size({arm})"
         case node.Average(kind, arm, names):
@@ -141,7 +141,7 @@ def source_of(tree: Tree) -> str:
                 return kind if arm else f"other_arm({kind})"
             return f"{kind}({', '.join(map(ascii, names))}{'' if arm == 1 else f', arm={arm}'})"
         case node.Drawn(draw, arm, _) | node.Chance(draw, arm, _):
-            name = _variable(draw.name) if draw else "T"
+            name = "T" if draw.is_sample else _variable(draw.name)
             name += ".chance" if isinstance(tree, node.Chance) else ""
             return f"{name}[{at}]" if arm == 1 else f"{name}[{at}, {arm}]"
         case node.VectorEntry(name, _):

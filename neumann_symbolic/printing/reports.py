@@ -150,7 +150,7 @@ def _as_text(words: str, dialect: Dialect) -> str:
 def _key_to_drawings(view: View, terms: int) -> str:
     exact = view.exact and view.remainder is None
     parts = ["a filled vertex is summed over"]
-    if view.definition.given_unit:
+    if view.definition.per_unit:
         parts.insert(0, "the hollow vertex is unit $i$")
     if view.definition.scheme.groupings:
         parts.append("a square is a group, which dotted lines join to its members")
@@ -167,7 +167,7 @@ def _rows(view: View, style: Style) -> Iterator[tuple[int, nx.MultiGraph, str, l
     dialect = style.dialect
     for number, (coefficient, diagram) in enumerate(view.rows(), 1):
         graph = diagram.to_networkx()
-        if not view.definition.given_unit and len(graph) > 1:
+        if not view.definition.per_unit and len(graph) > 1:
             graph.remove_node(0)
         chunks = product(coefficient, [], style)
         if coefficient.number < 0:

@@ -6,9 +6,10 @@ from functools import cached_property
 from itertools import count
 from string import ascii_lowercase
 
-from ..algebra.marks import BLOCKS, Indicator
+from ..algebra.marks import BLOCKS, SAMPLE, Indicator
 from ..algebra.rings import Variable
-from ..designs.schemes import SAMPLE, Draw, Scheme
+from ..designs.rules.complete import PLAIN_SAMPLE
+from ..designs.schemes import Scheme
 from ..statistics.definitions import Definition
 from .dialects import Dialect
 
@@ -48,7 +49,7 @@ class Style:
     """
 
     dialect: Dialect
-    scheme: Scheme = field(default_factory=lambda: Scheme((Draw(),)))
+    scheme: Scheme = field(default_factory=lambda: Scheme((PLAIN_SAMPLE,)))
     taken: Collection[str] = ()
     given_unit: bool = False
     leverage: bool = False

@@ -9,6 +9,7 @@ from ..algebra.diagrams import Diagram, Piece
 from ..algebra.marks import (
     BLOCKS,
     MEMBER,
+    SAMPLE,
     Deviation,
     Indicator,
     Marks,
@@ -19,8 +20,6 @@ from ..algebra.marks import (
 )
 from ..algebra.population_values import SUM, value_of, varies
 from ..algebra.rings import BASE, Variable, monomials
-from ..designs.sampling import arm_of_size
-from ..designs.schemes import SAMPLE
 from .dialects import TAKEN, TEXT
 from .factoring import Factored, factor
 from .notation import symbol
@@ -117,7 +116,7 @@ class _Translator:
             case "moment":
                 name = symbol(code, self._view.style(TEXT)).replace("^2", "2")
             case "size":
-                draw, arm = arm_of_size(label)
+                draw, arm = Variable.of(code).draw, Variable.of(code).arm
                 name = f"m_{arm}" if draw == SAMPLE else f"m_{draw}_{arm}".removesuffix("_1")
             case "count":
                 name = self._count(label).name

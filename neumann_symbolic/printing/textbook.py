@@ -12,7 +12,7 @@ from ..algebra.population_values import value_of, values_in
 from ..algebra.rings import Variable, by_powers, n
 from ..algebra.substitution import throughout
 from ..algebra.terms import Terms, negated, normalised
-from ..designs.sampling import arm_size, grouping_in
+from ..designs.sampling import arm_size
 from ..statistics.definitions import Equation
 from .factoring import leading_order
 
@@ -63,7 +63,7 @@ def each_leading(terms: Terms) -> Terms:
 def in_moments(terms: Terms, equation: Equation) -> Terms:
     """Put a variable for each plain sum of centred vectors: sum_j y_j^2 is (n - 1) S^2."""
     scheme = equation.definition.scheme
-    grouping = grouping_in(scheme, scheme.centres_vectors_in)
+    grouping = scheme.tag(scheme.centres_vectors_in)
     sketches = []
     for diagram, coefficient in terms:
         sketch = Sketch.of(diagram)

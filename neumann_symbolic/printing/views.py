@@ -76,11 +76,11 @@ class View:
                     centre,
                     vectors=self.centred,
                     scheme=definition.scheme,
-                    given_unit=definition.given_unit,
+                    is_conditional=definition.is_conditional,
                 ),
             )
         if self.moments:
-            terms = written_out(terms, self.definition.given_unit)
+            terms = written_out(terms, self.definition.is_conditional)
             terms = throughout(terms, partial(in_moments, equation=self.equation))
         for code, value in conditions_of(definition):
             terms = with_variable(terms, code, value)
@@ -121,7 +121,7 @@ class View:
             dialect,
             definition.scheme,
             users_names(definition),
-            definition.given_unit,
+            definition.per_unit,
             self.leverage,
             averaged=self.proportional,
             textbook=self.moments,
@@ -161,14 +161,14 @@ class View:
                 yield shown, diagram
 
     def _factored(self, coefficient: Coefficient) -> Factored:
-        simple = coefficient.written_out(self.definition.given_unit)
+        simple = coefficient.written_out(self.definition.is_conditional)
         return factor(leading_order(simple)[0] if self.leading and simple else simple)
 
     def _limits(self) -> list[Term]:
         """In H and averages every statistic is bounded, so the highest orders in n are kept."""
         limits = []
         for diagram, coefficient in self.terms:
-            if simple := coefficient.written_out(self.definition.given_unit):
+            if simple := coefficient.written_out(self.definition.is_conditional):
                 power = diagram.size + sum(not piece.varies for piece in diagram.pieces)
                 limits.append((diagram, *proportional_limit(simple * Coefficient.of(n**power))))
         least = min(0, max((degree for *_, degree in limits), default=0))
@@ -185,9 +185,7 @@ def no_limit(equation: Equation) -> str:
         "with more than two arms": any(draw.arms > 2 for draw in definition.scheme.draws),
         "with blocks or groups, which can grow in number or in size": definition.scheme.groupings,
         "with draws of your own": definition.named_draws,
-        "with a function of each unit": any(
-            x.startswith(("entry", "leverage")) for x in equation.variables
-        ),
+        "with a function of each unit": any(x.is_unit_value for x in equation.variables),
         "from a series, in which p is fixed": definition.is_approximate,
         "that has population values in its coefficients": equation.all_terms != equation.terms,
     }

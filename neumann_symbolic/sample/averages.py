@@ -9,7 +9,7 @@ from typing import Any
 import sympy as sp
 from sympy.core.symbol import Str
 
-from ..designs.schemes import SAMPLE
+from ..algebra.marks import SAMPLE
 from ..runtime.notes import issue
 from ..statistics import nodes as node
 from ..statistics.nodes import Tree
@@ -34,7 +34,7 @@ class _OfArm(Primitive):
         if kind.name == "x_i":
             return node.GivenRow()
         if kind.name == "size":
-            return node.Size(None, int(arm))
+            return node.Size(arm=int(arm))
         return node.Average(kind.name, int(arm), tuple(x.name for x in names))
 
     def _sympystr(self, printer: Any) -> str:
@@ -148,7 +148,7 @@ def other_arm(expression: sp.Expr) -> sp.Expr:
             swaps[part] = m if kind.name == "size" else part.func(kind, other, *names)
     for part in expression.atoms(Entry):
         template = part.template
-        if isinstance(template, node.Drawn | node.Chance) and template.draw is None:
+        if isinstance(template, node.Drawn | node.Chance) and template.draw.is_sample:
             swaps[part] = Entry.of(replace(template, arm=_other(template.arm)), *part.args[1:])
     return expression.xreplace(swaps)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import sympy as sp
 
-from ..derivation.arithmetic import as_inner, equation_of, inlined, substituted
+from ..derivation.arithmetic import equation_of, inlined, substituted
 from ..printing.dialects import TEXT
 from ..printing.left_side import expression
 from ..statistics import nodes as node
@@ -25,7 +25,7 @@ class Constant(Primitive, sp.Dummy):
     @classmethod
     def of(cls, equation: Equation, dummy_index: int | None = None) -> Constant:
         constant = cls("formula", dummy_index)
-        constant.equation = as_inner(equation).equation
+        constant.equation = equation
         return constant
 
     def tree(self, reader: Reader) -> Tree:

@@ -7,7 +7,10 @@ from typing import Any
 
 import sympy as sp
 
-from ..designs.schemes import COMPLETE, INDEPENDENT, REPLACEMENT, SAMPLE, Draw
+from ..algebra.marks import SAMPLE
+from ..designs.rule import Draw
+from ..designs.rules import rule_for
+from ..designs.rules.complete import PLAIN_SAMPLE
 from ..runtime.inputs import whole_number
 from ..statistics import nodes as node
 from ..statistics.nodes import Tree
@@ -27,7 +30,7 @@ def arm_number(arm: Any) -> int:
 class _ByArm:
     """Indexed as [j] for arm 1, or as [j, arm]."""
 
-    _draw: Draw | None
+    _draw: Draw
     _kind: type[node.Drawn] | type[node.Chance]
 
     __iter__ = None
@@ -41,7 +44,7 @@ class _ByArm:
         return Entry.of(self._kind(self._draw, arm, ""), at)
 
     def __repr__(self) -> str:
-        name = self._draw.name if self._draw else SAMPLE
+        name = self._draw.name
         return name if self._kind is node.Drawn else f"{name}.chance"
 
 
@@ -58,7 +61,7 @@ class Indicators(_ByArm):
         return Entry.of(node.Size(self._draw, arm_number(arm)))
 
 
-T = Indicators(None, node.Drawn)
+T = Indicators(PLAIN_SAMPLE, node.Drawn)
 
 
 def draw(
@@ -107,12 +110,9 @@ def declared(
     name: str, of: str | None, within: str | None, arms: int, probability: Any, replace: bool
 ) -> Draw:
     """The draw that these keywords describe."""
-    if replace and probability is not None:
-        raise ValueError("probability is a rule of its own, and does not go with replace")
+    rule = rule_for(replace, probability=probability)
     arms = whole_number(arms, "arms", 2, MAX_ARMS)
-    if probability is not None:
-        return Draw(name, INDEPENDENT, of, within, arms, _chance(probability))
-    return Draw(name, REPLACEMENT if replace else COMPLETE, of, within, arms)
+    return Draw(name, rule, of, within, arms, None if probability is None else _chance(probability))
 
 
 def _chance(probability: Any) -> Tree:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import Any, Literal, cast
+from typing import Any, Literal
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -55,8 +55,8 @@ def to_trees(expressions: Sequence[Any]) -> list[Tree]:
 
 def to_sympy(expression: Any) -> sp.Basic:
     """A number or a formula as a SymPy object. Text is never parsed."""
-    if isinstance(expression, Equation):
-        return cast(Any, expression)._constant
+    if isinstance(getattr(expression, "_equation", None), Equation):
+        return expression._constant
     try:
         return sp.sympify(expression, strict=True)
     except sp.SympifyError:

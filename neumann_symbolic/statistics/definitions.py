@@ -9,18 +9,18 @@ from typing import Literal
 
 from ..algebra.coefficients import Term
 from ..algebra.local_factors import indicators_over, is_local
-from ..algebra.marks import BLOCKS, Indicator, Matrix, names_of, of_kind
+from ..algebra.marks import BLOCKS, SAMPLE, Indicator, Matrix, names_of, of_kind
 from ..algebra.numbered_diagrams import Sketch
 from ..algebra.population_values import coefficients_in, value_of, values_in
-from ..algebra.rings import Variable, used
-from ..designs.schemes import COMPLETE, PERMUTATION_DRAW, SAMPLE, Draw, Scheme
+from ..algebra.rings import LEVERAGE, RANK, Variable, variables_of
+from ..designs.rule import Draw
+from ..designs.rules.complete import PLAIN_SAMPLE
+from ..designs.rules.permutation import PERMUTATION_DRAW
+from ..designs.schemes import Scheme
 from . import nodes as node
-from .nodes import Image, Node, Tree, children, minus, nodes, nodes_of, replaced
-from .outlines import MAX_ARMS, MAX_EXPONENT, MAX_NODES, has_images, is_random, outline
+from .nodes import Image, Node, Tree, children, nodes, nodes_of, replaced, with_sample
+from .outlines import has_images, outline
 
-MAX_DEGREE = 10  # Of a Neumann weight.
-MAX_ORDER = 14  # Of a cumulant.
-MAX_SERIES = 3  # The order of a series.
 UNIT = "i"  # The index of the given unit.
 
 
@@ -33,13 +33,16 @@ class Definition:
     vectors that are each `observed` where some indicators are not zero. With a `series`, the
     cumulant is of Taylor parts.
 
+    A formula that is `per_unit` has a value for each unit i. A cumulant has one because it
+    `is_conditional` on that unit's being drawn.
+
     The statistics name their own draws, and `sample` is the one that T and m stand for. Together
     those are the `scheme`.
     """
 
     statistics: tuple[Tree, ...]
-    sample: Draw = field(default_factory=Draw)
-    given_unit: bool = False
+    sample: Draw = PLAIN_SAMPLE
+    per_unit: bool = False
     residuals: tuple[str, ...] = ()
     operator: Literal["cumulant", "value", "unbiased"] = "cumulant"
     observed: tuple[tuple[str, tuple[Indicator, ...]], ...] = ()
@@ -47,115 +50,10 @@ class Definition:
     series: int | None = None
 
     def __post_init__(self) -> None:
-        most = MAX_ORDER if self.operator == "cumulant" else 1
-        if not 1 <= len(self.statistics) <= most or len(set(self.statistics[1:])) > 1:
-            raise ValueError("a formula is defined by two statistics, or by copies of one")
-        for tree in set(self.statistics):
-            self._check_statistic(tree)
-        if len(self.own_parts) > MAX_NODES:
-            raise ValueError(f"the expression is too large: the limit is {MAX_NODES} parts")
-        self._check_design()
-        self._check_inner_formulas()
-        names = [*self.vectors, *(matrix.name for matrix in self.matrices), *self.symbols]
-        names += [*self.scheme.groupings, *(draw.name for draw in self.named_draws)]
-        if self.random:
-            names.append("assignment")
-        if twice := [name for name in names if names.count(name) > 1]:
-            raise ValueError(f"the name {twice[0]!r} stands for two different things")
-        for what, chosen in (("residual", self.residuals), ("outcome", dict(self.observed))):
-            if unknown := [name for name in chosen if name not in self.vectors]:
-                raise ValueError(f"the {what} {unknown[0]!r} is not a vector of the expression")
-
-    def _check_statistic(self, tree: Tree) -> None:
-        inner = outline(tree)
-        if inner.smooth and self.series is None:
-            raise ValueError(
-                "a quotient, inverse, root or function of a statistic is not a polynomial: "
-                "give series=1 or more for its expansion in 1/n"
-            )
-        if not inner.is_scalar:
-            shape = " x ".join("p" if side else "1" for side in (inner.rows, inner.columns))
-            raise ValueError(f"the expression must be a scalar, but has the shape {shape}")
-        if inner.degree > MAX_EXPONENT:
-            raise ValueError(f"the expression's degree passes the limit {MAX_EXPONENT}")
-        if loose := sorted(inner.free - ({UNIT} if self.given_unit else set())):
-            raise ValueError(
-                f"the index {loose[0]} is not summed over; only {UNIT} may be free, "
-                "with given_unit=True"
-            )
-        if not self.given_unit and any(map(is_per_unit, nodes(tree))):
-            raise ValueError("x_i, or a formula per unit with no index, needs given_unit=True")
-        if self.operator != "cumulant" and is_random(tree):
-            raise ValueError("only an expectation or a cumulant can speak of the assignment")
-
-    def _check_design(self) -> None:
-        scheme, sample = self.scheme, self.sample
-        arms = [
-            (self.draw_of(part), part.arm) for part in self.own_parts if isinstance(part, _OfArm)
-        ]
-        for mark in (mark for _, seen in self.observed for mark in seen):
-            if mark.draw not in [draw.name for draw in scheme.draws]:
-                raise ValueError(f"the formula has no draw {mark.draw!r} for an outcome to need")
-            arms.append((scheme[mark.draw], mark.arm))
-        for draw in (sample, *scheme.draws):
-            if not 2 <= draw.arms <= MAX_ARMS:
-                raise ValueError(f"arms must be between 2 and {MAX_ARMS}, not {draw.arms}")
-            if draw.probability is not None:
-                self._check_probability(draw)
-        for draw, arm in arms:
-            if not 0 <= arm < draw.arms:
-                raise ValueError(f"there is no arm {arm}: arms={draw.arms} numbers them from 0")
-            if draw.rule.counts and arm != 1:
-                raise ValueError("sampling with replacement has one arm")
-        if self.permuted:
-            self._check_permutation()
-        if BLOCKS in scheme.groupings and sample.within != BLOCKS:
-            raise ValueError("over_blocks, same_block and blocked formulas need blocks=True")
-        if self.given_unit and (sample.rule.counts or self.named_draws):
-            raise ValueError("a given unit is for the sample T, drawn without replacement")
-        if self.series is not None and (self.given_unit or self.operator != "cumulant"):
-            raise ValueError("a series is for a moment with no given unit")
-        if self.series is not None and not 0 <= self.series <= MAX_SERIES:
-            raise ValueError(f"series must be between 0 and {MAX_SERIES}, not {self.series}")
-
-    def _check_permutation(self) -> None:
-        if self.scheme.groupings:
-            raise ValueError(
-                "perm is a design of its own: a permutation within blocks or groups has a "
-                "distribution, by design(permute=True, blocks=...), but no formula"
-            )
-        is_drawn = any(isinstance(part, node.Drawn | node.Average) for part in self.own_parts)
-        if is_drawn or self.given_unit or self.sample.rule != COMPLETE:
-            raise ValueError("perm is a design of its own: it takes no sample and no given unit")
-
-    def _check_probability(self, draw: Draw) -> None:
-        if outline(draw.probability).has_data and not chance_vector(draw):
-            raise ValueError("a probability is a number, is in symbols or is a vector(...)")
-        if chance_vector(draw) in (*self.residuals, *dict(self.observed)):
-            raise ValueError("the chances can be neither a residual nor an outcome")
-        sizes = (part for part in self.own_parts if isinstance(part, node.Size | node.Average))
-        allowed = nodes_of(node.Size, draw.probability)
-        is_sized = any(self.draw_of(part) == draw and part not in allowed for part in sizes)
-        if is_sized and self.operator == "cumulant":
-            raise ValueError(
-                "under Bernoulli sampling the size of the sample is random, so m, size and "
-                "sample averages have no place: write the sums with T and total"
-            )
-
-    def _check_inner_formulas(self) -> None:
-        ours = self.sample
-        for inner in (formula.definition for formula in self.formulas):
-            theirs = inner.sample
-            if theirs.arms != ours.arms and SAMPLE in inner.sized_draws:
-                raise ValueError(f"a formula for {theirs.arms} arms meets {ours.arms}")
-            if inner.random and theirs.rule != ours.rule:
-                raise ValueError("an estimator is used under a design other than its own")
-            if chance_vector(theirs) not in (None, chance_vector(ours)):
-                raise ValueError("a formula in unequal chances is used under another design")
-            if ours.within != theirs.within and (inner.has_covariates or inner.residuals):
-                raise ValueError(
-                    "with blocks X is centred in each, so derive each part with blocks"
-                )
+        own = (part.draw for part in nodes(*set(self.statistics)) if isinstance(part, node.OfDraw))
+        if any(draw.is_sample and draw != self.sample for draw in own):
+            resolved = {tree: with_sample(tree, self.sample) for tree in set(self.statistics)}
+            object.__setattr__(self, "statistics", tuple(map(resolved.get, self.statistics)))
 
     # Its parts.
 
@@ -172,11 +70,8 @@ class Definition:
     @cached_property
     def parts(self) -> list[Tree]:
         """Every node, of those formulas and of the probabilities too."""
-        draws = {
-            self.sample,
-            *self.observers,
-            *(self.draw_of(x) for x in self.own_parts if isinstance(x, _OfArm)),
-        }
+        own = (part.draw for part in self.own_parts if isinstance(part, node.OfDraw))
+        draws = {self.sample, *self.observers, *own}
         chances = nodes(*(draw.probability for draw in draws if draw.probability is not None))
         inner = (part for formula in self.formulas for part in formula.definition.parts)
         return [*self.own_parts, *chances, *inner]
@@ -215,27 +110,23 @@ class Definition:
 
     # Its design.
 
-    def draw_of(self, part: _OfArm) -> Draw:
-        """The draw of which a node speaks."""
-        return self.sample if isinstance(part, node.Average) else part.draw or self.sample
-
     @cached_property
     def named_draws(self) -> tuple[Draw, ...]:
         """The draws that came from `draw`."""
-        found = {x.draw for x in self.parts if isinstance(x, node.Drawn | node.Chance | node.Size)}
+        found = {x.draw for x in self.parts if isinstance(x, node.OfDraw) and not x.draw.is_sample}
         found.update(self.observers, *(x.definition.observers for x in self.formulas))
-        return tuple(sorted(filter(None, found), key=lambda draw: draw.name))
+        return tuple(sorted(found, key=lambda draw: draw.name))
 
     @cached_property
     def scheme(self) -> Scheme:
         """Every draw and grouping that it needs, for the formulas within it too."""
         draws = list(self.named_draws)
         averages = self.parts_of(node.Average)
-        own = (x.draw for x in self.parts if isinstance(x, node.Drawn | node.Chance | node.Size))
+        is_named = any(x.draw.is_sample for x in self.parts if isinstance(x, node.OfDraw))
         is_observed = any(mark.draw == SAMPLE for _, seen in self.observed for mark in seen)
         inner = (x.definition for x in self.formulas if x.definition.random)
         is_observed |= any(self.sample.name == draw.name for x in inner for draw in x.random_draws)
-        if averages or None in own or is_observed or not (draws or self.permuted):
+        if averages or is_named or is_observed or not (draws or self.permuted):
             draws.insert(0, self.sample)
         if self.permuted:
             draws.append(PERMUTATION_DRAW)
@@ -249,12 +140,12 @@ class Definition:
     @cached_property
     def random_draws(self) -> tuple[Draw, ...]:
         """The draws over which it averages, or whose assignment it takes if it is an estimator."""
-        own = (part for part in self.own_parts if isinstance(part, node.Drawn | node.Average))
-        names = {self.draw_of(part).name for part in own}
+        names = {part.draw.name for part in self.own_parts if isinstance(part, node.Drawn)}
+        names |= {SAMPLE for part in self.own_parts if isinstance(part, node.Average)}
         names |= {mark.draw for _, seen in self.observed for mark in seen}
         for inner in (formula.definition for formula in self.formulas):
             names |= {draw.name for draw in inner.random_draws if inner.random}
-        if self.given_unit and self.operator == "cumulant":
+        if self.is_conditional:
             names.add(SAMPLE)
         return tuple(x for x in self.scheme.draws if x.name in names or x == PERMUTATION_DRAW)
 
@@ -268,18 +159,18 @@ class Definition:
 
     def _sized(self, tree: Tree) -> Iterator[str]:
         match tree:
-            case node.Substitution(inner, node.Size() as size, value) if (
-                self.draw_of(size).arms == 2
-            ):
-                yield from set(self._sized(inner)) - {self.draw_of(size).name}
+            case node.Substitution(inner, node.Size() as size, value) if size.draw.arms == 2:
+                yield from set(self._sized(inner)) - {size.draw.name}
                 yield from self._sized(value)
                 return
             case node.Inner(equation, _):
                 yield from equation.definition.sized_draws
             case node.Size():
-                yield self.draw_of(tree).name
-            case node.Drawn() | node.Chance() | node.Average() if self.draw_of(tree).rule.has_sizes:
-                yield self.draw_of(tree).name
+                yield tree.draw.name
+            case node.Average():
+                yield SAMPLE
+            case node.Drawn() | node.Chance() if tree.draw.rule.has_sizes:
+                yield tree.draw.name
         for child in children(tree):
             yield from self._sized(child)
 
@@ -309,7 +200,7 @@ class Definition:
     def needed_in_blocks(self) -> frozenset[int]:
         """The arms of the sample that no block may leave empty, since it averages over them."""
         arms = {x.arm for x in nodes_of(node.Average, *self.parts_of(node.GroupSum))}
-        return frozenset(arms | {1} if self.given_unit and self.sized_draws else arms)
+        return frozenset(arms | {1} if self.per_unit and self.sized_draws else arms)
 
     # How much work it is.
 
@@ -332,6 +223,16 @@ class Definition:
         return 2 * self.series * max([1, *(getattr(outline(each), measure) for each in sums)])
 
     # What kind of claim it is.
+
+    @property
+    def is_conditional(self) -> bool:
+        """Whether it averages given that unit i is drawn. Its psi are then those of the others."""
+        return self.per_unit and self.operator == "cumulant"
+
+    @property
+    def given_unit(self) -> bool:
+        """The name under which `per_unit` was released."""
+        return self.per_unit
 
     def with_value(self, tree: Tree) -> Definition:
         """The definition of a fixed quantity, under the same design."""
@@ -358,12 +259,52 @@ class Definition:
         return self.operator == "unbiased"
 
 
-_OfArm = node.Drawn | node.Chance | node.Size | node.Average
+def chance_vector(draw: Draw) -> str | None:
+    """The name of the vector that holds each thing's own chance, if a draw has one."""
+    return draw.probability.name if isinstance(draw.probability, node.VectorEntry) else None
+
+
+def is_per_unit(part: Tree) -> bool:
+    """Whether a node refers to the given unit without an index."""
+    if isinstance(part, node.Inner):
+        return part.at is None and part.equation.definition.per_unit
+    return isinstance(part, node.GivenRow)
+
+
+def has_blocks(*trees: Tree) -> bool:
+    """Whether some statistics speak of blocks: themselves, by a draw, or through a formula."""
+
+    def groupings(part: Tree) -> tuple[str | None, ...]:
+        match part:
+            case node.GroupSum() | node.SameGroup():
+                return (part.grouping,)
+            case node.Drawn(draw) | node.Chance(draw) | node.Size(draw):
+                return draw.of, draw.within
+            case node.Inner(equation, _):
+                return equation.definition.scheme.groupings
+        return ()
+
+    return any(BLOCKS in groupings(part) for part in nodes(*trees))
+
+
+def _conditions(tree: Tree) -> Iterator[node.Substitution]:
+    """A later substitution changes an earlier condition: n = 2 m and then m = 3 leave n = 6."""
+    if isinstance(tree, node.Inner):
+        yield from tree.equation.definition.conditions
+    elif isinstance(tree, node.Substitution):
+        for earlier in _conditions(tree.inner):
+            yield replace(earlier, value=replaced(earlier.value, tree.target, tree.value))
+        yield from _conditions(tree.value)
+        if isinstance(tree.target, node.Units | node.Rank):
+            yield tree
+    else:
+        for child in children(tree):
+            yield from _conditions(child)
 
 
 @dataclass(frozen=True)
 class Equation:
-    """Terms, with the definition that they are claimed to equal. `Formula` adds the methods."""
+    """Terms, with the definition that they are claimed to equal."""
 
     terms: tuple[Term, ...] = field(hash=False)
     definition: Definition
@@ -402,8 +343,9 @@ class Equation:
                 for name in names_of(marks):
                     own = indicators_over(sketch, vertex)
                     found[name] = found.get(name, own) & own
-        extras = (Variable.of(code) for code in self.variables if "_" in code)
-        found |= {x.label: frozenset() for x in extras if x.kind in ("entry", "probability")}
+        found |= {
+            x.label: frozenset() for x in self.variables if x.kind in ("entry", "probability")
+        }
         return {name: tuple(sorted(found[name])) for name in sorted(found)}
 
     @property
@@ -418,83 +360,16 @@ class Equation:
         }
 
     @cached_property
-    def variables(self) -> set[str]:
-        """The codes of the variables in the coefficients and in the local factors."""
+    def variables(self) -> set[Variable]:
+        """Those of the coefficients and of the local factors."""
         if self.has_locals:
             distinct = coefficients_in(self.all_terms)
         else:
             distinct = list({id(c): c for _, c in self.all_terms}.values())
-        return used(*(part for c in distinct for part in (c.numerator, c.denominator)))
+        return variables_of(*(part for c in distinct for part in (c.numerator, c.denominator)))
 
     @cached_property
     def needs_covariates(self) -> bool:
         """Whether its value depends on X."""
-        has_rank = any(code == "p" or code.startswith("leverage") for code in self.variables)
+        has_rank = bool({RANK, LEVERAGE} & self.variables)
         return has_rank or any(diagram.size for diagram, _ in self.all_terms)
-
-
-def chance_vector(draw: Draw) -> str | None:
-    """The name of the vector that holds each thing's own chance, if a draw has one."""
-    return draw.probability.name if isinstance(draw.probability, node.VectorEntry) else None
-
-
-def is_per_unit(part: Tree) -> bool:
-    """Whether a node refers to the given unit without an index."""
-    if isinstance(part, node.Inner):
-        return part.at is None and part.equation.definition.given_unit
-    return isinstance(part, node.GivenRow)
-
-
-def has_blocks(*trees: Tree) -> bool:
-    """Whether some statistics speak of blocks: themselves, by a draw, or through a formula."""
-
-    def groupings(part: Tree) -> tuple[str | None, ...]:
-        match part:
-            case node.GroupSum() | node.SameGroup():
-                return (part.grouping,)
-            case (
-                node.Drawn(draw=Draw() as draw)
-                | node.Chance(Draw() as draw)
-                | node.Size(Draw() as draw)
-            ):
-                return draw.of, draw.within
-            case node.Inner(equation, _):
-                return equation.definition.scheme.groupings
-        return ()
-
-    return any(BLOCKS in groupings(part) for part in nodes(*trees))
-
-
-def neumann_weight(degree: int, blocked: bool = False) -> Definition:
-    """The definition of xi^[degree]. With blocks, xbar and Delta are averages over them."""
-    xbar: Tree = node.Average("xbar")
-    delta: Tree = node.Average("Delta")
-    own_mean = xbar
-    if blocked:
-        is_the_unit = node.Add((node.ONE, minus(node.Distinct((UNIT, "j")))))
-        own_mean = node.GroupSum(BLOCKS, node.Mul((node.Sum(is_the_unit, ("j",)), xbar)))
-        xbar = _by_block_size(xbar)
-        delta = node.Add((node.Identity(), minus(_by_block_size(node.Average("Sigma")))))
-    centred = node.Add((node.GivenRow(), minus(own_mean)))
-    statistic = node.Mul((node.Transpose(xbar), node.Power(delta, degree), centred))
-    return Definition((statistic,), Draw(within=BLOCKS if blocked else None), given_unit=True)
-
-
-def _by_block_size(average: Tree) -> Tree:
-    weighted = node.GroupSum(BLOCKS, node.Mul((node.Units(), average)))
-    return node.Mul((node.Power(node.Units(), -1), weighted))
-
-
-def _conditions(tree: Tree) -> Iterator[node.Substitution]:
-    """A later substitution changes an earlier condition: n = 2 m and then m = 3 leave n = 6."""
-    if isinstance(tree, node.Inner):
-        yield from tree.equation.definition.conditions
-    elif isinstance(tree, node.Substitution):
-        for earlier in _conditions(tree.inner):
-            yield replace(earlier, value=replaced(earlier.value, tree.target, tree.value))
-        yield from _conditions(tree.value)
-        if isinstance(tree.target, node.Units | node.Rank):
-            yield tree
-    else:
-        for child in children(tree):
-            yield from _conditions(child)

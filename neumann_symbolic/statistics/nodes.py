@@ -1,7 +1,7 @@
 """The kinds of node in a statistic. An algorithm matches on them, and ends in `assert_never`.
 
-A 1 x 1 matrix is a scalar. Where a node has a `draw`, None stands for the sample T, whose rule the
-keywords of `expect` choose.
+A 1 x 1 matrix is a scalar. The sample T is a draw like any other: it is plain until a `Definition`
+puts in its place the one that the keywords of `expect` describe.
 """
 
 from __future__ import annotations
@@ -9,13 +9,11 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields, replace
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any, Literal, TypeVar
+from typing import Any, Literal, TypeVar
 
 from ..algebra.marks import Matrix
-from ..designs.schemes import Draw
-
-if TYPE_CHECKING:
-    from .definitions import Equation
+from ..designs.rule import Draw
+from ..designs.rules.complete import PLAIN_SAMPLE
 
 
 @dataclass(frozen=True)
@@ -53,7 +51,7 @@ class Rank:
 class Size:
     """The size of an arm. The default is m."""
 
-    draw: Draw | None = None
+    draw: Draw = PLAIN_SAMPLE
     arm: int = 1
 
 
@@ -80,7 +78,7 @@ class Average:
 class Drawn:
     """D[j, arm]."""
 
-    draw: Draw | None
+    draw: Draw
     arm: int
     at: str
 
@@ -89,7 +87,7 @@ class Drawn:
 class Chance:
     """The mean of D[j, arm]."""
 
-    draw: Draw | None
+    draw: Draw
     arm: int
     at: str
 
@@ -132,7 +130,7 @@ class Distinct:
 class Inner:
     """A formula within a statistic. One with a value for each unit is read `at` an index."""
 
-    equation: Equation
+    equation: Any  # An `Equation`, which is defined in terms of trees.
     at: At | None = None
 
 
@@ -206,6 +204,7 @@ class Trace:
     matrix: Tree
 
 
+OfDraw = Drawn | Chance | Size
 Constant = Number | Symbol | Units | Rank | Size | Identity | GivenRow
 Entry = Drawn | Chance | VectorEntry | MatrixEntry | GramEntry | SameGroup | Distinct | Inner
 Arithmetic = Add | Mul | Power | Root | Applied | Transpose | Trace
@@ -272,5 +271,15 @@ def mapped(tree: Tree, change: Callable[[Tree], Tree]) -> Tree:
 
 
 def replaced(tree: Tree, old: Tree, new: Tree) -> Tree:
-    """Put one tree for another, but not inside a formula."""
-    return new if tree == old else mapped(tree, lambda child: replaced(child, old, new))
+    """Put one tree for another, but not inside a formula. Every m is the same size."""
+    is_old = tree == old
+    if isinstance(tree, Size) and isinstance(old, Size):
+        is_old = (tree.draw.name, tree.arm) == (old.draw.name, old.arm)
+    return new if is_old else mapped(tree, lambda child: replaced(child, old, new))
+
+
+def with_sample(tree: Tree, sample: Draw) -> Tree:
+    """Let T stand for this draw, but not inside a formula."""
+    if isinstance(tree, OfDraw) and tree.draw.is_sample:
+        return replace(tree, draw=sample)
+    return mapped(tree, lambda child: with_sample(child, sample))

@@ -97,7 +97,7 @@ def _described(tree: Tree, of: Callable[[Tree], Outline]) -> Outline:
                 raise ValueError(f"a sum can have at most {MAX_DISTINCT} distinct indices")
             return _indexed(*own)._replace(degree=0)
         case node.Inner(equation, index):
-            _require(index is None or equation.definition.given_unit, tree)
+            _require(index is None or equation.definition.per_unit, tree)
             entry = _indexed(*indices(tree))
             positions = equation.positions
             return entry._replace(positions=positions, draws=entry.draws + positions)

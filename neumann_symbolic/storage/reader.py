@@ -8,17 +8,26 @@ import networkx as nx
 
 from ..algebra.coefficients import Coefficient, collect
 from ..algebra.diagrams import Diagram, Link
-from ..algebra.local_factors import LEVERAGE
-from ..algebra.marks import BLOCKS, MEMBER, Grouping, Indicator, Local, Mark, Vector, united
+from ..algebra.marks import BLOCKS, MEMBER, SAMPLE, Grouping, Indicator, Local, Mark, Vector, united
 from ..algebra.named_functions import FUNCTIONS
 from ..algebra.population_values import SUM, Value, varies
-from ..algebra.rings import BASE, Monomials, Variable, used
+from ..algebra.rings import (
+    BASE,
+    LEVERAGE,
+    SAMPLE_SIZE,
+    UNITS,
+    Monomials,
+    Variable,
+    count_variable,
+)
 from ..algebra.terms import Terms
 from ..derivation.cumulants import MAX_INDICES
-from ..designs.sampling import indicator, size_code
-from ..designs.schemes import COMPLETE, INDEPENDENT, PERMUTED, REPLACEMENT, RULES, SAMPLE, Draw
-from ..statistics.definitions import MAX_DEGREE, Definition, Equation, neumann_weight
+from ..designs.rule import Draw
+from ..designs.rules import RULES, rule_for
+from ..statistics.definitions import Definition, Equation
+from ..statistics.neumann_weight import MAX_DEGREE, neumann_weight
 from ..statistics.outlines import MAX_EXPONENT, check_name
+from ..statistics.validity import valid
 from ..support.progress import track
 from .tree_format import TreeReader
 
@@ -57,7 +66,7 @@ def _equation(data: dict[str, Any], depth: int) -> Equation:
     which = "a formula within it" if depth else "the formula"
     where = "its header"
     try:
-        definition = _definition(data, depth)
+        definition = valid(_definition(data, depth))
         known = _variables(definition)
         for number, record in enumerate(_list(data.get("values", []))):
             where = f"value {number}"
@@ -75,13 +84,17 @@ def _equation(data: dict[str, Any], depth: int) -> Equation:
         raise ValueError(f"{which} is damaged: {where} lacks {error}") from None
     except (TypeError, ValueError) as error:
         raise ValueError(f"{which} is damaged in {where}: {error}") from None
-    return Equation(collect(terms.items()), definition, data["degree"])
+    equation = Equation(collect(terms.items()), definition, data["degree"])
+    has_sample = any(draw.is_sample for draw in definition.scheme.draws)
+    if not has_sample and any(x == SAMPLE_SIZE or x.kind == "psi" for x in equation.variables):
+        raise ValueError(f"{which} is damaged: a term has m or psi, and the design has no sample T")
+    return equation
 
 
 def _variables(definition: Definition) -> dict[tuple[str, str], Variable]:
     variables = [Variable("symbol", name) for name in definition.symbols]
     variables += [Variable("inverse", str(k)) for k in range(3, _MAX_PSI)]
-    variables += [Variable.of(code) for code in _sizes_in(definition, None) if "_" in code]
+    variables += _sizes_in(definition, None) - {UNITS, SAMPLE_SIZE}
     variables += [LEVERAGE, *(Variable("entry", name) for name in definition.vectors)]
     known: dict[tuple[str, str], Variable] = {variable: variable for variable in variables}
     for name, draw in definition.chance_vectors.items():
@@ -91,13 +104,12 @@ def _variables(definition: Definition) -> dict[tuple[str, str], Variable]:
     return known
 
 
-def _sizes_in(definition: Definition, grouping: str | None) -> set[str]:
-    """The codes of the sizes that a group has of its own, or with None the population."""
+def _sizes_in(definition: Definition, grouping: str | None) -> set[Variable]:
+    """The sizes that a group has of its own, or with None the population."""
     scheme = definition.scheme
-    draws = (x for x in (definition.sample, *scheme.draws) if scheme.lies_in(x.within, grouping))
-    codes = {size_code(draw.name, arm) for draw in draws for arm in range(1, draw.arms)}
+    draws = (draw for draw in scheme.draws if scheme.lies_in(draw.within, grouping))
     inner = (x for x in scheme.groupings if x != grouping and scheme.lies_in(x, grouping))
-    return {"n", *codes, *(Variable("count", name).code for name in inner)}
+    return {UNITS, *(x for draw in draws for x in draw.size_variables), *map(count_variable, inner)}
 
 
 def _value(record: Any, definition: Definition, known: Known) -> Variable:
@@ -170,11 +182,8 @@ def _definition(data: dict[str, Any], depth: int) -> Definition:
         raise ValueError(f"there is no operator {operator!r:.40}")
     draws = {x.name: x for x in (_draw(record, depth) for record in _list(data.get("draws", [])))}
     trees = TreeReader(draws, _equation)
-    if replace and probability is not None:
-        raise ValueError("probability does not go with replace")
-    rule = REPLACEMENT if replace else COMPLETE
+    rule = rule_for(replace, probability=probability)
     if probability is not None:
-        rule = INDEPENDENT
         probability = trees.read(probability, depth)
     sample = Draw(SAMPLE, rule, None, BLOCKS if blocked else None, arms, probability)
     observed: dict[str, list[Indicator]] = {}
@@ -196,15 +205,14 @@ def _definition(data: dict[str, Any], depth: int) -> Definition:
 def _draw(record: Any, depth: int) -> Draw:
     name = check_name(_object(record)["name"], "draw")
     rule = RULES.get(record["rule"])
-    if rule in (None, PERMUTED) or name == SAMPLE or type(record["arms"]) is not int:
+    if rule is None or name == SAMPLE or type(record["arms"]) is not int:
         raise ValueError(f"the draw {name!r} has no valid name, rule or number of arms")
-    assert rule is not None
     of, within = (record[x] and check_name(record[x], "grouping") for x in ("of", "within"))
-    if (record["probability"] is None) != rule.has_sizes:
-        raise ValueError("a draw has either sizes or a probability")
-    chance = (
-        None if rule.has_sizes else TreeReader({}, _equation).read(record["probability"], depth)
-    )
+    chance = record["probability"]
+    if rule != rule_for(rule.counts, probability=chance):
+        raise ValueError(f"the draw {name!r} lacks the parameters of its rule")
+    if chance is not None:
+        chance = TreeReader({}, _equation).read(chance, depth)
     return Draw(name, rule, of or None, within or None, record["arms"], chance)
 
 
@@ -215,7 +223,7 @@ def _indicators(rows: Any, place: type, draws: Mapping[str, Draw]) -> list[tuple
     for at, arm, name in _rows(whole, place, int, str):
         if name not in draws or not draws[name].rule.counts <= arm < draws[name].arms:
             raise ValueError("only an estimator has indicators, each of an arm of one of its draws")
-        found.append((at, indicator(draws[name], arm)))
+        found.append((at, draws[name].indicator(arm)))
     return found
 
 
@@ -240,7 +248,7 @@ def _diagram(record: Any, definition: Definition, known: Known) -> Diagram:
         summed = nx.Graph(pair for pair in pairs if 0 not in pair)
         if any(len(piece) > MAX_INDICES for piece in nx.connected_components(summed)):
             raise ValueError(f"a sum runs over more than {MAX_INDICES} linked vertices")
-    if not definition.given_unit and (marks[0] or 0 in touched):
+    if not definition.per_unit and (marks[0] or 0 in touched):
         raise ValueError("the diagram depends on a unit, but no unit is given")
     _check_groups(groups, marks, edges, links)
     for vertex, mark in own_marks:
@@ -291,12 +299,10 @@ def _own_marks(
             raise ValueError("a local factor has a vertex, and no psi")
         if vertex in groups:
             name = groups[vertex].name
-            allowed = {Variable("symbol", symbol).code for symbol in definition.symbols}
+            allowed = {Variable("symbol", symbol) for symbol in definition.symbols}
             chances = (x for x, draw in definition.chance_vectors.items() if draw.of == name)
-            allowed |= {Variable("probability", x).code for x in chances} | _sizes_in(
-                definition, name
-            )
-            if not used(factor.numerator, factor.denominator) <= allowed:
+            allowed |= {Variable("probability", x) for x in chances} | _sizes_in(definition, name)
+            if not factor.all_variables <= allowed:
                 raise ValueError("the local factor of a group is in its own sizes and chance")
         found.append((vertex, Local(factor)))
     return found
@@ -322,7 +328,7 @@ def _coefficient(record: dict[str, Any], known: Known) -> Coefficient:
     variables = [known[name] for name in listed if name in known]
     codes = [variable.code for variable in variables]
     # The order of values follows from their spelling, which no file can be held to.
-    others = [code for code in codes if not code.startswith("value")]
+    others = [variable.code for variable in variables if variable.kind != "value"]
     if len(set(codes)) < len(listed) or others != sorted(others):
         raise ValueError("a variable is unknown to the statistic, repeated or out of order")
     order = sorted(range(len(codes)), key=codes.__getitem__)

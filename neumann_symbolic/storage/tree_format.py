@@ -4,8 +4,9 @@ from collections.abc import Callable, Mapping
 from fractions import Fraction
 from typing import Any, assert_never
 
-from ..algebra.marks import BLOCKS, Matrix
-from ..designs.schemes import SAMPLE, Draw
+from ..algebra.marks import BLOCKS, SAMPLE, Matrix
+from ..designs.rule import Draw
+from ..designs.rules.complete import PLAIN_SAMPLE
 from ..statistics import nodes as node
 from ..statistics.definitions import Equation
 from ..statistics.nodes import At, Image, Tree
@@ -23,7 +24,9 @@ _BARE: dict[str, Tree] = {
 def version_of(tree: Tree) -> int:
     """The first version of the format, from 2 on, that has a node."""
     match tree:
-        case node.Chance() | node.Derivative() | node.Drawn(draw=Draw()) | node.Size(Draw()):
+        case node.Chance() | node.Derivative():
+            return 4
+        case node.Drawn(draw) | node.Size(draw) if not draw.is_sample:
             return 4
         case node.GroupSum(grouping, _) | node.SameGroup(grouping, _, _):
             return 3 if grouping == BLOCKS else 4
@@ -49,15 +52,15 @@ def written(tree: Tree, formula: Callable[[Equation], Any]) -> list[Any]:
         case node.Units() | node.Rank() | node.Identity() | node.GivenRow():
             return [next(kind for kind, bare in _BARE.items() if bare == tree)]
         case node.Size(draw, arm):
-            if draw:
+            if not draw.is_sample:
                 return ["size", arm, draw.name]
             return ["m"] if arm == 1 else ["size", arm]
         case node.Average(kind, arm, names):
             return [kind, arm, *names]
         case node.Drawn(draw, arm, _):
-            return ["T", arm, *at, draw.name] if draw else ["T", arm, *at]
+            return ["T", arm, *at] if draw.is_sample else ["T", arm, *at, draw.name]
         case node.Chance(draw, arm, _):
-            return ["chance", arm, *at, draw.name if draw else SAMPLE]
+            return ["chance", arm, *at, draw.name]
         case node.VectorEntry(name, _):
             return ["vector", name, *at]
         case node.MatrixEntry(matrix, _, _):
@@ -102,7 +105,7 @@ class TreeReader:
     def __init__(
         self, draws: Mapping[str, Draw], formula: Callable[[dict[str, Any], int], Equation]
     ) -> None:
-        self._draws = {SAMPLE: None, **draws}
+        self._draws = {SAMPLE: PLAIN_SAMPLE, **draws}
         self._formula = formula
 
     def read(self, value: Any, depth: int) -> Tree:
@@ -186,7 +189,7 @@ class TreeReader:
                 return node.Trace(below(inner))
         return None
 
-    def _draw(self, rest: list[Any]) -> Draw | None:
+    def _draw(self, rest: list[Any]) -> Draw:
         name, *others = rest or [SAMPLE]
         if others or not isinstance(name, str) or name not in self._draws:
             raise ValueError(f"there is no draw {name!r:.40}")

@@ -6,10 +6,19 @@ from typing import Any
 
 from ..algebra.coefficients import Coefficient, Term
 from ..algebra.local_factors import local_at
-from ..algebra.marks import BLOCKS, MEMBER, Indicator, Local, grouping_name, names_of, of_kind
+from ..algebra.marks import (
+    BLOCKS,
+    MEMBER,
+    SAMPLE,
+    Indicator,
+    Local,
+    grouping_name,
+    names_of,
+    of_kind,
+)
 from ..algebra.population_values import value_of, values_in
-from ..algebra.rings import Variable, monomials, used
-from ..designs.schemes import COMPLETE, REPLACEMENT, SAMPLE, Draw
+from ..algebra.rings import Variable, monomials
+from ..designs.rule import Draw
 from ..statistics.definitions import Definition, Equation, chance_vector
 from ..statistics.nodes import Tree, nodes
 from ..support.progress import track
@@ -53,7 +62,7 @@ class _Writer:
         if equation.degree is None:
             header |= {
                 "statistics": list(map(self._tree, definition.statistics)),
-                "given_unit": definition.given_unit,
+                "given_unit": definition.per_unit,
                 "residuals": definition.residuals,
                 "arms": sample.arms,
                 "probability": sample.probability and self._tree(sample.probability),
@@ -64,7 +73,7 @@ class _Writer:
             }
         optional = {
             "blocked": sample.within == BLOCKS,
-            "replace": sample.rule == REPLACEMENT,
+            "replace": sample.rule.counts,
             "draws": list(map(self._draw, definition.named_draws)),
             "values": [
                 {
@@ -78,13 +87,14 @@ class _Writer:
         if definition.series is not None:
             optional["series"] = definition.series
         self._since(3, optional or chance_vector(sample))
-        self._since(4, sample.within and sample.rule != COMPLETE)
+        self._since(4, sample.within and not sample.rule.has_arms)
         return header | optional
 
     def _draw(self, draw: Draw) -> dict[str, Any]:
         self._since(4)
         probability = draw.probability and self._tree(draw.probability)
-        return vars(draw) | {"rule": draw.rule.name, "probability": probability}
+        record = {"name": draw.name, "rule": draw.rule.name, "of": draw.of, "within": draw.within}
+        return record | {"arms": draw.arms, "probability": probability}
 
     def _tree(self, tree: Tree) -> list[Any]:
         self._since(max(map(version_of, nodes(tree))))
@@ -138,7 +148,7 @@ class _Writer:
         values: Sequence[Variable],
     ) -> dict[str, Any]:
         own_chance = Variable("probability", chance_vector(definition.sample) or "")
-        if used(factor.numerator, factor.denominator) == {own_chance.code}:
+        if factor.all_variables == {own_chance}:
             return self._coefficient(factor, values) | {"variables": [OWN_CHANCE]}
         self._since(4, not of_group or any(x.kind != "size" for x in factor.variables))
         return self._coefficient(factor, values)

@@ -15,6 +15,7 @@ from ..runtime.inputs import Array
 from ..runtime.totals import TRUSTED_ERROR
 from ..statistics.definitions import Definition, Equation
 from ..statistics.nodes import Tree
+from ..statistics.validity import valid
 from .exact_population import fractions
 from .interpreter import Interpreter
 from .layouts import Cell
@@ -95,9 +96,9 @@ def _assignment(cells: Sequence[Cell]) -> Any:
 
 def claimed_definition(tree: Tree, definition: Definition) -> Definition:
     """A SymPy claim as a definition, which may name only what the formula's own does."""
-    if not is_value(tree, definition.given_unit):
+    if not is_value(tree, definition.per_unit):
         raise ValueError("a claim must be a fixed number: it has an indicator or a free index")
-    claim = definition.with_value(tree)
+    claim = valid(definition.with_value(tree))
     for what, names, known in (
         ("vector", claim.vectors, definition.vectors),
         ("matrix", claim.matrices, definition.matrices),
@@ -172,7 +173,7 @@ def _called(
         raise ValueError(f"the claim raised {error!r} when called with {shown}") from error
     if not np.isfinite(values.astype(float)).all():
         raise ZeroDivisionError
-    if (len(values) > 1) != definition.given_unit:
-        shape = "a value for each unit" if definition.given_unit else "one number"
+    if (len(values) > 1) != definition.per_unit:
+        shape = "a value for each unit" if definition.per_unit else "one number"
         raise ValueError(f"the claim must return {shape}, not {len(values)} values")
     return values

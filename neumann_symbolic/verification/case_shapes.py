@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from ..designs.rules.complete import multinomial
-from ..designs.schemes import PERMUTED, Draw
+from ..designs.rule import Draw
+from ..designs.tallies import Pool
 from ..statistics import nodes as node
 from ..statistics.definitions import Definition
 from ..statistics.nodes import Tree, children
@@ -62,7 +62,7 @@ def work(setting: Setting, definition: Definition) -> float:
             return inner * len(setting.listed)
         return inner * rows ** len(tree.names) if isinstance(tree, node.Sum) else inner
 
-    each = sum(map(steps, set(definition.statistics))) * (rows / 2 if definition.given_unit else 1)
+    each = sum(map(steps, set(definition.statistics))) * (rows / 2 if definition.per_unit else 1)
     each *= 1 + (definition.series or 0) ** 2
     each += _PER_ASSIGNMENT + _PER_ESTIMATE * any(x.definition.random for x in definition.formulas)
     each += _PER_ESTIMATE * definition.random
@@ -89,22 +89,7 @@ def _assignments(layout: Layout, sizes: Sizes, draw: Draw, degree: int) -> float
             copies = [layout.times(x[0], draw.of) for x in layout.by_kind(cells, draw.of)]
         else:
             copies = [cell.copies for cell in cells]
-        single = copies.count(1)
-        many = len(copies) - single
-        arms = (
-            layout.sizes(own, draw.within, layout.label(cells[0].row, draw.within)) if own else []
-        )
-        if draw.rule == PERMUTED:
-            matched = range(single + 1) if many else [single]
-            total *= sum(math.comb(single, k) * math.perm(single, k) for k in matched)
-        elif not draw.rule.has_sizes:
-            total *= 2**single * (degree + 2) ** many
-        elif draw.rule.counts:
-            draws = min(arms[1], degree + 1)
-            kinds = single + 2 if many else single
-            total *= math.comb(kinds + draws, draws)
-        elif many:
-            total *= draw.arms**single * (draw.arms + 1) ** (many - 1)
-        else:
-            total *= min(multinomial(arms), 10**30)
+        label = layout.label(cells[0].row, draw.within)
+        arms = layout.sizes(own, draw.within, label) if own else []
+        total *= draw.rule.count_tallies(Pool(copies, arms, degree=degree))
     return total

@@ -15,7 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from ..designs.schemes import Draw
+from ..algebra.rings import RANK
+from ..designs.rule import Draw
 from ..runtime.inputs import whole_number
 from ..statistics import nodes as node
 from ..statistics.definitions import Definition, Equation
@@ -146,7 +147,7 @@ def _draws_across_blocks(definition: Definition) -> bool:
 
 def values_of_p(equation: Equation) -> int:
     """How many values of p to try: more than the degree in p of any error that could hide."""
-    if not (equation.definition.has_covariates or "p" in equation.variables):
+    if not (equation.definition.has_covariates or RANK in equation.variables):
         return 1
     distinct = {id(coefficient): coefficient for _, coefficient in equation.terms}.values()
     above = max((int(c.numerator.degrees()[4]) for c in distinct), default=0)

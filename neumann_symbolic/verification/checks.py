@@ -173,7 +173,7 @@ def _screened(
     """For the weights, the residues of each case. The last is wide, so it goes alone."""
     if check.is_plain_weight and all(sum(setting.listed) < 24 for setting, _ in drawn):
         for batch in filter(None, (drawn[:-1], drawn[-1:])):
-            yield from residues(check.formula, batch, rng)
+            yield from residues(check.formula._equation, batch, rng)
 
 
 def _smallest(

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from ..algebra.rings import RANK
 from ..codegen.execution import load
 from ..derivation.arithmetic import equation_of
 from ..derivation.orders import remainders
@@ -70,7 +71,7 @@ class Comparison(ABC):
 
     def __init__(self, formula: Formula) -> None:
         self.formula = formula
-        self.equation: Equation = formula  # Its degree in p decides how many cases there are.
+        self.equation = formula._equation  # Its degree in p decides how many cases there are.
         self.is_irrational = is_irrational(formula.definition)
         self.remarks: list[str] = []
 
@@ -141,17 +142,17 @@ class Comparison(ABC):
         m = stated.pop("m")
         named = {name: np.array(value, object).tolist() for name, value in inputs.items()}
         X = named.pop("X")
-        if not (definition.has_covariates or "p" in self.equation.variables):
+        if not (definition.has_covariates or RANK in self.equation.variables):
             X = None
             if not (definition.vectors or definition.matrices):
                 named["n"] = population.n
         return Counterexample(
-            X, m, named | stated, unit if definition.given_unit else None, *wrong[1:]
+            X, m, named | stated, unit if definition.per_unit else None, *wrong[1:]
         )
 
     @property
     def _subject(self) -> str:
-        text = subject(self.formula, TEXT)
+        text = subject(self.formula._equation, TEXT)
         return text if len(text) <= 40 else "the formula"
 
 
@@ -190,14 +191,14 @@ class FormulaCheck(Comparison):
         """For a series, the rate at which its error falls."""
         if self.formula.definition.series is None:
             return None
-        orders = remainders(self.formula)
+        orders = remainders(self.formula._equation)
         if not orders:
             self.remarks.append("No order is claimed for what the series leaves out.")
             return None
         promise = order_of_n(orders.get(frozenset(), max(orders.values())), TEXT)
         if self.formula.definition.scheme.groupings and frozenset() in orders:
             promise += " as the groups grow in size"
-        rate = measured_rate(self.formula, rng)
+        rate = measured_rate(self.formula._equation, rng)
         if rate is None:
             self.remarks.append(f"The rate {promise} could not be measured for this statistic.")
             return None
@@ -226,10 +227,10 @@ class FormulaCheck(Comparison):
     def _compare(self, setting: Setting, interpreter: Interpreter, truth: Array) -> Outcome:
         formula = self.formula
         if self._terms is None or self._terms[0] is not interpreter.data:
-            self._terms = interpreter.data, Valuer(formula, interpreter.data)
+            self._terms = interpreter.data, Valuer(self.equation, interpreter.data)
         terms = self._terms[1]
         try:
-            found = terms_value(terms, formula, interpreter)
+            found = terms_value(terms, self.equation, interpreter)
         except ZeroDivisionError:
             if formula.definition.random and self._is_small(setting, interpreter.sizes):
                 return Undefined.DEFINITION
@@ -260,10 +261,10 @@ class ClaimCheck(Comparison):
         if self._function is None:
             self._claim = claimed_definition(to_tree(claim), formula.definition)
             self.is_irrational = self.is_irrational or is_irrational(self._claim)
-            written = equation_of(self._claim.statistics[0], [formula])
+            written = equation_of(self._claim.statistics[0], [formula._equation])
             self.equation = Equation(formula.terms + written.terms, formula.definition)
             # Terms that were read from a file need not be what their definition says.
-            self._own_terms = claim if isinstance(claim, Formula) else None
+            self._own_terms = claim._equation if isinstance(claim, Formula) else None
 
     @property
     def finding(self) -> str:
@@ -323,9 +324,9 @@ class ClaimCheck(Comparison):
         if self._function is not None:
             values = claimed_value(self._function, definition, interpreter, dtype)
             first_units = np.cumsum([0, *interpreter.population.copies[:-1]])
-            if definition.given_unit and len(values) != interpreter.population.n:
+            if definition.per_unit and len(values) != interpreter.population.n:
                 raise ValueError(f"the claim must return a value for each unit, not {len(values)}")
-            return values[first_units] if definition.given_unit else values
+            return values[first_units] if definition.per_unit else values
         if (other := self._own_terms) is not None:
             return terms_value(Valuer(other, interpreter.data), other, interpreter)
         return fractions(interpreter.value(self._claim))

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..designs.schemes import SAMPLE
+from ..algebra.marks import SAMPLE
 from ..runtime.inputs import Array
 from ..statistics import nodes as node
 from ..statistics.definitions import Definition

@@ -13,7 +13,8 @@ from typing import Any, assert_never
 
 from flint import fmpq, fmpq_mat
 
-from ..designs.schemes import SAMPLE, Draw
+from ..algebra.marks import SAMPLE
+from ..designs.rule import Draw
 from ..statistics import nodes as node
 from ..statistics.definitions import UNIT, Definition, Equation, chance_vector, is_per_unit
 from ..statistics.nodes import At, Image, Tree, nodes
@@ -62,7 +63,7 @@ class Interpreter:
 
     def _degree(self, definition: Definition) -> int | None:
         """A bound on the degree, in the assignment, of all that a definition averages."""
-        return definition.assignment_degree + definition.given_unit
+        return definition.assignment_degree + definition.per_unit
 
     def scene(self, cells: Sequence[Cell] | None = None) -> Scene:
         """With no cells, nothing is assigned."""
@@ -80,14 +81,14 @@ class Interpreter:
         samples: list[Sample] = [[] for _ in self.population.rows]
         for cells, weight in self.assignments(definition) if drawn else [(None, fmpq(1))]:
             scene = self.scene(cells)
-            if not definition.given_unit:
+            if not definition.per_unit:
                 samples[0].append((weight, [statistic(scene) for statistic in statistics]))
                 continue
             for cell in (cell for cell in scene.cells if cell.values.get(SAMPLE, 1) == 1):
                 scene.given = scene.at[UNIT] = Unit(cell)
                 values = [statistic(scene) for statistic in statistics]
                 samples[cell.row].append((weight * cell.copies, values))
-        return [self._cumulant(x) for x in (samples if definition.given_unit else samples[:1])]
+        return [self._cumulant(x) for x in (samples if definition.per_unit else samples[:1])]
 
     def _statistic(self, tree: Tree, definition: Definition) -> Statistic:
         return self.compile(tree)
@@ -131,17 +132,17 @@ class Interpreter:
                 return _constant(population.identity)
             case node.Units():
                 return lambda scene: fmpq(sum(map(scene.copies, scene.cells)))
-            case node.Size():
-                return self._size(self._definition.draw_of(tree), tree.arm)
+            case node.Size(draw, arm):
+                return self._size(self._definition.scheme[draw.name], arm)
             case node.GivenRow():
                 return lambda s: fmpq_mat(population.p, 1, population.rows[s.given.cell.row])
             case node.Average():
                 return self._average(tree)
-            case node.Drawn(_, arm, at):
-                in_arm = _in_arm(self._definition.draw_of(tree), arm)
+            case node.Drawn(draw, arm, at):
+                in_arm = _in_arm(draw, arm)
                 return lambda scene: fmpq(in_arm(scene.at[at].cell))
-            case node.Chance(_, arm, at):
-                chances = self._means(self._definition.draw_of(tree), arm)
+            case node.Chance(draw, arm, at):
+                chances = self._means(draw, arm)
                 return lambda scene: chances[scene.row(at)]
             case node.VectorEntry(name, index):
                 return lambda scene: named[name][scene.row(index)]
@@ -226,10 +227,10 @@ class Interpreter:
             if value != self._fixed(target):
                 raise ZeroDivisionError("the formula is for another n or p")
             return self
-        draw = self._definition.draw_of(target)
+        draw = target.draw
         arms = self.layout.sizes(self._sizes_of(draw))
         arms[target.arm] = int(value.floor())
-        arms[0] = 0 if draw.rule.counts else self.layout.count(draw.of) - sum(arms[1:])
+        arms = list(draw.rule.sizes(self.layout.count(draw.of), arms[1:]))
         if value.q != 1 or min(arms) < 0:
             raise ZeroDivisionError("no design has these sizes")
         others = (each for each in self.sizes if each.name != draw.name)
@@ -260,18 +261,15 @@ class Interpreter:
 
     def _means(self, draw: Draw, arm: int) -> list[Any]:
         """The mean of an indicator, at each row."""
-        if not draw.rule.has_sizes:
-            return [chance if arm else 1 - chance for chance in self._chances(draw)]
-        layout = self.layout
-        own = self._sizes_of(draw)
-        labels = (layout.label(row, draw.within) for row in range(len(layout.copies)))
-        return [
-            fmpq(
-                layout.sizes(own, draw.within, label)[arm],
-                layout.count(draw.of, draw.within, label),
-            )
-            for label in labels
-        ]
+        layout, chances = self.layout, self._chances(draw)
+        means = []
+        for row in range(len(layout.copies)):
+            label = layout.label(row, draw.within)
+            own = self._sizes_of(draw) if draw.rule.has_sizes else None
+            sizes = layout.sizes(own, draw.within, label) if own else ()
+            things = layout.count(draw.of, draw.within, label)
+            means.append(draw.rule.expected(arm, sizes, things, chances[row] if chances else None))
+        return means
 
     def _average(self, average: node.Average) -> Statistic:
         """The moments of an arm, from its plain means of y, of x y and of x x'."""
@@ -315,7 +313,7 @@ class Interpreter:
         if equation.definition.random:
             return estimate(equation, self.data, self.sizes)
         values = self.value(equation.definition)
-        if not equation.definition.given_unit:
+        if not equation.definition.per_unit:
             return _constant(values[0])
         return lambda scene: values[scene.given.cell.row if at is None else scene.row(at)]
 

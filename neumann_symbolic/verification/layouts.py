@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from flint import fmpq
 
-from ..designs.schemes import Draw
+from ..designs.rule import Draw
 from ..designs.tallies import Pool, Share
 
 

@@ -14,13 +14,13 @@ class Point(NamedTuple):
     known: dict[Any, Any]
     moving: Collection[Any] = ()
 
-    def value(self, coefficient: Any, given_unit: bool) -> Any:
+    def value(self, coefficient: Any, is_conditional: bool) -> Any:
         """With no psi, a coefficient is its limit. At a true pole this divides by zero."""
         parts = coefficient.numerator, coefficient.denominator
-        above, below = (self._near(x, coefficient.variables, given_unit, ()) for x in parts)
+        above, below = (self._near(x, coefficient.variables, is_conditional, ()) for x in parts)
         if not below and not coefficient.order:
             above, below = (
-                self._near(x, coefficient.variables, given_unit, self.moving) for x in parts
+                self._near(x, coefficient.variables, is_conditional, self.moving) for x in parts
             )
             if below:
                 common = above.gcd(below)
@@ -28,10 +28,10 @@ class Point(NamedTuple):
                 below //= common
         return above(0) / below(0)
 
-    def psi(self, k: int, given_unit: bool) -> Any:
+    def psi(self, k: int, is_conditional: bool) -> Any:
         """The chance that k more units are sampled."""
-        n = self.known["n"] - given_unit
-        m = self.known["m"] - given_unit
+        n = self.known["n"] - is_conditional
+        m = self.known["m"] - is_conditional
         if m == n:
             return fmpq(1)
         return fmpq(perm(m, k), perm(n, k)) if k <= m else fmpq(0)
@@ -42,13 +42,13 @@ class Point(NamedTuple):
             return fmpq(1, ways) if ways else fmpq(0)
         return fmpq(self.known[key])
 
-    def _near(self, polynomial: Any, variables: Any, given_unit: bool, moving: Any) -> Any:
+    def _near(self, polynomial: Any, variables: Any, is_conditional: bool, moving: Any) -> Any:
         """A polynomial in the small step that the moving variables take."""
         keys = ["n", "m", "p", *variables]
         bases = [
             fmpq_poly([self._variable(x), 1]) if x in moving else self._variable(x) for x in keys
         ]
-        psi = cache(lambda k: self.psi(k, given_unit))
+        psi = cache(lambda k: self.psi(k, is_conditional))
         fixed = {name: self.known[name] for name in "nmp" if name not in moving}
         total = fmpq(0)
         for (t, s, *powers), number in polynomial.subs(fixed).terms():

@@ -125,4 +125,4 @@ def _layout(definition: Definition) -> tuple[tuple[int, ...], int]:
 def _sizes(units: int, definition: Definition) -> tuple[int, ...]:
     own = only_draw(definition)
     others = [units // 4] * (own.arms - 1)
-    return 0 if own.rule.counts else units - sum(others), *others
+    return own.rule.sizes(units, others)

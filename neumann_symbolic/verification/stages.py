@@ -10,7 +10,9 @@ from typing import Literal
 
 import numpy as np
 
-from ..designs.schemes import COMPLETE, Draw, Scheme
+from ..designs.rule import Draw
+from ..designs.rules.complete import COMPLETE
+from ..designs.schemes import Scheme
 from ..statistics.definitions import Definition
 from .case_shapes import QUICK, SLOW, Setting, work
 from .layouts import DrawSizes, Sizes
@@ -149,7 +151,7 @@ def _sizes(
                 drawn = rng.integers(
                     1, max(2, things // (draw.arms - 1) + 1), draw.arms - 1
                 ).tolist()
-            yield 0 if draw.rule.counts else things - sum(drawn), *drawn
+            yield draw.rule.sizes(things, drawn)
 
     sized = (draw for draw in definition.scheme.draws if draw.rule.has_sizes)
     return tuple(DrawSizes(draw.name, draw.within, tuple(rows(draw))) for draw in sized)

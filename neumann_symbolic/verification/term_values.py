@@ -11,11 +11,20 @@ import numpy as np
 from flint import fmpq
 
 from ..algebra.diagrams import Diagram, Piece
-from ..algebra.marks import MEMBER, Grouping, Indicator, Local, Mark, Marks, Vector, grouping_name
+from ..algebra.marks import (
+    MEMBER,
+    SAMPLE,
+    Grouping,
+    Indicator,
+    Local,
+    Mark,
+    Marks,
+    Vector,
+    grouping_name,
+)
 from ..algebra.population_values import SUM, value_of, varies
 from ..algebra.rings import Variable
 from ..algebra.terms import Terms
-from ..designs.schemes import SAMPLE
 from ..runtime.inputs import Array
 from ..statistics.definitions import Equation
 from .data import Data
@@ -240,7 +249,7 @@ class Valuer:
             function, argument = value_of(variable)
             numbers = [point.value(term.coefficient, False) for term in argument]
             point.known[variable] = _applied(function, _total(argument, numbers, sums, 1)[0])
-        return [point.value(c, self.definition.given_unit) for _, c in self._equation.terms]
+        return [point.value(c, self.definition.is_conditional) for _, c in self._equation.terms]
 
 
 def _applied(function: str | int, argument: Any) -> Any:

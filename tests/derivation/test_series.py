@@ -94,8 +94,8 @@ def test_series_verify_in_other_designs(statistic, keywords):
 
 def test_the_check_of_the_rate_can_fail(rng):
     short, longer = (ns.expect(mean("y") / mean("x"), series=k) for k in (1, 2))
-    assert rates.measured_rate(longer, rng).is_fast_enough
-    assert not rates.measured_rate(replace(longer, terms=short.terms), rng).is_fast_enough
+    assert rates.measured_rate(longer._equation, rng).is_fast_enough
+    assert not rates.measured_rate(replace(longer, terms=short.terms)._equation, rng).is_fast_enough
 
 
 def test_a_fixed_denominator_is_exact():

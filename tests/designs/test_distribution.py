@@ -11,7 +11,8 @@ from flint import fmpq
 from scipy import stats
 
 import neumann_symbolic as ns
-from neumann_symbolic.designs.schemes import RULES
+from neumann_symbolic.designs.rules import RULES
+from neumann_symbolic.designs.rules.permutation import PERMUTATION_DRAW
 from neumann_symbolic.designs.tallies import Pool
 
 Y = np.array([3, -1, 4, 1, -5, 9, 2, 6, 0])
@@ -86,7 +87,9 @@ def test_like_units_give_the_mean_of_the_listed_design(kind, sizes, keywords):
     def statistic(z):
         return int(y[rows] @ (rows[z] if kind == "permutation" else z)) ** 3
 
-    tallies = RULES[kind].tallies(Pool([1, 4], sizes[0], [fmpq(1, 3)] * 2, degree=3))
+    tallies = RULES.get(kind, PERMUTATION_DRAW.rule).tallies(
+        Pool([1, 4], sizes[0], [fmpq(1, 3)] * 2 * (kind == "independent"), degree=3)
+    )
     mean = sum(w * sum(int(y[row]) * z * k for row, z, k in cells) ** 3 for cells, w in tallies)
     assert Fraction(str(mean)) == ns.distribution(statistic, ns.design(5, **keywords)).mean
 

@@ -60,7 +60,7 @@ def test_every_display_names_the_draws():
     assert "U draws units without replacement in each village" in legend
     for options in ({"expanded": True}, {"moments": True}, {"centred": True}, {"leading": True}):
         assert "m_{C}" in V.to_latex(**options)
-    assert reports.to_html(View(V), "").count("<svg") == len(V.terms)
+    assert reports.to_html(View(V._equation), "").count("<svg") == len(V.terms)
     values = {
         "y": Y,
         "n": 8,

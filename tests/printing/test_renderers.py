@@ -58,13 +58,13 @@ def test_latex_says_what_the_text_says():
 @pytest.mark.parametrize("expanded", [False, True])
 def test_a_huge_formula_is_written_in_parts_and_is_still_true(expanded, monkeypatch, rng):
     for module in ("plain", "weights"):
-        monkeypatch.setattr(f"neumann_symbolic.export.forms.{module}.HUGE", 30)
-        monkeypatch.setattr(f"neumann_symbolic.export.forms.{module}.PART", 20)
+        monkeypatch.setattr(f"neumann_symbolic.printing.forms.{module}.HUGE", 30)
+        monkeypatch.setattr(f"neumann_symbolic.printing.forms.{module}.PART", 20)
     X, formula = rng.integers(-3, 4, (13, 1)), ns.derive(4)
-    text = equations.to_text(View(formula, jobs=1), expanded=expanded)
+    text = equations.to_text(View(formula._equation, jobs=1), expanded=expanded)
     assert read_back(formula, text, X=X, m=11) == pytest.approx(ns.weights(X, 11, 4)[4])
     assert "p is the rank" in text
-    assert equations.to_text(View(formula, jobs=2), expanded=expanded) == text
+    assert equations.to_text(View(formula._equation, jobs=2), expanded=expanded) == text
 
 
 def test_latex_is_set_as_a_paper_would_set_it():
@@ -102,7 +102,7 @@ def test_leading_order_is_the_limit_of_each_coefficient():
 def test_names_stay_text():
     formula = hostile_formula()
     assert ns.verify(ns.Formula.from_json(formula.to_json())).ok  # Which also runs the source.
-    assert "<script>" not in reports.to_html(View(formula), "")
+    assert "<script>" not in reports.to_html(View(formula._equation), "")
     assert formula.to_numpy().isascii()
     assert formula.to_r().isascii()
     assert r"\input" not in formula.to_latex()
@@ -110,7 +110,7 @@ def test_names_stay_text():
 
 
 def test_each_diagram_is_drawn_with_all_its_edges():
-    drawings = re.findall("<svg.*?</svg>", reports.to_html(View(ns.derive(3)), ""))
+    drawings = re.findall("<svg.*?</svg>", reports.to_html(View(ns.derive(3)._equation), ""))
     counts = [len(ElementTree.fromstring(svg).findall("{*}path")) for svg in drawings]
     assert counts == [term.diagram.size for term in ns.derive(3).terms]
 
@@ -195,7 +195,7 @@ def test_equations_fit_the_page(tmp_path):
 @pytest.mark.parametrize("which", [3, 6, 7, 8, None])
 def test_reports_compile(which, tmp_path):
     formula = hostile_formula() if which is None else formulas_to_print()[which]
-    overfull = compile_latex(reports.to_latex(View(formula), r"50% of \x_{^#"), tmp_path)
+    overfull = compile_latex(reports.to_latex(View(formula._equation), r"50% of \x_{^#"), tmp_path)
     assert which is None or overfull == []
 
 

@@ -147,11 +147,10 @@ def test_enumeration_imports_no_derivation_and_no_plan():
     nodes = [node for x in modules for node in ast.walk(ast.parse(inspect.getsource(x)))]
     ours = {node.module for node in nodes if isinstance(node, ast.ImportFrom) and node.level == 2}
     assert {name for name in ours if not name.startswith(("support.", "designs."))} <= {
-        *("expressions", "expressions.definitions", "expressions.nodes", "expressions.trees"),
-        *("runtime.inputs", "runtime.notes", "derivation.rings"),
-        *("combinatorics.diagrams", "combinatorics.marks"),  # The types that a formula is made of.
-        *("derivation.combinations", "derivation.locals", "derivation.populations"),  # Likewise.
-        "runtime.whitening",  # Only for the words of its warning about dropped columns.
+        *("statistics", "statistics.definitions", "statistics.nodes", "statistics.outlines"),
+        *("runtime.inputs", "runtime.notes", "runtime.whitening"),
+        *("algebra.diagrams", "algebra.marks", "algebra.rings"),  # What a formula is made of.
+        *("algebra.terms", "algebra.population_values"),
     }
 
 

@@ -90,3 +90,7 @@ Ops.wide <- function(e1, e2) {
   part <- high - a$high
   wide(high, (a$high - (high - part)) + (sign * b$high - part) + a$low + sign * b$low)
 }
+
+erf <- function(x) sign(x) * stats::pgamma(x^2, 1 / 2)
+
+erfc <- function(x) 2 * stats::pnorm(-sqrt(2) * x)

@@ -1,18 +1,74 @@
 """Complete randomization into arms of fixed sizes, separately in each block."""
 
 import math
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
+from flint import fmpq
 
+from ...algebra.coefficients import Coefficient
+from ...algebra.local_factors import count_of
+from ...algebra.marks import SAMPLE
+from ...algebra.rings import ONE, falling, together
 from ...runtime.groups import Groups
 from ...runtime.inputs import Array
 from ..assignments import Assignments, Design
+from ..rule import Draw, Rule, Sampling, Situation
+from ..sampling import Uniform, arm_size, in_each_group
 from ..tallies import Pool, Tally, deals
 
 
-class Complete(Design):
+class CompleteRule(Rule):
+    name = "complete"
+    sentence = "draws {things} without replacement"
+    parameters = ("size",)
+    has_arms = True
+
+    def mean(self, draw: Draw, arm: int) -> tuple[Coefficient, Coefficient]:
+        return Complete(draw).chance([arm]), Coefficient.of(0)
+
+    def moments(self, situation: Situation) -> Sampling:
+        return in_each_group(Complete, situation)
+
+    def tallies(self, pool: Pool) -> Iterator[Tally]:
+        return deals(list(enumerate(pool.copies)), pool.sizes)
+
+    def count_tallies(self, pool: Pool) -> float:
+        arms = len(pool.sizes)
+        if pool.many:
+            return arms**pool.single * (arms + 1) ** (pool.many - 1)
+        return min(multinomial(list(pool.sizes)), 10**30)
+
+    def expected(self, arm: int, sizes: Sequence[int], things: int, chance: Any) -> Any:
+        return fmpq(sizes[arm], things)
+
+
+COMPLETE = CompleteRule()
+PLAIN_SAMPLE = Draw(SAMPLE, COMPLETE)
+"""T, when no keyword says otherwise."""
+
+
+class Complete(Uniform):
+    """Arms of fixed sizes."""
+
+    def chance(self, arms: Sequence[int]) -> Coefficient:
+        ways = ONE
+        for arm, count in Counter(arms).items():
+            room = arm_size(self.draw, arm) - int(self.is_conditional and arm == 1)
+            ways = math.prod(together(ways, falling(room, count)))
+        things = count_of(self.draw.of).numerator - int(self.is_conditional)
+        return Coefficient.of(ways, falling(things, len(arms)))
+
+    def read(self, coefficient: Coefficient) -> Coefficient:
+        """A sample of m units keeps t^k for its psi_k, which has no poles."""
+        is_plain = self.draw.is_sample and self.draw.arms == 2
+        return coefficient if is_plain else super().read(coefficient)
+
+
+class CompleteDesign(Design):
     """`sizes` has a row for each block, with the size of each arm. No blocks are one block."""
 
     def __init__(self, blocks: Groups, sizes: Array) -> None:
@@ -52,11 +108,6 @@ class Complete(Design):
         assignments = np.empty((draws, self.n), int)
         np.put_along_axis(assignments, np.take_along_axis(shuffled, by_block, 1), arms, 1)
         return assignments
-
-
-def tallies(pool: Pool) -> Iterator[Tally]:
-    """Every way to deal the things into the arms."""
-    return deals(list(enumerate(pool.copies)), pool.sizes)
 
 
 def multinomial(sizes: list[int]) -> int:

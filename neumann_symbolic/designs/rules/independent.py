@@ -1,17 +1,104 @@
 """Each unit is sampled on its own, with its own chance: Bernoulli and Poisson sampling."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
 from itertools import product
+from typing import Any
 
 import numpy as np
 
+from ...algebra.coefficients import Coefficient
+from ...algebra.local_factors import with_local
+from ...algebra.marks import Marks
+from ...algebra.numbered_diagrams import Sketch
+from ...algebra.population_values import varies
+from ...algebra.quotients import Arms
+from ...algebra.rings import Polynomial, t
 from ...runtime.inputs import Array
 from ..assignments import Assignments, Design
+from ..rule import Draw, Rule, Sampling, Situation, Weighed
+from ..sampling import Uniform, Varying, joint_cumulant
 from ..tallies import Pool, Share, Tally, binomial_weights
 
+_ONE = Coefficient.of(1)
 
-class Independent(Design):
+
+class IndependentRule(Rule):
+    name = "independent"
+    sentence = "draws {things} independently"
+    parameters = ("probability",)
+
+    def mean(self, draw: Draw, arm: int) -> tuple[Coefficient, Coefficient]:
+        return (Coefficient.of(0), _ONE) if arm else (_ONE, -_ONE)
+
+    def moments(self, situation: Situation) -> Sampling:
+        """Things that are drawn independently are so in each group too."""
+        draw, is_conditional, probability, _ = situation
+        assert probability is not None
+        kind = Poisson if any(map(varies, probability.variables)) else Bernoulli
+        return kind(draw, is_conditional, probability)
+
+    def tallies(self, pool: Pool) -> Iterator[Tally]:
+        """Every number that can be drawn of each kind."""
+        each_kind = []
+        for kind, (copies, chance) in enumerate(zip(pool.copies, pool.chances, strict=True)):
+            weights = enumerate(binomial_weights(copies, chance, pool.degree))
+            each_kind.append(
+                [((Share(kind, 0, copies - k), Share(kind, 1, k)), w) for k, w in weights]
+            )
+        for chosen in product(*each_kind):
+            shares = tuple(share for own, _ in chosen for share in own if share.copies)
+            yield shares, math.prod(weight for _, weight in chosen)
+
+    def count_tallies(self, pool: Pool) -> float:
+        return 2**pool.single * ((pool.degree or 0) + 2) ** pool.many
+
+    def expected(self, arm: int, sizes: Sequence[int], things: int, chance: Any) -> Any:
+        return chance if arm else 1 - chance
+
+
+INDEPENDENT = IndependentRule()
+
+
+@dataclass(frozen=True)
+class Bernoulli(Uniform):
+    """Each thing is drawn on its own, with one `probability`."""
+
+    probability: Coefficient = _ONE
+
+    def chance(self, arms: Sequence[int]) -> Coefficient:
+        drawn = sum(arms)
+        return self.probability**drawn * (_ONE - self.probability) ** (len(arms) - drawn)
+
+
+@dataclass(frozen=True)
+class Poisson(Varying):
+    """Each thing is drawn on its own, with its own `probability`."""
+
+    probability: Coefficient = _ONE
+
+    def vanishes(self, ends: int, marks: Marks, residuals: Collection[str]) -> bool:
+        return False
+
+    def weighed(self, quotient: Sketch, parts: Sequence[Arms]) -> Weighed:
+        for vertex, part in enumerate(parts):
+            if part:
+                cumulant = joint_cumulant(part, 2) / (t if vertex == 0 else 1)
+                quotient = with_local(quotient, vertex, self._at_own_chance(cumulant))
+        yield quotient, _ONE
+
+    def over_chance(self, sketch: Sketch) -> Weighed:
+        for vertex, marks in enumerate(sketch.marks):
+            for arm in self.arms_at(marks):
+                sketch = with_local(sketch, vertex, self._at_own_chance(t if arm else 1 - t) ** -1)
+        yield sketch, _ONE
+
+    def _at_own_chance(self, polynomial: Polynomial) -> Coefficient:
+        return Coefficient.of(polynomial).replaced(["t"], self.probability.__pow__)
+
+
+class IndependentDesign(Design):
     """`chances` holds Fractions, which keep a distribution exact, or floats."""
 
     def __init__(self, chances: Array) -> None:
@@ -44,14 +131,3 @@ class Independent(Design):
 
     def _drawn(self, draws: int, rng: np.random.Generator) -> Array:
         return (rng.random((draws, self.n)) < self._chances.astype(float)).astype(int)
-
-
-def tallies(pool: Pool) -> Iterator[Tally]:
-    """Every number that can be drawn of each kind."""
-    each_kind = []
-    for kind, (copies, chance) in enumerate(zip(pool.copies, pool.chances, strict=True)):
-        weights = enumerate(binomial_weights(copies, chance, pool.degree))
-        each_kind.append([((Share(kind, 0, copies - k), Share(kind, 1, k)), w) for k, w in weights])
-    for chosen in product(*each_kind):
-        shares = tuple(share for own, _ in chosen for share in own if share.copies)
-        yield shares, math.prod(weight for _, weight in chosen)

@@ -2,19 +2,71 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import product
+from typing import Any
 
 import numpy as np
 from flint import fmpq
 
+from ...algebra.coefficients import Coefficient
+from ...algebra.local_factors import count_of
+from ...algebra.quotients import Arms
+from ...algebra.rings import Polynomial, falling, t
 from ...runtime.inputs import Array
 from ..assignments import Assignments, Design
+from ..rule import Draw, Rule, Sampling, Situation
+from ..sampling import Uniform, arm_size, in_each_group
 from ..tallies import Pool, Share, Tally, binomial_weights, splits
 from .complete import multinomial, subsets
 
 
-class Replacement(Design):
+class ReplacementRule(Rule):
+    name = "replacement"
+    sentence = "draws {things} with replacement"
+    parameters: tuple[str, ...] = ("size",)
+    counts = True
+    file_version = 3
+
+    def mean(self, draw: Draw, arm: int) -> tuple[Coefficient, Coefficient]:
+        return Replacement(draw).chance([arm]), Coefficient.of(0)
+
+    def moments(self, situation: Situation) -> Sampling:
+        return in_each_group(Replacement, situation)
+
+    def tallies(self, pool: Pool) -> Iterator[Tally]:
+        """The mean of a polynomial is a polynomial in the number of draws, so few draws fix it."""
+        shares = pool.chances or [fmpq(1, sum(pool.copies))] * len(pool.copies)
+        for draws, weight in enumerate(binomial_weights(pool.sizes[1], fmpq(1), pool.degree)):
+            for per_kind in splits(draws, [draws] * len(pool.copies)) if weight else ():
+                chance = multinomial(list(per_kind)) * math.prod(map(pow, shares, per_kind))
+                for chosen in product(*map(_repeats, range(len(per_kind)), pool.copies, per_kind)):
+                    assigned = tuple(share for own, _ in chosen for share in own)
+                    yield assigned, weight * chance * math.prod(ways for _, ways in chosen)
+
+    def count_tallies(self, pool: Pool) -> float:
+        draws = min(pool.sizes[1], (pool.degree or 0) + 1)
+        return math.comb(pool.single + 2 * bool(pool.many) + draws, draws)
+
+    def expected(self, arm: int, sizes: Sequence[int], things: int, chance: Any) -> Any:
+        return fmpq(sizes[arm], things)
+
+
+REPLACEMENT = ReplacementRule()
+
+
+class Replacement(Uniform):
+    """m draws with replacement. Were their number Poisson, every cumulant of a count would be t."""
+
+    def cumulant(self, part: Arms) -> Polynomial:
+        return t
+
+    def chance(self, arms: Sequence[int]) -> Coefficient:
+        ways = falling(arm_size(self.draw, 1), len(arms))
+        return Coefficient.of(ways, count_of(self.draw.of).numerator ** len(arms))
+
+
+class ReplacementDesign(Design):
     """m uniform draws from n units."""
 
     def __init__(self, n: int, m: int) -> None:
@@ -43,17 +95,6 @@ class Replacement(Design):
 
     def _drawn(self, draws: int, rng: np.random.Generator) -> Array:
         return rng.multinomial(self._m, np.full(self.n, 1 / self.n), draws)
-
-
-def tallies(pool: Pool) -> Iterator[Tally]:
-    """The mean of a polynomial is a polynomial in the number of draws, so few draws fix it."""
-    n = sum(pool.copies)
-    for draws, weight in enumerate(binomial_weights(pool.sizes[1], fmpq(1), pool.degree)):
-        for per_kind in splits(draws, [draws] * len(pool.copies)) if weight else ():
-            for chosen in product(*map(_repeats, range(len(per_kind)), pool.copies, per_kind)):
-                shares = tuple(share for own, _ in chosen for share in own)
-                orders = multinomial(list(per_kind)) * math.prod(ways for _, ways in chosen)
-                yield shares, weight * fmpq(orders, n**draws)
 
 
 def _repeats(kind: int, copies: int, draws: int) -> list[tuple[tuple[Share, ...], int]]:

@@ -51,7 +51,7 @@ def _rewritten(view: View) -> Iterator[Form]:
     if len(view.terms) > _MOST_COMBINED or equation.degree is not None:
         return
     choices: list[Moments] = ["any", "vectors"] if equation.has_locals else ["any"]
-    for moments in () if view.definition.given_unit else choices:
+    for moments in () if view.definition.per_unit else choices:
         with suppress(TooLongError):
             measures = Measures(equation, [], moments, view.leverage)
             form = Combined(measures.value(view.terms), measures.quantities, view.style(TEXT))
@@ -76,7 +76,7 @@ def _in_names(view: View, using: Mapping[str, Equation]) -> Form:
         raise ValueError("using does not go with proportional, in which every sum is an average")
     terms = View(view.equation, leading=view.leading).terms
     if view.leading:
-        terms = each_leading(written_out(terms, view.definition.given_unit))
+        terms = each_leading(written_out(terms, view.definition.is_conditional))
     style = replace(style, taken=[*style.taken, *using])
     forms: list[Form] = []
     choices: list[Moments] = ["any", "none"]

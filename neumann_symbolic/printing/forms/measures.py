@@ -14,10 +14,10 @@ from typing import Literal, NamedTuple
 
 from ...algebra.coefficients import Coefficient
 from ...algebra.diagrams import Diagram, Piece
-from ...algebra.local_factors import LEVERAGE, count_of, local_at
+from ...algebra.local_factors import count_of, local_at
 from ...algebra.marks import MEMBER, Indicator, Vector, grouping_name, grouping_of, of_kind
 from ...algebra.population_values import SUM, value_of
-from ...algebra.rings import Variable, n
+from ...algebra.rings import LEVERAGE, Variable, n
 from ...algebra.terms import Terms
 from ...designs.sampling import arm_size
 from ...statistics.definitions import Equation
@@ -96,7 +96,7 @@ class Measures:
         products: list[Product] = []
         for diagram, coefficient in terms:
             simple = self._with_values(
-                coefficient.written_out(self._equation.definition.given_unit)
+                coefficient.written_out(self._equation.definition.is_conditional)
             )
             products += [(simple * own, nests) for own, nests in self._products(diagram)]
         total = self._within("", products)

@@ -21,7 +21,7 @@ from ...algebra.rings import falling, m, n
 from ...algebra.terms import Terms, negated, normalised, scaled, written_out
 from ...derivation.arithmetic import is_zero
 from ...derivation.expansion import expand
-from ...designs.schemes import Draw
+from ...designs.rules.complete import PLAIN_SAMPLE
 from ...statistics.nodes import GramEntry
 from ..dialects import TEXT
 from ..factoring import common_part, factor
@@ -100,8 +100,8 @@ def squares(view: View) -> list[Squares]:
     is_variance = (
         definition.operator == "cumulant" and definition.statistics == definition.statistics[:1] * 2
     )
-    is_plain = definition.scheme.draws == (Draw(),) and not definition.scheme.groupings
-    if not (is_variance and is_plain) or definition.given_unit or definition.is_approximate:
+    is_plain = definition.scheme.draws == (PLAIN_SAMPLE,) and not definition.scheme.groupings
+    if not (is_variance and is_plain) or definition.per_unit or definition.is_approximate:
         return []
     if definition.positions != 4 or equation.values or {"j", "k"} & set(view.style(TEXT).taken):
         return []

@@ -28,7 +28,6 @@ from ...algebra.merging import in_basis, nonzero
 from ...algebra.numbered_diagrams import Sketch
 from ...algebra.rings import n
 from ...algebra.terms import Terms, normalised
-from ...designs.sampling import grouping_in
 from ...statistics.definitions import Equation
 from ...support.parallel import spread
 from ..factoring import SHORT, Factor, Factored, common_part
@@ -45,9 +44,9 @@ _FEW_NAMES = 3  # So many are A, B and C. More are numbered.
 def varying_terms(equation: Equation) -> Terms | None:
     """The terms that tell the units of a block apart, if the others only take away their mean."""
     scheme = equation.definition.scheme
-    if not equation.definition.given_unit or set(scheme.groupings) - {scheme.centres_x_in}:
+    if not equation.definition.per_unit or set(scheme.groupings) - {scheme.centres_x_in}:
         return None
-    grouping = grouping_in(scheme, scheme.centres_x_in)
+    grouping = scheme.tag(scheme.centres_x_in)
     varying = tuple(term for term in equation.terms if _varies(term.diagram))
     if not varying or equation.values:
         return None
@@ -55,7 +54,7 @@ def varying_terms(equation: Equation) -> Terms | None:
         return varying  # The weights sum to zero by their definition, and a check takes seconds.
     means = normalised(_mean(term, grouping) for term in varying)
     left = collect([*means, *(term for term in equation.terms if not _varies(term.diagram))])
-    return None if nonzero(in_basis(left), given_unit=True) else varying
+    return None if nonzero(in_basis(left), True) else varying
 
 
 def _varies(diagram: Diagram) -> bool:
