@@ -44,7 +44,7 @@ limit <- function(f, ...) {
   if (!any(poles)) return(values)
   x <- lapply(c(1, -1, 2, -2) / 2^14, function(step) f(step, ...)[poles])
   grows <- abs(x[[1]]) > 1.5 * abs(x[[3]]) & abs(x[[2]]) > 1.5 * abs(x[[4]])
-  require_that(all(is.finite(unlist(x))) && !any(grows), "the formula divides by zero at these sizes")
+  require_that(all(is.finite(unlist(x))) && !any(grows), "the formula divides by zero at these sizes: too few were drawn")
   replace(values, poles, (4 * (x[[1]] + x[[2]]) - x[[3]] - x[[4]]) / 6)
 }
 
@@ -90,12 +90,17 @@ whitened <- function(X, centre) {
 
 require_that <- function(condition, ...) if (!isTRUE(condition)) stop(..., call. = FALSE)
 
-# The values as finite doubles, since R's integers overflow.
-numbers <- function(values, name, n, axes = 1) {
-  values <- if (axes == 2) as.matrix(values) else c(values)
-  valid <- (is.numeric(values) || is.logical(values)) && all(is.finite(values))
-  require_that(valid, name, " must hold numbers, with no NA, NaN or infinity")
+is_plain <- function(x) if (is.data.frame(x)) all(vapply(x, is_plain, NA)) else
+  (is.numeric(x) || is.logical(x)) && !inherits(x, c("integer64", "difftime", "haven_labelled_spss"))
+
+# The values as finite doubles, since R's integers overflow. They are zero where they are not seen.
+numbers <- function(values, name, n, axes = 1, seen = 1) {
+  if (isS4(values)) values <- as.matrix(values)
+  require_that(is_plain(values) && (axes == 2 || length(values) == NROW(values)), name, " must hold plain numbers")
+  values <- if (axes == 2) as.matrix(values) else c(unclass(values))
   require_that(NROW(values) >= 2 && all(NROW(values) == n), name, " needs a row for each unit")
+  values[seen == 0] <- 0
+  require_that(all(is.finite(values)), name, " must hold numbers, with no NA, NaN or infinity")
   unname(values + 0)
 }
 
@@ -106,17 +111,20 @@ groups <- function(labels, name, n) {
   list(match(c(labels), unique(c(labels))), unique(c(labels)))
 }
 
+by_arm <- function(m) if (length(m) < 2 || is.null(names(m))) m else
+  unlist(m)[match(seq_along(m) - 1, sub("FALSE", "0", sub("TRUE", "1", names(m))))]
+
 # The sizes of the arms from 1 on. m is that of arm 1 out of two, or those of all.
 arm_sizes <- function(m, n, least) {
-  sizes <- if (length(m) == 1) c(n - m, m) else m + 0
-  valid <- length(sizes) == length(least) && all(sizes %% 1 == 0 & sizes >= least)
-  require_that(valid && sum(sizes) == n, "m must split ", n, " into whole arms, and fill those needed")
+  sizes <- if (length(m) == 1) c(n - m, m) else by_arm(m) + 0
+  valid <- is_plain(m) && length(sizes) == length(least) && all(sizes %% 1 == 0 & sizes >= least)
+  require_that(valid && sum(sizes) == n, "m must split ", n, " into whole arms 0, 1, ..., and fill those needed")
   unname(c(sizes)[-1])
 }
 
 # What m gives for each label. A number is found by its value, or else as R spells it.
 for_labels <- function(m, labels) {
-  if (is.matrix(m)) m <- asplit(m, 1)
+  if (length(dim(m)) == 2) m <- asplit(as.matrix(m), 1)
   if (is.null(names(m))) return(rep(list(m), length(labels)))
   places <- match(as.character(labels), names(m))
   exact <- if (is.numeric(labels)) match(labels, suppressWarnings(as.numeric(names(m))))

@@ -8,6 +8,7 @@
 # Written by neumann-symbolic 0.4.0 (MIT licence), with ns.derive(0, blocks=True).to_numpy()
 
 import warnings
+from contextlib import suppress
 from fractions import Fraction
 
 import numpy as np
@@ -38,14 +39,13 @@ def factors(step, n, m):
 
 def limit(function, *arguments):
     """The values of a function. At a pole that cancels, they are those a tiny step away."""
-    try:
+    with suppress(ZeroDivisionError):
         return function(0, *arguments)
-    except ZeroDivisionError:
-        near = function(Fraction(1, 10**15), *arguments)
-        nearer = function(Fraction(1, 10**30), *arguments)
-    if True in [abs(b) > 2 * abs(a) for a, b in zip(near, nearer, strict=True)]:
-        raise ZeroDivisionError("the formula divides by zero at these sizes")
-    return nearer
+    with suppress(ZeroDivisionError):
+        near, nearer = (function(Fraction(1, 10**k), *arguments) for k in (15, 30))
+        if True not in [abs(b) > 2 * abs(a) for a, b in zip(near, nearer, strict=True)]:
+            return nearer
+    raise ZeroDivisionError("the formula divides by zero at these sizes: too few were drawn")
 
 
 def by_group(function, columns, *symbols):
@@ -87,12 +87,18 @@ def whitened(X, centre):
     return basis.T * np.sqrt(len(X))
 
 
-def numbers(values, name, n, axes=1):
-    array = np.asarray(values, float)
-    if np.ma.is_masked(values) or not np.isfinite(array).all():
-        raise ValueError(f"{name} must be finite, with no missing value")
-    if array.ndim > axes or len(array) < 2 or n not in (None, len(array)):
+def numbers(values, name, n, axes=1, seen=True):
+    raw = np.asarray(values)
+    if not 0 < raw.ndim <= axes or len(raw) < 2 or n not in (None, len(raw)):
         raise ValueError(f"{name} must have a row for each of {n or 'two or more'} units")
+    shown = raw[seen > 0]
+    is_odd = raw.dtype.kind not in "biufO" or (raw.dtype == object and str in map(type, shown.flat))
+    most = abs(shown).max(initial=0) if raw.dtype.kind in "iu" else 0
+    if is_odd or (most >= 2**53 and 0 < np.ptp(shown) < 1e-8 * most):
+        raise ValueError(f"{name} must hold plain numbers: no text, dates or integers past 2^53")
+    array = np.where(seen > 0, raw, 0).astype(float)
+    if np.any(np.ma.getmask(values) & (seen > 0)) or not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite, with no missing value")
     return array
 
 
@@ -113,11 +119,15 @@ def groups(labels, name, n):
     return np.array([known.setdefault(key, len(known)) for key in keys]), list(known)
 
 
+def by_arm(m):
+    return [dict(m).get(arm, np.nan) for arm in range(len(m))] if hasattr(m, "keys") else m
+
+
 def arm_sizes(m, n, least):
     """The sizes of the arms from 1 on. m is that of arm 1 out of two, or those of all."""
-    sizes = np.array(m if np.ndim(m) else [n - float(m), m], float)
+    sizes = np.array(by_arm(m) if np.ndim(by_arm(m)) else [n - float(m), m], float)
     if sizes.shape != (len(least),) or sizes.sum() != n or any(sizes % 1) or any(sizes < least):
-        raise ValueError(f"{m} must split {n} into whole arms of at least {least}")
+        raise ValueError(f"{m} must split {n} into whole arms 0, 1, ... of at least {least}")
     return sizes[1:].astype(int).tolist()
 
 

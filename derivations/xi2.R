@@ -50,7 +50,7 @@ coefficients <- function(step, n, m, p) eval(quote({
   n <- wide(n)
   m <- wide(m)
   p <- wide(p)
-  common <- (m - 1) * (n - m) / (m^6 * (n - 1) * (n - 2) * (n - 3) * (n - 4) * (n - 5) * (n - 6))
+  common <- ((m - 1) * (n - m)) / (m^6 * (n - 1) * (n - 2) * (n - 3) * (n - 4) * (n - 5) * (n - 6))
   A_1 <- (
     n^2*(m - 2)*(m - 3)*(n - m - 1)*(n - m - 2)*p^2
     + 2*n*(m - 2)*(n - m - 1)*(6*n^2*m - 9*n^2 - 8*n*m^2 - 15*n*m + 18*n + 30*m^2)*p
@@ -105,7 +105,7 @@ coefficients <- function(step, n, m, p) eval(quote({
 }))
 
 # The sum of the terms, with a warning if it is far smaller than they are.
-add_up <- function(coefficients, statistics) {
+add_up <- function(coefficients, statistics, zero = 1e-12) {
   total <- error <- 0
   for (k in seq_along(statistics)) {
     term <- coefficients[[k]] * statistics[[k]]
@@ -114,7 +114,7 @@ add_up <- function(coefficients, statistics) {
   }
   require_that(is.finite(error), "the formula divides by zero, or overflows")
   largest <- max(abs(total))
-  if (error > 1e-6 * largest && !(largest / 10 <= error && error < 1e-12)) {
+  if (error > 1e-6 * largest && !(largest / 10 <= error && error < zero)) {
     warning("cancellation leaves an error of up to ", signif(error, 1))
   }
   total
@@ -127,7 +127,7 @@ limit <- function(f, ...) {
   if (!any(poles)) return(values)
   x <- lapply(c(1, -1, 2, -2) / 2^14, function(step) f(step, ...)[poles])
   grows <- abs(x[[1]]) > 1.5 * abs(x[[3]]) & abs(x[[2]]) > 1.5 * abs(x[[4]])
-  require_that(all(is.finite(unlist(x))) && !any(grows), "the formula divides by zero at these sizes")
+  require_that(all(is.finite(unlist(x))) && !any(grows), "the formula divides by zero at these sizes: too few were drawn")
   replace(values, poles, (4 * (x[[1]] + x[[2]]) - x[[3]] - x[[4]]) / 6)
 }
 
@@ -216,20 +216,28 @@ whitened <- function(X, centre) {
 
 require_that <- function(condition, ...) if (!isTRUE(condition)) stop(..., call. = FALSE)
 
-# The values as finite doubles, since R's integers overflow.
-numbers <- function(values, name, n, axes = 1) {
-  values <- if (axes == 2) as.matrix(values) else c(values)
-  valid <- (is.numeric(values) || is.logical(values)) && all(is.finite(values))
-  require_that(valid, name, " must hold numbers, with no NA, NaN or infinity")
+is_plain <- function(x) if (is.data.frame(x)) all(vapply(x, is_plain, NA)) else
+  (is.numeric(x) || is.logical(x)) && !inherits(x, c("integer64", "difftime", "haven_labelled_spss"))
+
+# The values as finite doubles, since R's integers overflow. They are zero where they are not seen.
+numbers <- function(values, name, n, axes = 1, seen = 1) {
+  if (isS4(values)) values <- as.matrix(values)
+  require_that(is_plain(values) && (axes == 2 || length(values) == NROW(values)), name, " must hold plain numbers")
+  values <- if (axes == 2) as.matrix(values) else c(unclass(values))
   require_that(NROW(values) >= 2 && all(NROW(values) == n), name, " needs a row for each unit")
+  values[seen == 0] <- 0
+  require_that(all(is.finite(values)), name, " must hold numbers, with no NA, NaN or infinity")
   unname(values + 0)
 }
 
+by_arm <- function(m) if (length(m) < 2 || is.null(names(m))) m else
+  unlist(m)[match(seq_along(m) - 1, sub("FALSE", "0", sub("TRUE", "1", names(m))))]
+
 # The sizes of the arms from 1 on. m is that of arm 1 out of two, or those of all.
 arm_sizes <- function(m, n, least) {
-  sizes <- if (length(m) == 1) c(n - m, m) else m + 0
-  valid <- length(sizes) == length(least) && all(sizes %% 1 == 0 & sizes >= least)
-  require_that(valid && sum(sizes) == n, "m must split ", n, " into whole arms, and fill those needed")
+  sizes <- if (length(m) == 1) c(n - m, m) else by_arm(m) + 0
+  valid <- is_plain(m) && length(sizes) == length(least) && all(sizes %% 1 == 0 & sizes >= least)
+  require_that(valid && sum(sizes) == n, "m must split ", n, " into whole arms 0, 1, ..., and fill those needed")
   unname(c(sizes)[-1])
 }
 

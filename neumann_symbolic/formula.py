@@ -15,10 +15,11 @@ import sympy as sp
 from .algebra.coefficients import Term, collect
 from .algebra.diagrams import Diagram
 from .algebra.terms import Terms, negated
-from .codegen import python, r
+from .codegen import numpy_file, r_file
 from .derivation.arithmetic import equation_of, is_value, is_zero, substituted
 from .derivation.expansion import expand
 from .evaluation.calls import Call
+from .evaluation.drawn_rows import DrawnRows
 from .evaluation.lambdified import Lambdified
 from .printing import equations, symbolic
 from .printing.dialects import TEXT
@@ -112,7 +113,8 @@ class Formula:
             Each vector, matrix (dense or SciPy sparse) and symbol that the formula names. A
             grouping, such as `blocks`, takes the label of each unit, and a draw takes its sizes as
             m does. An estimator takes `assignment`: the arm of each unit, or for several draws a
-            dict of those. If nothing else shows the number of units, give `n`.
+            dict of those. After `on_sample` it takes `pool`.
+            If nothing else shows the number of units, give `n`.
 
         Examples
         --------
@@ -236,6 +238,26 @@ class Formula:
             equation = substituted(equation, to_tree(symbol), to_tree(value))
         return Formula._of(equation)
 
+    def on_sample(self) -> Formula:
+        """The same estimator, for data that hold only the drawn rows.
+
+        Its `evaluate` and its exports take `pool` in place of `assignment`: the size of what each
+        draw of a fixed size drew from. That is a number, a value in each row, or a mapping from the
+        groups that the draw is within. With several draws, it maps each name to one of those. With
+        replacement, each draw has its own row, or its own label.
+
+        Examples
+        --------
+        >>> from neumann_symbolic import unbiased, variance
+        >>> from neumann_symbolic.sample import mean
+        >>> estimator = unbiased(variance(mean("y")), observed={"y": 1})
+        >>> estimator.on_sample().evaluate(y=[0, 6], pool=3, exact=True)
+        Fraction(3, 1)
+        """
+        formula = Formula(self.terms, valid(replace(self.definition, on_sample=True)))
+        DrawnRows(formula._equation)  # Which refuses an estimator that needs undrawn units.
+        return formula
+
     def diff(self, *symbols: Any, **hints: Any) -> Formula:
         """Differentiate by symbols of yours, each with an optional count, as `sympy.diff` does."""
         equation = self._equation
@@ -256,11 +278,11 @@ class Formula:
         It is straight-line code up to degree 4 and for statistics of like size. Beyond, it is so
         if you give the `shape` (n, p) to tune it for, and otherwise it carries the planner.
         """
-        return python.source(self._call, shape)
+        return numpy_file.source(self._call, shape)
 
     def to_r(self) -> str:
         """The source of a function `xi(X, m)` in base R."""
-        return r.source(self._call)
+        return r_file.source(self._call)
 
     def lambdify(self, *, shape: tuple[int, int] | None = None) -> Callable[..., Any]:
         """A function `xi(X, m, ...)` with the arguments of the exported one, which can be pickled.
@@ -269,7 +291,7 @@ class Formula:
         plans for the data that it gets, whatever the `shape`.
         """
         if shape is not None:
-            python.check_shape(shape)
+            numpy_file.check_shape(shape)
         return Lambdified(self.evaluate, self._call.signature.parameters)
 
     def to_json(self) -> str:
@@ -321,10 +343,14 @@ class Formula:
         is_conditional = self.definition.is_conditional
         return collect((diagram, c.written_out(is_conditional)) for diagram, c in self.terms)
 
+    @property
+    def _conditions(self) -> tuple[Any, ...]:
+        return self.definition.per_unit, self.definition.residuals, self.definition.on_sample
+
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Formula):
             return self._equals_expression(other)
-        conditions = {(x.definition.per_unit, x.definition.residuals) for x in (self, other)}
+        conditions = {x._conditions for x in (self, other)}
         if len(conditions) > 1:
             return is_zero(self._function) and is_zero(other._function)
         if self.terms == other.terms:
@@ -359,7 +385,7 @@ class Formula:
         """Equal formulas can have unlike terms, so all that can count is being a number."""
         if self._number is not None:
             return hash(Fraction(self._number.p, self._number.q))
-        return hash((self.definition.per_unit, self.definition.residuals))
+        return hash(self._conditions)
 
     @cached_property
     def _constant(self) -> Constant:

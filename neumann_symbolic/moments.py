@@ -1,7 +1,7 @@
 """Exact moments of statistics under randomization, their series, and their unbiased estimators."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import sympy as sp
 
@@ -24,6 +24,15 @@ from .statistics.definitions import Definition, Equation, has_blocks
 from .statistics.validity import MAX_ORDER, MAX_SERIES, valid
 
 
+class _Keywords(NamedTuple):
+    """Those that give the sample its rule."""
+
+    arms: int
+    probability: Any
+    replace: bool
+    joint: Any
+
+
 def expect(
     statistic: Any,
     *,
@@ -34,6 +43,7 @@ def expect(
     blocks: bool = False,
     replace: bool = False,
     series: int | None = None,
+    joint: Any = None,
 ) -> Formula:
     """Derive the expectation of a statistic: by default, over samples of m units out of n.
 
@@ -56,10 +66,14 @@ def expect(
         Randomize within blocks, in each of which X is then centred. `over_blocks` and `same_block`
         imply it.
     replace
-        Draw m times with replacement, so that T[j] is a count.
+        Draw m times with replacement, so that T[j] is a count. A vector as `probability` then
+        holds each unit's share of one draw.
     series
         For a statistic that is no polynomial, the order k, at most 3, of its expansion. For a
         smooth function of means, the error is O(1/n^(k+1)). The display says what is known.
+    joint
+        With a vector as `probability`: a symmetric `matrix` with the chance of each pair of units,
+        and each unit's own on its diagonal.
 
     Examples
     --------
@@ -67,7 +81,8 @@ def expect(
     >>> print(expect(xbar.T * xbar).to_text().splitlines()[0])
     E[xbar' xbar] = p (n - m)/(m (n - 1))
     """
-    return _derive([statistic], given_unit, residuals, arms, probability, blocks, replace, series)
+    keywords = _Keywords(arms, probability, replace, joint)
+    return _derive([statistic], given_unit, residuals, blocks, series, keywords)
 
 
 def variance(
@@ -80,6 +95,7 @@ def variance(
     blocks: bool = False,
     replace: bool = False,
     series: int | None = None,
+    joint: Any = None,
 ) -> Formula:
     """Derive the variance of a statistic. The keywords are those of `expect`.
 
@@ -90,7 +106,8 @@ def variance(
     Fraction(2, 1)
     """
     statistics = [statistic, statistic]
-    return _derive(statistics, given_unit, residuals, arms, probability, blocks, replace, series)
+    keywords = _Keywords(arms, probability, replace, joint)
+    return _derive(statistics, given_unit, residuals, blocks, series, keywords)
 
 
 def covariance(
@@ -104,6 +121,7 @@ def covariance(
     blocks: bool = False,
     replace: bool = False,
     series: int | None = None,
+    joint: Any = None,
 ) -> Formula:
     """Derive the covariance of two statistics. The keywords are those of `expect`.
 
@@ -114,7 +132,8 @@ def covariance(
     Fraction(-4, 1)
     """
     statistics = [first, second]
-    return _derive(statistics, given_unit, residuals, arms, probability, blocks, replace, series)
+    keywords = _Keywords(arms, probability, replace, joint)
+    return _derive(statistics, given_unit, residuals, blocks, series, keywords)
 
 
 def cumulant(
@@ -128,6 +147,7 @@ def cumulant(
     blocks: bool = False,
     replace: bool = False,
     series: int | None = None,
+    joint: Any = None,
 ) -> Formula:
     """Derive a cumulant of a statistic. The keywords are those of `expect`.
 
@@ -140,7 +160,8 @@ def cumulant(
     Fraction(16, 1)
     """
     statistics = [statistic] * whole_number(order, "order", 1, MAX_ORDER)
-    return _derive(statistics, given_unit, residuals, arms, probability, blocks, replace, series)
+    keywords = _Keywords(arms, probability, replace, joint)
+    return _derive(statistics, given_unit, residuals, blocks, series, keywords)
 
 
 def unbiased(formula: Any, *, observed: Mapping[str, Any]) -> Formula:
@@ -194,7 +215,9 @@ def unbiased(formula: Any, *, observed: Mapping[str, Any]) -> Formula:
         term = "\n".join(text_lines(View(Equation(error.args, formula.definition))))
         raise ValueError(
             "there is no unbiased estimator, since this term needs the outcomes of one unit or "
-            f"group in two arms (indices of outcomes are distinct):\n{term}"
+            f"group in two arms (indices of outcomes are distinct):\n{term}\n"
+            "For a conservative one, add the square that cannot be seen, such as S^2(y1 - y0)/n, "
+            'and take unbiased of the sum: see "From a sample to a standard error" in the manual'
         ) from None
     return Formula(equation.terms, equation.definition)
 
@@ -217,11 +240,9 @@ def _derive(
     statistics: list[Any],
     given_unit: bool,
     residuals: Iterable[Any],
-    arms: int,
-    probability: Any,
     blocks: bool,
-    replace: bool,
     series: int | None,
+    keywords: _Keywords,
 ) -> Formula:
     if not isinstance(blocks, bool):
         raise TypeError("blocks must be True or False here: the labels go to evaluate")
@@ -230,7 +251,7 @@ def _derive(
     within = BLOCKS if blocks or has_blocks(*trees) else None
     definition = Definition(
         trees,
-        declared(SAMPLE, None, within, arms, probability, replace),
+        declared(SAMPLE, None, within, *keywords),
         per_unit=bool(given_unit),
         residuals=tuple(sorted({*map(name_of, listed), *residuals_within(*trees)})),
         series=None if series is None else whole_number(series, "series", 0, MAX_SERIES),

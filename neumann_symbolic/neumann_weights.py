@@ -213,6 +213,11 @@ def summed_weights(X: Any, m: int, *, ridge: float = 0) -> Array:
         raise ValueError(f"ridge must be at least 0, not {ridge:g}")
     design = whiten(matrix, names)
     issue(design.notes)
+    if ridge and matrix.shape[1] >= len(matrix) == design.rank + 1:
+        raise ValueError(
+            "the ridge acts on whitened X, and with p >= n whitening makes all units alike, so "
+            "every weight would be zero: choose fewer covariates, or their first components"
+        )
     if not ridge and m <= design.rank + 1:
         raise ValueError(
             f"with no ridge, m must be above p + 1 = {design.rank + 1}, and it is {m}: "

@@ -5,10 +5,13 @@ import shutil
 import subprocess
 from itertools import product
 from math import comb, prod
+from pathlib import Path
 
 import numpy as np
 import pytest
 import sympy as sp
+
+from neumann_symbolic.verification.rscript import RFunction
 
 needs_r = pytest.mark.skipif(not shutil.which("Rscript"), reason="needs Rscript")
 
@@ -89,3 +92,32 @@ def cumulant_of_three_rows(function, order, copies):
     values = np.array([function(np.array(x) / copies) for x in counts])
     centre = np.average(values, weights=chances)
     return centre if order == 1 else chances @ (values - centre) ** order
+
+
+def in_r(formula, call, setup=""):
+    """The value of the exported R for a call in R's own words, or else its message."""
+    script = f"{formula.to_r()}\n{setup}\ncat(sprintf('%.17g', {call}))"
+    done = subprocess.run(["Rscript", "-"], input=script, capture_output=True, text=True)
+    return done.stderr if done.returncode else float(done.stdout)
+
+
+def needs_r_package(name):
+    """A mark that skips a test where R lacks a package."""
+    paths = "cat(.libPaths(), sep = '\\n')"
+    if shutil.which("Rscript") and not _R_LIBRARIES:
+        done = subprocess.run(["Rscript", "-e", paths], capture_output=True, text=True)
+        _R_LIBRARIES.extend(done.stdout.splitlines())
+    is_there = any(Path(folder, name).is_dir() for folder in _R_LIBRARIES)
+    return pytest.mark.skipif(not is_there, reason=f"needs R's package {name}")
+
+
+_R_LIBRARIES = []
+
+
+def every_route(formula, **arguments):
+    """The values of `evaluate`, of the exported NumPy and, where R is, of the exported R."""
+    found = [formula.evaluate(**arguments), exported(formula)(**arguments)]
+    if shutil.which("Rscript"):
+        (value,) = RFunction(formula.to_r())(**{"X": None, "m": None} | arguments)
+        found.append(value)
+    return found

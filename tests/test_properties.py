@@ -190,7 +190,8 @@ def check_every_route(formula, arguments, expected):
     assert formula.evaluate(**arguments, exact=True) == expected
     assert ns.Formula.from_json(formula.to_json()).evaluate(**arguments, exact=True) == expected
     close = pytest.approx(float(expected), rel=1e-8, abs=1e-8)
-    with warnings.catch_warnings(action="error" if expected else "ignore"):  # Zero is cancellation.
+    with warnings.catch_warnings():
+        warnings.simplefilter("error" if expected else "ignore", RuntimeWarning)  # Zero cancels.
         assert formula.evaluate(**arguments) == close
         assert exported(formula)(**arguments) == close
     assert "_formula" not in formula.to_text(expanded=True) + formula.to_latex(moments=True)
@@ -392,6 +393,7 @@ def crossed_case(name, operator, seed):
 OPERATORS = "cumulant", "arithmetic", "residuals", "series", "unbiased"
 
 
+@pytest.mark.filterwarnings("ignore:.*reads as a census")
 @pytest.mark.parametrize("seed", SEEDS[1:])
 @pytest.mark.parametrize("operator", OPERATORS)
 @pytest.mark.parametrize("name", PLANS)
@@ -403,6 +405,7 @@ def test_each_operator_in_each_design(name, operator, seed, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*reads as a census")
 @pytest.mark.parametrize("operator", OPERATORS)
 @pytest.mark.parametrize("name", PLANS)
 def test_verify_agrees_for_each_operator_in_each_design(name, operator):

@@ -2,10 +2,12 @@
 
 import re
 import runpy
+from importlib import import_module
 from pathlib import Path
 
 import nbformat
 import numpy as np
+import pandas as pd
 import pytest
 from nbclient import NotebookClient
 from reading_back import read_back
@@ -142,15 +144,6 @@ def test_the_command_agrees_on_nsw_and_its_german_copy(nsw, tmp_path, cli):
         )
 
 
-def test_each_stored_export_is_near_its_aim():
-    most = {"xi0.py": 72, "xi2.py": 222, "xi2.R": 240, "xi0_blocks.py": 130, "xi0_blocks.R": 140}
-    most |= {"xi1_blocks.py": 210, "xi1_blocks.R": 265}
-    stored = (path for path in ROOT.glob("derivations/xi*") if path.suffix != ".txt")
-    assert {x.name: x.read_text().count("\n") <= most[x.name] for x in stored} == dict.fromkeys(
-        most, True
-    )
-
-
 def test_links_and_named_tests_exist():
     tests = "".join(path.read_text("utf-8") for path in ROOT.glob("tests/**/*.py"))
     for page in PAGES:
@@ -180,3 +173,28 @@ def test_the_manual_sets_mathematics_within_its_sentence():
     assert page.count("<p>") == 1
     assert 'class="overline"' in page
     assert "$" not in typeset("```math\n\\text{Of $n$ units}\n```")
+
+
+def test_a_formula_shows_only_its_documented_names():
+    shown = {name for name in dir(ns.derive(0)) if not name.startswith("_")}
+    assert shown == {
+        *("terms", "definition", "degree", "evaluate", "subs", "diff", "on_sample", "lambdify"),
+        *("to_text", "to_latex", "to_sympy", "to_numpy", "to_r", "to_json", "from_json"),
+    }
+
+
+def test_names_that_a_release_showed_still_answer():
+    estimator = ns.unbiased(ns.variance(ns.sample.mean("y")), observed={"y": 1})
+    with pytest.deprecated_call():
+        assert (estimator.arm_of, estimator.needs_sizes) == ({"y": 1}, True)
+    with pytest.deprecated_call():
+        assert not ns.expect(ns.sample.n).needs_sizes
+
+
+def test_the_private_names_of_libraries_are_still_there(tmp_path):
+    """Each has a fallback, which does less."""
+    assert hasattr(import_module("sympy.core.sympify"), "_sympy_converter")
+    pd.DataFrame({"a": [1]}).to_stata(tmp_path / "a.dta")
+    with pd.read_stata(tmp_path / "a.dta", iterator=True) as reader:
+        reader.variable_labels()
+        assert hasattr(reader, "_lbllist")

@@ -110,9 +110,16 @@ def in_groups(
         known = [v for v in upwards(sketch, vertex) if grouping in sketch.marks[v]]
         found[vertex] = known[0] if known else len(sketch.marks)
         if not known:
-            links = [*sketch.links, (vertex, found[vertex], MEMBER)]
+            # Two units of one village must get one region, so the link starts at their village.
+            nested = [v for v in upwards(sketch, vertex) if _nests(sketch.marks[v], grouping)]
+            links = [*sketch.links, (nested[-1] if nested else vertex, found[vertex], MEMBER)]
             sketch = Sketch(sketch.edges, [*sketch.marks, (grouping,)], links)
     return sketch, found
+
+
+def _nests(marks: Marks, outer: Grouping) -> bool:
+    own = grouping_of(marks)
+    return own is not None and outer.name in own.within
 
 
 def settled(sketch: Sketch, residuals: Collection[str]) -> tuple[Sketch, Coefficient] | None:

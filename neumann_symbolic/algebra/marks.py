@@ -101,6 +101,19 @@ SAME = Matrix("\tsame", symmetric=True)
 """The identity matrix."""
 
 
+_ONE_OVER = "\0one over "
+
+
+def reciprocal(matrix: Matrix) -> Matrix:
+    """The matrix with one over each entry of another, and zero where that is zero."""
+    return matrix._replace(name=_ONE_OVER + matrix.name)
+
+
+def reciprocal_of(name: str) -> str | None:
+    """If a matrix of this name is a reciprocal, the name of the other."""
+    return name.removeprefix(_ONE_OVER) if name.startswith(_ONE_OVER) else None
+
+
 def of_kind(kind: type[Kind], marks: Iterable[Mark]) -> list[Kind]:
     """The marks of one kind."""
     return [mark for mark in marks if isinstance(mark, kind)]

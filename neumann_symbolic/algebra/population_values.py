@@ -24,8 +24,10 @@ from .marks import (
     Indicator,
     Local,
     Mark,
+    Marks,
     Matrix,
     Vector,
+    names_of,
     of_kind,
 )
 from .rings import Variable, by_powers, common_multiple, n
@@ -97,6 +99,18 @@ def varies(variable: Variable) -> bool:
         return variable.kind in ("entry", "leverage", "probability")
     function, argument = value_of(variable)
     return function != SUM and any(varies(x) for _, c in argument for x in c.variables)
+
+
+def vectors_in(function: Coefficient) -> set[str]:
+    """The vectors whose entries a local factor reads."""
+    found = {variable.label for variable in function.variables if variable.kind == "entry"}
+    inner = (value_of(x).argument for x in function.variables if x.kind == "value" and varies(x))
+    return found.union(*(vectors_in(c) for terms in inner for _, c in terms))
+
+
+def vectors_at(marks: Marks) -> set[str]:
+    """The vectors that a vertex reads, as marks or in its local factor."""
+    return set(names_of(marks)).union(*(vectors_in(x.function) for x in of_kind(Local, marks)))
 
 
 def values_in(terms: Iterable[Term]) -> list[Variable]:

@@ -2,16 +2,18 @@
 
 from collections.abc import Collection, Iterable, Sequence
 from functools import cache
+from math import comb
 
-from .coefficients import Coefficient, Term, collect
+from .coefficients import Coefficient, Term, check_power, collect
 from .local_factors import has_locals, is_local, settled
-from .marks import Index
+from .marks import Index, of_kind
 from .numbered_diagrams import Reduced, Sketch, normal_form, to_plain_sums
 from .rings import n, p
 
 Terms = tuple[Term, ...]
 
 MAX_PRODUCTS = 500_000
+MAX_LOCAL_VERTICES = 200_000  # In all the terms of a power that has groups or local factors.
 
 
 @cache
@@ -90,3 +92,18 @@ def check_products(left: Sequence[Term], right: Sequence[Term]) -> None:
             f"the expression is too large: a product has {count:,} terms, "
             f"and the limit is {MAX_PRODUCTS:,}"
         )
+
+
+def check_power_of(base: Terms, exponent: int) -> None:
+    """Refuse at once a power that would take very long."""
+    for term in base:
+        check_power(term.coefficient.numerator, exponent)
+    diagrams = [term.diagram for term in base]
+    is_open = any(of_kind(Index, marks) for each in diagrams for marks in each.vertex_marks)
+    if exponent > 2 and any(map(is_local, diagrams)) and not is_open:
+        count = comb(len(base) + exponent - 1, exponent)
+        if count * exponent * max(len(x.vertex_marks) for x in diagrams) > MAX_LOCAL_VERTICES:
+            raise ValueError(
+                f"the expression is too large: a power has {count:,} terms with groups, "
+                f"and the limit is {MAX_LOCAL_VERTICES:,} sums in all of them"
+            )

@@ -107,7 +107,8 @@ def estimate(options: Options) -> None:
 
 
 def _read_trial(options: Options) -> Trial:
-    labels = [options.treatment, *options.blocks, *options.clusters]
+    groupings = dict.fromkeys([*options.blocks, *options.clusters])  # A room is within its site.
+    labels = [options.treatment, *groupings]
     if options.event is None:
         table, covariates, reading = read(options, [options.outcome], labels)
     else:

@@ -6,7 +6,7 @@ from typing import Any
 from .. import neumann_weights
 from ..algebra.words import Word
 from ..codegen.execution import load
-from ..codegen.python import check_exportable
+from ..codegen.numpy_file import check_exportable
 from ..formula import Formula
 from ..printing import equations, explanation, reports
 from ..printing.views import View

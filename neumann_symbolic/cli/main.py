@@ -42,10 +42,20 @@ class _Parser(argparse.ArgumentParser):
             allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **options
         )
         self.register("action", None, _Store)
-        self._negative_number_matcher = re.compile(r"-\.?\d")  # So that --na -99,-98 is a value.
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: error: {message} (see --help)\n")
+
+
+def _with_negative_values(arguments: Sequence[str]) -> list[str]:
+    """Write --na -99,-98 as --na=-99,-98, which argparse would else take for two flags."""
+    joined: list[str] = []
+    for argument in arguments:
+        if joined and re.fullmatch(r"--[\w-]+", joined[-1]) and re.match(r"-\.?\d", argument):
+            joined[-1] += f"={argument}"
+        else:
+            joined.append(argument)
+    return joined
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -60,7 +70,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     first = next(iter(sys.argv[1:] if arguments is None else arguments), None)
     for module in [x for x in _COMMANDS if first in _COMMANDS[x]] or _COMMANDS:
         importlib.import_module(f"{__package__}.{module}").register(commands)
-    options = parser.parse_args(arguments)
+    options = parser.parse_args(
+        _with_negative_values(sys.argv[1:] if arguments is None else arguments)
+    )
     if isinstance(sys.stdout, io.TextIOWrapper):  # A label may not fit the terminal's encoding.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

@@ -1,21 +1,22 @@
 """The lines that read and guard the arguments. Each is written when something first needs it."""
 
 from collections.abc import Callable, Iterable
+from typing import assert_never
 
-from ..algebra.marks import SAMPLE, Deviation, Grouping, GroupMean, Indicator, Vector
-from ..algebra.rings import Variable, size_variable
-from ..designs.rule import Draw
-from ..designs.rules.complete import PLAIN_SAMPLE
+from ..algebra.marks import SAMPLE, Deviation, Grouping, GroupMean, Indicator, Vector, reciprocal_of
+from ..algebra.rings import UNITS, Variable, count_variable, size_variable
+from ..designs.rule import Draw, Requirement
 from ..evaluation.calls import Call
 from ..evaluation.planner_graphs import Key
+from ..evaluation.signatures import Nested, Residual, Shared
 from .identifiers import Names
-from .languages import Line, Python, assigned, statement
+from .languages.language import Language, Line, assigned, statement
 
 
 class Inputs:
     """Appends to `lines`. Each method returns the code for what it was asked."""
 
-    def __init__(self, call: Call, names: Names, language: Python, keeps_sparse: bool) -> None:
+    def __init__(self, call: Call, names: Names, language: Language, keeps_sparse: bool) -> None:
         self.lines: list[Line] = []
         self._call = call
         self._signature = call.signature
@@ -23,13 +24,15 @@ class Inputs:
         self._names = names
         self._language = language
         self._defined: set[str] = set()
-        self._n = language.none if "n" in names.unusable else "n"  # As stated, until it is known.
+        self._rows = call.signature.rows
+        # The number of rows: as it was stated, until it is known.
+        self._n = "n" if "n" in names.ours and not self._rows else language.none
         self._read_arrays(keeps_sparse)
 
-    def _define(self, name: str, code: Callable[[], str], meaning: str = "") -> str:
+    def _define(self, name: str, code: Callable[[], str], guards: bool = False) -> str:
         if name not in self._defined:
             self._defined.add(name)
-            self.lines.append(assigned(name, code(), meaning))
+            self.lines.append(Line((name,), code(), guards=guards))
         return name
 
     def require(self, condition: str, message: str) -> None:
@@ -43,12 +46,12 @@ class Inputs:
         for name, variable in names.unusable.items():
             read = language.item if name in self._signature.needed else language.optional_item
             self.lines.append(assigned(variable, read("named", name)))
-        assignments = {draw: self._raw_assignment(draw) for draw in self._signature.assigned}
+        assigned_draws = () if self._rows else self._signature.assigned
+        assignments = {draw: self._raw_assignment(draw) for draw in assigned_draws}
+        if self._rows and self._rows.needs_n:
+            self._define(names.of_variable(UNITS.code), lambda: "number(n)")
         arrays = [x for x in ("X", *self._signature.arrays) if x in self._signature.needed]
-        if language.is_exact and len(arrays) + len(assignments) > 1:
-            every = [*(names.of_user(x) if x != "X" else x for x in arrays), *assignments.values()]
-            self.lines.append(statement(f"check_indexes({', '.join(every)})"))
-
+        self.lines += language.aligned([*map(names.of_user, arrays), *assignments.values()])
         for grouping in self._scheme.groupings:
             targets = names.of_user(grouping), self._labels(grouping)
             self._read(targets, "groups", grouping)
@@ -56,17 +59,23 @@ class Inputs:
             count = language.infinity if draw.rule.counts else str(draw.arms)
             self._read((variable,), "arms", "assignment", count)
         if "X" in arrays:
-            self._read(("X",), "numbers", "X", "axes=2" if language.is_exact else "axes = 2")
+            self._read(("X",), "numbers", "X", language.keyword("axes", 2))
         for name, seen in call.equation.seen.items():
-            variable = names.of_user(name)
-            if seen:
-                self.lines.append(
-                    assigned(variable, f"where_seen({variable}, {self.product(seen)})")
-                )
-            self._read((variable,), "numbers", name)
+            options = (
+                [language.keyword("seen", self.product(seen))] if seen and not self._rows else []
+            )
+            self._read((names.of_user(name),), "numbers", name, *options)
         for name, _, _ in self._signature.matrices:
             options = ["keep_sparse=True"] * keeps_sparse
             self._read((names.of_user(name),), "square", name, *options)
+        for name, *_ in self._signature.reciprocals:
+            other = names.of_user(str(reciprocal_of(name)))
+            self.lines.append(assigned(names.of_user(name), f"one_over({other})"))
+        if self._rows and self._rows.needs_n:
+            whole = names.of_variable(UNITS.code)
+            self.require(
+                f"{whole} >= n", "n is the population's size, and is below the number of rows"
+            )
         if "n" not in self._defined and self._needs_units:
             self._count_units()
         for name in self._signature.symbols:
@@ -75,7 +84,7 @@ class Inputs:
             blocks = self._scheme.centres_x_in
             centre = language.closure("x", f"centred_in(x, {blocks})") if blocks else "centred"
             self.lines += [
-                assigned("X", f"whitened(X, {centre})"),
+                Line(("X",), f"whitened(X, {centre})", guards=True),
                 assigned("p", language.columns("X")),
             ]
         self._check_declarations("X" in arrays)
@@ -108,38 +117,54 @@ class Inputs:
         """The first array sets n, and is checked against any n that was stated."""
         arguments = [targets[0], self._language.string(name), self._n, *options]
         self.lines.append(
-            Line(targets, f"{helper}({', '.join(arguments)})", unpacks=len(targets) > 1)
+            Line(
+                targets, f"{helper}({', '.join(arguments)})", unpacks=len(targets) > 1, guards=True
+            )
         )
         self._n = self._define("n", lambda: self._language.rows(targets[0], helper == "square"))
 
     def _count_units(self) -> None:
         arrays = ["X", *map(self._names.of_user, self._signature.arrays)]
-        first = next((x for x in self._signature.draws if not x.rule.counts), PLAIN_SAMPLE)
+        first = next(
+            (x for x in self._signature.draws if not x.rule.counts), self._call.definition.sample
+        )
         self._define(
-            "n", lambda: f"count_units({self._n}, {self._stated(first)}, {', '.join(arrays)})"
+            "n",
+            lambda: f"count_units({self._n}, {self._stated(first)}, {', '.join(arrays)})",
+            guards=True,
         )
 
     def _check_declarations(self, has_covariates: bool) -> None:
-        call, language, of_user = self._call, self._language, self._names.of_user
-        for inner, outer in self._scheme.nestings:
-            self.codes(inner, outer)
+        """The signature's checks, of the arrays that the function reads."""
+        language, of_user = self._language, self._names.of_user
+        is_read = self._signature.needed.__contains__
         for draw in self._signature.assigned:
-            if draw.of:
+            if draw.of and not self._rows:
                 self._by_group(self._assignment(draw), draw.of, "the assignment")
-        for name, symmetric, hollow in self._signature.matrices:
-            for word in ["symmetric"] * symmetric + ["hollow"] * hollow:
-                self.require(
-                    f"is_{word}({of_user(name)})", f"{name} was declared {word}, but is not"
-                )
-        for name in (x for x in call.residuals if x in call.equation.seen):
-            blocks = self._scheme.centres_x_in
-            vector = of_user(name)
-            totals = language.totals(vector, blocks) if blocks else language.total(vector)
-            covariates = "X" if has_covariates else f"0 * {vector}"
-            message = f"{name} was declared a residual, but is not orthogonal to 1 and X"
-            self.require(f"is_residual({vector}, {covariates}, {totals})", message)
-        for name in (x for x in call.definition.chance_vectors if x in call.equation.seen):
-            self.require(f"is_chance({of_user(name)})", "the probability must be between 0 and 1")
+        for check in self._signature.checks:
+            match check:
+                case Requirement(test, names, message):
+                    if all(map(is_read, filter(None, names))):
+                        arguments = (of_user(name) if name else language.none for name in names)
+                        self.require(f"{test.__name__}({', '.join(arguments)})", message)
+                case Nested(inner, outer):
+                    self.codes(inner, outer)
+                case Shared(name, grouping):
+                    if is_read(name):
+                        self._by_group(of_user(name), grouping, name)
+                case Residual(name):
+                    if is_read(name):
+                        self._check_residual(name, has_covariates)
+                case _:
+                    assert_never(check)
+
+    def _check_residual(self, name: str, has_covariates: bool) -> None:
+        language, blocks = self._language, self._scheme.centres_x_in
+        vector = self._names.of_user(name)
+        totals = language.totals(vector, blocks) if blocks else language.total(vector)
+        covariates = "X" if has_covariates else f"0 * {vector}"
+        message = f"{name} was declared a residual, but is not orthogonal to 1 and X"
+        self.require(f"is_residual({vector}, {covariates}, {totals})", message)
 
     # Groups and indicators.
 
@@ -155,10 +180,15 @@ class Inputs:
         codes = self._names.of_user(grouping)
         name = self._names.own(f"{variable}_of_{codes}")
         return self._define(
-            name, lambda: f"shared({variable}, {codes}, {self._language.string(what)})"
+            name, lambda: f"shared({variable}, {codes}, {self._language.string(what)})", guards=True
         )
 
     def _indicator(self, mark: Indicator, level: str | None) -> str:
+        if self._rows:  # Every row was drawn, and once.
+            level_tag = self._scheme.tag(level)
+            if level_tag:
+                return self.array(Key(level_tag.name, level_tag))
+            return self._define(self._names.own("drawn"), lambda: self._language.ones("n"))
         draw = self._scheme[mark.draw]
         arm = self._assignment(draw)
         if level and level != draw.of:  # Which lies within the groups that are drawn.
@@ -172,7 +202,8 @@ class Inputs:
 
     def product(self, indicators: Iterable[Indicator], level: str | None = None) -> str:
         """The product of some indicators, at each unit or group."""
-        return " * ".join(self._indicator(mark, level) for mark in sorted(indicators))
+        factors = [self._indicator(mark, level) for mark in sorted(indicators)]
+        return " * ".join(factors[:1] if self._rows else factors)
 
     def array(self, key: Key) -> str:
         """The array of any mark but a local factor."""
@@ -185,9 +216,7 @@ class Inputs:
                 return self._indicator(mark, level or None)
             case Grouping(name):
                 each = names.own(f"each_{names.of_user(name)}")
-                return self._define(
-                    each, lambda: language.ones(self.size(Variable("count", name).code))
-                )
+                return self._define(each, lambda: language.ones(language.rows(self._labels(name))))
             case GroupMean(name):
                 means = names.own(f"{names.of_user(name)}_means")
                 return self._define(means, lambda: f"means_in({self._where_seen(name, level)})")
@@ -213,9 +242,9 @@ class Inputs:
     def variable(self, code: str, grouping: str | None = None) -> str:
         """Its value for the population, or its array over the groups of a grouping."""
         name = self._names.of_variable(code)
-        kind, label = Variable.of(code) if "_" in code else ("size", code)
+        kind, label = Variable.of(code)
         match kind:
-            case "size" | "count" if code != "p":
+            case "size" | "count":
                 return self.size(code, grouping)
             case "mean":
                 return self._define(name, lambda: f"exact_mean({self._where_seen(label, None)})")
@@ -229,18 +258,15 @@ class Inputs:
         """A number of units, of groups or of things drawn: in all, or in each group."""
         name = self._names.of_variable(code, grouping)
         language = self._language
-        if code == "n":
+        variable = Variable.of(code)
+        if variable.kind == "count":
+            is_known = variable == UNITS and not (grouping or self._rows)
             return (
-                self._define(name, lambda: language.counts(self.codes(None, grouping)))
-                if grouping
-                else name
+                name
+                if is_known
+                else self._define(name, lambda: self._count(variable.things, grouping))
             )
-        kind, label = Variable.of(code) if code != "m" else ("size", "1")
-        if kind == "count":
-            if grouping:
-                return self._define(name, lambda: language.counts(self.codes(label, grouping)))
-            return self._define(name, lambda: language.rows(self._labels(label)))
-        draw = self._scheme[Variable.of(code).draw]
+        draw = self._scheme[variable.draw]
         self._read_sizes(draw)
         if grouping == draw.within:
             return name
@@ -251,11 +277,33 @@ class Inputs:
             )
         return self._define(name, lambda: language.whole_total(self.known(own, code)))
 
+    def _count(self, things: str | None, grouping: str | None) -> str:
+        """The number of units or of smaller groups, drawn or not."""
+        language = self._language
+        draw = self._rows.pool_for(things, grouping) if self._rows else None
+        if self._rows is None or draw is None or draw.name not in self._rows.pools:
+            if grouping:
+                return language.counts(self.codes(things, grouping))
+            return language.rows(self._labels(things)) if things else "n"
+        if grouping != draw.within:
+            pools = self.size(count_variable(things).code, draw.within)
+            if grouping:
+                return language.totals(pools, self.codes(draw.within, grouping))
+            return language.whole_total(pools)
+        pool = f"pool_of(pool, {language.string(draw.name)}, {int(len(self._rows.pools) == 1)})"
+        drawn = "1" if draw.rule.counts else self.size(draw.size_variables[0].code, grouping)
+        if grouping:
+            codes = self.codes(None, grouping)
+            return f"pool_sizes({pool}, {codes}, {self._labels(grouping)}, {drawn})"
+        return language.whole_total(
+            f"pool_sizes({pool}, {language.one_group}, {language.numbers([0])}, {drawn})"
+        )
+
     def known(self, sizes: str, code: str) -> str:
         """Guard sizes that the assignment may not show."""
-        if not (code == "m" or code.startswith("size")):
+        if Variable.of(code).kind != "size":
             return sizes
-        draw = self._scheme[SAMPLE if code == "m" else Variable.of(code).draw]
+        draw = self._scheme[Variable.of(code).draw]
         return f"known({sizes})" if self._may_be_undrawn(draw) else sizes
 
     def _may_be_undrawn(self, draw: Draw) -> bool:
@@ -273,7 +321,10 @@ class Inputs:
         language = self._language
         stated = self._stated(draw)
         if not self._signature.counts_sizes(draw):
-            self.lines.append(Line(targets, self._as_stated(draw), unpacks=True))
+            self.lines.append(Line(targets, self._as_stated(draw), unpacks=True, guards=True))
+            return
+        if self._rows:
+            self.lines.append(assigned(targets[0], self._counted(draw, 1)))
             return
         counted = language.sequence(self._counted(draw, arm) for arm in range(1, draw.arms))
         if self._may_be_undrawn(draw):
@@ -287,7 +338,7 @@ class Inputs:
         self.lines.append(Line(targets, sizes, unpacks=True))
 
     def _counted(self, draw: Draw, arm: int) -> str:
-        drawn = self._indicator(Indicator(draw.name, arm=arm, counts=draw.rule.counts), draw.of)
+        drawn = self._indicator(draw.indicator(arm), draw.of)
         if draw.within:
             return self._language.totals(drawn, self.codes(draw.of, draw.within))
         return self._language.whole_total(drawn)
@@ -296,7 +347,7 @@ class Inputs:
         signature = self._signature
         filled = signature.filled_in_groups(draw) if draw.within else signature.filled(draw)
         least = self._language.numbers(int(arm in filled) for arm in range(draw.arms))
-        things = self.size(Variable("count", draw.of).code if draw.of else "n", draw.within)
+        things = self.size(count_variable(draw.of).code, draw.within)
         read = "draw_count" if draw.rule.counts else "arm_sizes"
         if draw.within:
             labels = self._labels(draw.within)

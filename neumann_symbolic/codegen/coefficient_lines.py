@@ -11,8 +11,7 @@ from collections.abc import Callable, Sequence
 from more_itertools import chunked
 
 from ..algebra.coefficients import Coefficient
-from ..algebra.marks import SAMPLE
-from ..algebra.rings import BASE, Variable, used, variables_of
+from ..algebra.rings import UNITS, Variable, count_variable, used, variables_of
 from ..designs.schemes import Scheme
 from ..printing.dialects import TEXT
 from ..printing.factoring import Factor, Factored, factor
@@ -20,7 +19,7 @@ from ..printing.forms.weights import long_parts, shared_factor
 from ..printing.notation import collected
 from ..support.progress import track
 from .identifiers import Names
-from .languages import Line, Python, R, assigned, statement
+from .languages.language import Language, Line, assigned, statement
 
 _LONGEST_SUM = 150  # Parsers recurse once for each summand.
 _FEW_NAMES = 3
@@ -30,7 +29,7 @@ _ONE_LINE = 85  # Letters.
 def written(
     coefficient: Factored,
     name_of: Callable[[str], str],
-    language: Python,
+    language: Language,
     times: Sequence[str] = (),
 ) -> str:
     """One coefficient, or its product with some variables."""
@@ -61,8 +60,8 @@ def _polynomial(part: Factor, name_of: Callable[[str], str]) -> str:
     if max(inner.count(" ") for inner in text.split("(")) > 4 * _LONGEST_SUM:
         summands = part.text.replace(" - ", " + -").split(" + ")
         text = " + ".join(f"({' + '.join(x)})" for x in chunked(summands, _LONGEST_SUM))
-    if part.polynomial.context().nvars() > len(BASE):
-        text = re.sub(r"[a-z]+_\w*", lambda code: name_of(code[0]), text)
+    if any(name_of(code) != code for code in used(part.polynomial)):
+        text = re.sub(r"[a-z]\w*", lambda code: name_of(code[0]), text)
     return text
 
 
@@ -83,26 +82,27 @@ class Rationals:
         is_conditional: bool,
         scheme: Scheme,
         names: Names,
-        language: Python,
+        language: Language,
         in_group: bool = False,
     ) -> None:
         self._scheme, self._names, self._language = scheme, names, language
         self._rows = [factor(c.simplified(is_conditional)) for c in track(stored, "factoring")]
         parts = {part for row in self._rows for part, _ in row.powers}
-        codes = used(*(part.polynomial for part in parts))
-        self._inverses = sorted(int(Variable.of(x).label) for x in codes if x.startswith("inverse"))
-        codes = {x for x in codes if not x.startswith("inverse")} | (
-            {"n"} if self._inverses else set()
-        )
-        self.codes = sorted(codes, key=lambda x: (not _varies_by_group(x), "nmp".find(x) % 4, x))
+        variables = variables_of(*(part.polynomial for part in parts))
+        inverses = {variable for variable in variables if variable.kind == "inverse"}
+        self._inverses = sorted(int(variable.label) for variable in inverses)
+        variables = variables - inverses | ({UNITS} if inverses else set())
+        self.codes = [variable.code for variable in sorted(variables, key=_place)]
         self._written_out = []
-        if self._inverses and not language.is_exact:
+        if self._inverses and not language.has_fractions:
             self._written_out = [factor(c.written_out(is_conditional)) for c in stored]
 
         self._poles = _poles(self._rows, in_group)
         denominators = {c.denominator.str(): Coefficient.of(1, c.denominator) for c in stored}
         all_cancel = not _poles(list(map(factor, denominators.values())), in_group)
-        self.takes_step = in_group or bool(self._poles and not (all_cancel and language.is_exact))
+        self.takes_step = in_group or bool(
+            self._poles and not (all_cancel and language.has_fractions)
+        )
         is_simple = not (self._poles or self._inverses or self._is_wide(parts))
         self.is_inline = (
             is_simple and len(self._rows) < _ONE_LINE and len(", ".join(self.inline())) < _ONE_LINE
@@ -112,7 +112,7 @@ class Rationals:
     def _is_wide(self, parts: set[Factor]) -> bool:
         """Whether doubles could cancel in one of its polynomials."""
         curved = (len(part) > 1 and part.polynomial.total_degree() > 1 for part in parts)
-        return not self._language.is_exact and any(curved)
+        return not self._language.has_fractions and any(curved)
 
     def inline(self) -> list[str]:
         """Each coefficient, for a few short ones that need no function."""
@@ -125,12 +125,12 @@ class Rationals:
         lines = []
         if is_masked:
             zeros = language.numbers([0] * len(self._rows))
-            lines += language.block("needed == 0", [statement(_early(zeros, language))])
+            lines += language.block("needed == 0", [statement(language.returned_early(zeros))])
         lines += self._steps()
         inverses = [
             assigned(
                 self._names.of_variable(Variable("inverse", str(k)).code),
-                f"inverse_falling(n, {k})",
+                f"inverse_falling({self._names.of_variable(UNITS.code)}, {k})",
             )
             for k in self._inverses
         ]
@@ -158,20 +158,20 @@ class Rationals:
                 lines.append(
                     assigned(name(code), f"{name(code)} + step * ({name(code)} == {name(things)})")
                 )
-        counts = (x for x in self.codes if x == "n" or x.startswith("count"))
+        counts = (x for x in self.codes if Variable.of(x).kind == "count")
         lines += [assigned(name(code), f"{name(code)} + step") for code in counts]
         if self.takes_step:
             return lines
         largest = max(part.shift[1] for part in self._poles)
         lines.insert(0, assigned("step", "Fraction(1, 10**30)"))
-        return self._language.block(f"n <= {largest}", lines, "The poles cancel, so step off them.")
+        return self._language.block(
+            f"{name(UNITS.code)} <= {largest}", lines, "The poles cancel, so step off them."
+        )
 
     def _things_of(self, code: str) -> str:
         """For the size of an arm, the variable that counts what is drawn."""
-        if code == "n" or code.startswith("count"):
-            return ""
-        draw = self._scheme[SAMPLE if code == "m" else Variable.of(code).draw]
-        return Variable("count", draw.of).code if draw.of else "n"
+        size = Variable.of(code)
+        return count_variable(self._scheme[size.draw].of).code if size.kind == "size" else ""
 
     def _values(self, rows: Sequence[Factored], is_early: bool = False) -> list[Line]:
         language, names = self._language, self._names
@@ -183,12 +183,8 @@ class Rationals:
             front = [names.own("common")]
             above, below = (" * ".join(side) or "1" for side in _sides(shared, names.of_variable))
             above = re.sub(r"^\(([^()]*)\)$", r"\1", above)
-            quotient = f"Fraction({above}) / ({below})".replace("^", "**")
             lines.append(
-                assigned(
-                    front[0],
-                    quotient if language.is_exact else written(shared, names.of_variable, language),
-                )
+                assigned(front[0], language.quotient(above, below).replace("^", language.power))
             )
         split = [long_parts(row.over(shared) if front and row.number else row) for row in rows]
         long = list(dict.fromkeys(part for _, own in split for part, _ in own))
@@ -202,23 +198,13 @@ class Rationals:
         for short, own in split:
             times = [*front, *(TEXT.raised(named[part], power) for part, power in own)]
             items.append(written(short, names.of_variable, language, times))
-        if isinstance(language, R):
-            by = "rounded" if self._wide else "c"
-            ends = ("return(", ")") if is_early else ("", "")
-            if not items[1:]:
-                return [*lines, statement(f"{ends[0]}{by}({''.join(items)}){ends[1]}")]
-            return lines + language.listed(ends[0], [(x, "") for x in items], ends[1], by)
-        if not items[1:]:
-            return [*lines, statement(f"return [{''.join(items)}]")]
-        return lines + language.listed("return ", [(x, "") for x in items])
+        return lines + language.coefficients(items, self._wide, is_early)
 
 
-def _early(code: str, language: Python) -> str:
-    return f"return {code}" if language.is_exact else f"return({code})"
-
-
-def _varies_by_group(code: str) -> bool:
-    return Variable.of(code).is_size or code.startswith("probability")
+def _place(variable: Variable) -> tuple[bool, int, str]:
+    """Among the parameters: first those that vary by group."""
+    is_own = variable.is_size or variable.kind == "probability"
+    return not is_own, "nmp".find(variable.code) % 4, variable.code
 
 
 def _poles(rows: Sequence[Factored], in_group: bool) -> set[Factor]:

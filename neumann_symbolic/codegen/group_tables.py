@@ -10,14 +10,13 @@ from collections.abc import Callable, Sequence
 from itertools import combinations, count
 
 from ..runtime.planner.trees import UNIT_I, Core, is_membership, label_of, levels_of, order_of
-from .arrays import Code
-from .languages import Python
+from .languages.language import Code, Language
 
 _FIRST_EDGE = 64  # A serial number above every vertex.
 
 
 def grouped(
-    core: Core, weights: Sequence[Code | None], variable: Callable[[str], str], language: Python
+    core: Core, weights: Sequence[Code | None], variable: Callable[[str], str], language: Language
 ) -> Code:
     """The vector at vertex 0. A weight of None is 1, and `variable` names a matrix or the codes."""
     links = [link for connection in core for link in connection.links]
@@ -72,7 +71,7 @@ def grouped(
     return Code(" * ".join([*outside, at_units]), (UNIT_I,), atom=not outside)
 
 
-def _contracted(operands: list[Code], out: tuple[int, ...], language: Python) -> Code:
+def _contracted(operands: list[Code], out: tuple[int, ...], language: Language) -> Code:
     """Always take the pair whose product has the fewest axes over units and groups."""
 
     def left_by(pair: tuple[int, int]) -> tuple[int, ...]:

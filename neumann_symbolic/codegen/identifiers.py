@@ -3,11 +3,11 @@
 import re
 from collections import Counter
 
-from ..algebra.marks import SAMPLE
-from ..algebra.rings import Variable
+from ..algebra.marks import SAMPLE, reciprocal_of
+from ..algebra.rings import BASE, UNITS, Variable
 from ..evaluation.calls import Call
 from .bundles import helper_names
-from .languages import Python
+from .languages.language import Language
 
 _FIXED = {"X", "m", "n", "p", "xi", "named", "memory_limit", "step", "needed", "assignment"}
 _FIXED |= {"len", "int", "float", "dict", "isinstance", "map"}
@@ -17,16 +17,18 @@ _FUNCTIONS = re.compile(r"(coefficients|factors|guards|planned)(_\w+)?")
 class Names:
     """Ours give way to the user's, by taking an underscore."""
 
-    def __init__(self, call: Call, language: Python) -> None:
+    def __init__(self, call: Call, language: Language) -> None:
         self._call = call
         self._serials: Counter[str] = Counter()
         self._own: dict[object, str] = {}
         signature = call.signature
         reserved = _FIXED | language.keywords | helper_names()
-        users = [x for x in signature.keywords if x not in ("n", "assignment")]
-        users += [
-            x for x in ("n", "assignment") if x in (*signature.arrays, *call.definition.symbols)
+        theirs = call.definition.names
+        self.ours = [
+            x for x in ("assignment", "pool", "n") if x in signature.keywords and x not in theirs
         ]
+        users = [name for name in signature.keywords if name not in self.ours]
+        reserved |= set(self.ours)
         self.parameters = [
             name
             for name in users
@@ -34,11 +36,13 @@ class Names:
             and name not in reserved
             and not _FUNCTIONS.fullmatch(name)
         ]
-        self._taken = {*reserved, *self.parameters}
+        self._taken = {*reserved, *self.parameters, *call.transformed.vectors}
         self.unusable = {x: self.numbered("named") for x in users if x not in self.parameters}
 
     def of_user(self, name: str) -> str:
         """The variable that holds an argument."""
+        if other := reciprocal_of(name):
+            return self.own(f"one_over_{self.of_user(other)}")
         return self.unusable.get(name, name)
 
     def own(self, wanted: str, key: object = None) -> str:
@@ -58,7 +62,9 @@ class Names:
 
     def of_variable(self, code: str, grouping: str | None = None) -> str:
         """What holds a variable of the coefficients: for the population, or for each group."""
-        name = code if "_" not in code else self._of_extra(Variable.of(code))
+        name = code if code in BASE else self._of_extra(Variable.of(code))
+        if code == UNITS.code and self._call.signature.rows and not grouping:
+            return self.own("N")  # Since n counts the rows.
         return self.own(f"{name}_{self.of_user(grouping)}", code) if grouping else name
 
     def _of_extra(self, variable: Variable) -> str:

@@ -29,10 +29,9 @@ from ..runtime.planner.trees import (
     order_of,
     serial_of,
 )
-from .arrays import Code
 from .group_tables import grouped
 from .identifiers import Names
-from .languages import Line, Python, assigned, statement
+from .languages.language import Code, Language, Line, assigned, statement
 from .line_comments import Meanings
 
 _MOST_PLAIN_TERMS = 360  # Degree 5 has 364, and so learns at once that it needs the planner.
@@ -96,7 +95,7 @@ class Listing:
         variable: Callable[[Any], str],
         meanings: Meanings,
         names: Names,
-        language: Python,
+        language: Language,
     ) -> None:
         self._plan = plan
         self._variable = variable
@@ -112,6 +111,7 @@ class Listing:
         self._uses.update(self._step_of[x] for term in terms for x in factors(term.diagram))
 
         self.lines: list[Line] = []
+        self.needs_dense = False  # Whether a matrix of the user's meets what a sparse one cannot.
         self._running = names.own("total"), names.own("size")
         if self.is_tuned:
             self.lines.append(Line(self._running, "0, 0", unpacks=True))
@@ -194,6 +194,7 @@ class Listing:
 
     def _hadamard(self, numbers: list[int], power: int) -> Iterator[Line]:
         """Steps that multiply by one entrywise power of G. NumPy does them in one call."""
+        self.needs_dense = True
         sources, names = [], []
         for number in numbers:
             node = self._plan.steps[number].node
@@ -240,6 +241,7 @@ class Listing:
             case "symmetrise":  # Here `hadamard` has given the whole, and not a half.
                 return inputs[0]
             case "grouped":
+                self.needs_dense |= len(step.what) > 1
                 weights = [None if k == ONES_STEP else self._codes[k] for k in step.inputs]
                 return grouped(step.what, weights, self._variable, language)._replace(labels=vector)
         return language.summed(inputs[0])
@@ -256,6 +258,8 @@ class Listing:
                 return code
             slices = ", ".join(cuts.get(label, ":") for label in code.labels)
             return Code(f"{code.closed}[{slices}]", code.labels)
+
+        self.needs_dense |= node.kind in ("gram", "monomials")
 
         def rows(label: int) -> str:
             return f"X[{cuts[label]}]" if label in cuts else "X"
@@ -280,6 +284,10 @@ class Listing:
                 text = rows(unit) if node.what == 1 else f"monomials({rows(unit)}, {node.what})"
                 return Code(f"{text}[:, {cuts[axis]}]" if axis in cuts else text, (unit, axis))
         first, second = (self._node(part, cuts, done) for part in node.parts)
+        self.needs_dense |= len({*first.labels, *second.labels}) > 2 and not _is_product(
+            first, second, node
+        )
+        self.needs_dense |= len(node.labels) == 2 and not {*first.labels} & {*second.labels}
         return self._language.contract(first, second, node.labels)
 
     def _loops(self, number: int, step: Step, tree: Node) -> Iterator[Line]:
@@ -312,3 +320,9 @@ class Listing:
 def _by_axis(labels: Labels, axes: Labels) -> Labels:
     """Relabel an expression, so that each serial is the place of its label among a step's axes."""
     return tuple(label_of(axes.index(label), order_of(label)) for label in labels)
+
+
+def _is_product(first: Code, second: Code, node: Node) -> bool:
+    """Whether a node is the plain product of two matrices."""
+    is_flat = max(len(first.labels), len(second.labels)) == 2
+    return is_flat and {*first.labels} ^ {*second.labels} == {*node.labels}

@@ -11,12 +11,12 @@ from collections.abc import Sequence
 from ..algebra.coefficients import Coefficient, Term
 from ..algebra.marks import SAMPLE, Indicator, Local
 from ..algebra.population_values import SUM, value_of, varies
-from ..algebra.rings import UNITS, Variable, used
+from ..algebra.rings import BASE, UNITS, Variable, used, variables_of
 from ..algebra.terms import Terms
 from ..derivation.expansion import conditions_of
 from ..designs.sizes import noun_of
 from ..evaluation.calls import Call
-from ..evaluation.planner_graphs import Key, factors
+from ..evaluation.planner_graphs import Key, factors, has_units
 from ..evaluation.variables import Uses, uses_of_locals
 from ..printing.dialects import TEXT
 from ..printing.equations import to_text
@@ -29,25 +29,23 @@ from ..printing.views import View
 from ..runtime.planner.trees import Graph, is_membership, levels_of, membership
 from ..support.version import VERSION
 from .argument_lines import Inputs
-from .bundles import words
 from .coefficient_lines import Rationals, written
 from .identifiers import Names
-from .languages import Line, Python, assigned, statement
+from .languages.language import Language, Line, assigned, live, statement
 from .line_comments import Meanings
 from .listing import Listing, plan_for
 from .wrapping import plain
 
 _PRINTED_TERMS = 130  # Degree 4 has 117.
 _PRINTED_LINES = 150
-_GUARDS = ("shared(", "by_group(", "by_label(", "arm_sizes(", "draw_count(", "count_units(")
-
-_NEEDS_DENSE = re.compile(r"einsum|hadamard|outer|members|X\b.*@")
 
 
 class Module:
     """The parts of one file. With a `shape`, the order of the sums is tuned for it."""
 
-    def __init__(self, call: Call, language: Python, shape: tuple[int, int] | None = None) -> None:
+    def __init__(
+        self, call: Call, language: Language, shape: tuple[int, int] | None = None
+    ) -> None:
         self.call = call
         self.names = Names(call, language)
         self.functions: list[str] = []
@@ -62,18 +60,27 @@ class Module:
         if self._varying:
             sections = [(None, self._varying)]
         self._sections = [(value, _with_signs(terms, call)) for value, terms in sections]
-        self.lines = self._body(keeps_sparse=language.is_exact and shape is None)
-        if call.signature.matrices and any(_NEEDS_DENSE.search(x.code) for x in self.lines):
+        self._needs_dense = False
+        keeps_sparse = (
+            language.has_sparse_matrices and shape is None and not call.signature.has_joint
+        )
+        self.lines = self._body(keeps_sparse)
+        if keeps_sparse and call.signature.matrices and self._needs_dense:
             self.names = Names(call, language)  # Start again, and read the matrices as dense.
             self.functions, self._factors = [], {}
             self.lines = self._body(keeps_sparse=False)
 
     def _body(self, keeps_sparse: bool) -> list[Line]:
         self._inputs = Inputs(self.call, self.names, self._language, keeps_sparse)
+        self._guards: set[str] = set()
+        self._group_functions = 0
         self._check_sizes()
+        transformed = self.call.transformed
+        for name, function in transformed.vectors.items() if self.call.centred else ():
+            self._of_units(name, function, self._needed(transformed.places[name], ""))
         for value, terms in self._sections:
             self._section(value, terms)
-        return _without_unused(self._inputs.lines)
+        return live(self._inputs.lines)
 
     # The header.
 
@@ -120,7 +127,12 @@ class Module:
             what = "the size of each arm from 0 on" if draw.arms > 2 else "the number drawn"
             where = f" in each {noun_of(draw.within)}, by its label" if draw.within else ""
             parts.append(f"{draw.argument} is {what}{where}")
-        if signature.assigned:
+        if signature.rows:
+            parts.append("the rows are the drawn units alone")
+            parts += [
+                f"{x} is {needed[x].partition(', ')[2]}" for x in ("pool", "n") if x in needed
+            ]
+        elif signature.assigned:
             draws = ", ".join(x.name for x in signature.assigned if x.name != SAMPLE)
             which = f", for each of the draws {draws}" if draws else ""
             parts.append(f"assignment has each unit's arm{which}")
@@ -140,7 +152,8 @@ class Module:
         for code, value in conditions_of(call.definition):
             if code == "n" or "X" in call.signature.needed:
                 inputs.require(
-                    f"{code} == {self._expression(value)}", f"the formula is for another {code}"
+                    f"{inputs.variable(code)} == {self._expression(value)}",
+                    f"the formula is for another {code}",
                 )
         coefficients, uses = call.poles
         self._guard_arms(coefficients, None, set())
@@ -155,18 +168,21 @@ class Module:
             part for c in coefficients for part, _ in factor(Coefficient.of(c.denominator)).powers
         }
         for part in sorted(below, key=lambda part: part.text):
-            is_an_arm = (
-                part.polynomial.total_degree() == 1
-                and not part.shift[1]
-                and re.search(r"\bm\b|size_", part.text)
-            )
-            if is_an_arm and "symbol" not in part.text:
+            kinds = {variable.kind for variable in variables_of(part.polynomial)}
+            is_linear = part.polynomial.total_degree() == 1 and not part.shift[1]
+            if is_linear and "size" in kinds and "symbol" not in kinds:
                 size = self._expression(Coefficient.of(part.polynomial), level)
-                if level:
-                    needed = self._needed(places, level) or "1"
-                    size = self._language.total(f"(({size} == 0) * ({needed}))")
-                guard = f"{size} == 0" if level else f"{size} != 0"
-                if not any(f"({guard}," in line.code for line in self._inputs.lines):
+                guard = f"{size} != 0"
+                if level:  # A size that is unknown where it is not needed must not spread its NA.
+                    is_empty, needed = f"{size} == 0", self._needed(places, level)
+                    where = (
+                        self._language.where(f"{needed} > 0", is_empty)
+                        if needed
+                        else f"({is_empty})"
+                    )
+                    guard = f"{self._language.total(where)} == 0"
+                if guard not in self._guards:
+                    self._guards.add(guard)
                     self._inputs.require(guard, "an arm is empty, so the formula divides by zero")
 
     def _expression(self, coefficient: Coefficient, level: str | None = None) -> str:
@@ -174,8 +190,7 @@ class Module:
             code: self._inputs.variable(code, level)
             for code in sorted(used(coefficient.numerator, coefficient.denominator))
         }
-        text = written(factor(coefficient), name_of.__getitem__, self._language)
-        return re.sub(r"\b[nm]\b", lambda code: name_of[code[0]], text) if level else text
+        return written(factor(coefficient), name_of.__getitem__, self._language)
 
     def _section(self, value: Variable | None, terms: Terms) -> None:
         language, lines = self._language, self._inputs.lines
@@ -204,13 +219,11 @@ class Module:
             return "0"
         rationals = self._rationals([coefficient for _, coefficient in terms])
         arguments = [self._inputs.variable(code) for code in rationals.codes]
-        meanings = Meanings(
-            self._style, self.call.signature.matrices, self._factors, self._variable
-        )
-        plan = plan_for(
-            terms, self.call.signature.matrices, self._shape, may_refuse=language.is_exact
-        )
+        matrices = [*self.call.signature.matrices, *self.call.signature.reciprocals]
+        meanings = Meanings(self._style, matrices, self._factors, self._variable)
+        plan = plan_for(terms, matrices, self._shape, may_refuse=language.has_planner)
         listing = plan and Listing(terms, plan, self._variable, meanings, names, language)
+        self._needs_dense |= bool(listing and listing.needs_dense)
         is_one_term = listing and not listing.is_tuned and len(terms) == 1
         if listing and is_one_term and rationals.is_inline:
             lines += listing.lines
@@ -218,7 +231,7 @@ class Module:
             product = f"{language.rounded(rationals.inline()[0])} * {statistic}".removesuffix(
                 " * 1"
             )
-            return product if language.is_exact else f"finite({product})"
+            return language.finite(product)
 
         call = f"{function}({', '.join(arguments)})"
         if rationals.is_inline:
@@ -230,18 +243,21 @@ class Module:
         c = names.own("c")
         lines.append(assigned(c, call))
         if listing is None:
-            if not language.is_exact:
+            if not language.has_planner:
                 raise ValueError("this formula needs the planner, which R lacks: use to_numpy")
             return self._planned(terms, function.replace("coefficients", "planned"), meanings)
         lines += listing.lines
         if listing.is_tuned:
-            return f"add_up([1], [{names.own('total')}], {names.own('size')})"
+            return self._added_up(terms, "[1]", f"[{names.own('total')}]", names.own("size"))
         if is_one_term:
-            first = f"{c}[0]" if language.is_exact else f"finite({c})"
-            return f"{language.rounded(first)} * {listing.statistics[0][0]}"
+            return f"{language.first(c)} * {listing.statistics[0][0]}"
         statistics = names.own("summands")
         lines += language.listed(f"{statistics} {language.equals} ", listing.statistics)
-        return f"add_up({c}, {statistics})"
+        return self._added_up(terms, c, statistics)
+
+    def _added_up(self, terms: Terms, *arguments: str) -> str:
+        options = [self._language.keyword("zero", 0)] if has_units(terms) else []
+        return f"add_up({', '.join([*arguments, *options])})"
 
     def _rationals(self, stored: Sequence[Coefficient], in_group: bool = False) -> Rationals:
         definition = self.call.definition
@@ -281,38 +297,34 @@ class Module:
                 self._of_groups(keys, level, needed)
                 continue
             for key in keys:
-                function = self._language.closure("", self._of_unit(_unsigned(key.factor)))
-                code = f"by_unit({', '.join(filter(None, [function, needed]))})"
-                self._inputs.lines.append(assigned(self._factors[key], code))
+                self._of_units(self._factors[key], _unsigned(key.factor), needed)
+
+    def _of_units(self, name: str, function: Coefficient, needed: str) -> None:
+        closure = self._language.closure("", self._of_unit(function))
+        code = f"by_unit({', '.join(filter(None, [closure, needed]))})"
+        self._inputs.lines.append(assigned(name, code))
 
     def _of_groups(self, keys: list[Key], level: str, needed: str) -> None:
         language, inputs = self._language, self._inputs
         rationals = self._rationals([_unsigned(key.factor) for key in keys], in_group=True)
         targets = tuple(self._factors[key] for key in keys)
-        function = (
-            f"factors_{targets[0]}"
-            if self.functions and any("factors(" in x or "factors <-" in x for x in self.functions)
-            else "factors"
-        )
+        function = f"factors_{targets[0]}" if self._group_functions else "factors"
+        self._group_functions += 1
         about = f"{', '.join(targets)} for one {noun_of(level)}, from its own sizes."
         self.functions.append(rationals.function(function, about, is_masked=bool(needed)))
-        symbols = [inputs.variable(code) for code in rationals.codes if code.startswith("symbol")]
+        shared = [code for code in rationals.codes if Variable.of(code).kind == "symbol"]
+        symbols = list(map(inputs.variable, shared))
         columns = [needed] if needed else []
-        for code in (code for code in rationals.codes if not code.startswith("symbol")):
+        for code in (code for code in rationals.codes if code not in shared):
             column = inputs.variable(code, level)
             if inputs.known(column, code) != column:
                 column = inputs.known(
                     language.where(f"{needed} > 0", column) if needed else column, code
                 )
             columns.append(column)
-        if (
-            not columns
-        ):  # Then the function takes no size, but there is still a value for each group.
-            raise AssertionError(
-                "a factor with no variable of its group belongs in the coefficient"
-            )
+        assert columns, "a factor with no variable of its group belongs in the coefficient"
         code = f"by_group({', '.join([function, language.sequence(columns), *symbols])})"
-        inputs.lines.append(Line(targets, code, unpacks=True))
+        inputs.lines.append(Line(targets, code, unpacks=True, guards=True))
 
     def _of_unit(self, function: Coefficient) -> str:
         language = self._language
@@ -327,11 +339,24 @@ class Module:
                     )
                 )
             name = self._inputs.variable(code)
-            return name if varies(variable) else language.rounded(name)
+            return name if varies(variable) or code in BASE else language.rounded(name)
 
-        for code in used(function.numerator, function.denominator) & {"m"}:
-            self._inputs.variable(code)
-        return written(factor(function), name_of, language).replace("\0", "^")
+        # A denominator that is zero but for rounding, as 1 - h can be, must be a pole.
+        whole = factor(function)
+        sums = [(part, power) for part, power in whole.powers if power < 0 and len(part) > 1]
+        text = written(
+            whole._replace(powers=tuple(x for x in whole.powers if x not in sums)),
+            name_of,
+            language,
+        )
+        for part, power in sums:
+            context = part.polynomial.context()
+            summands = (
+                Coefficient.of(context.from_dict({x: k})) for x, k in part.polynomial.terms()
+            )
+            net = ", ".join(written(factor(each), name_of, language) for each in summands)
+            text += f" / net({net})" + (f"{language.power}{-power}" if power < -1 else "")
+        return text.replace("\0", "^")
 
     # Formulas that are too large for straight-line code.
 
@@ -365,7 +390,9 @@ class Module:
         )
         named = ", ".join(f"{key!a}: {code}" for key, code in arrays.items())
         symmetric = tuple(
-            self.names.of_user(x.name) for x in self.call.signature.matrices if x.symmetric
+            self.names.of_user(x.name)
+            for x in (*self.call.signature.matrices, *self.call.signature.reciprocals)
+            if x.symmetric
         )
         covariates = "X" if "X" in self.call.signature.needed else "np.empty((n, 0))"
         total = self.names.own("total")
@@ -374,7 +401,7 @@ class Module:
         code = f"planned_total({arguments}, memory_limit)"
         self._inputs.lines.append(Line((total, size), code, unpacks=True))
         is_scalar = not any(term.diagram.varies for term in terms)
-        return f"add_up([1], [{total}{'[0]' * is_scalar}], {size})"
+        return self._added_up(terms, "[1]", f"[{total}{'[0]' * is_scalar}]", size)
 
 
 def _with_signs(terms: Terms, call: Call) -> Terms:
@@ -386,20 +413,3 @@ def _with_signs(terms: Terms, call: Call) -> Terms:
 
 def _unsigned(function: Coefficient) -> Coefficient:
     return function if factor(function).number > 0 else -function
-
-
-def _without_unused(lines: list[Line]) -> list[Line]:
-    """Drop each variable that no later line mentions. A line that also guards stays."""
-    kept: list[Line] = []
-    mentioned: set[str] = set()
-    for line in reversed(lines):
-        names = tuple(name if name in mentioned else "_" for name in line.names)
-        if line.names and set(names) == {"_"}:
-            if not line.code.startswith(
-                (*_GUARDS, "numbers(", "groups(", "square(", "arms(", "whitened(")
-            ):
-                continue
-            names = ()
-        kept.append(line._replace(names=names, unpacks=line.unpacks and bool(names)))
-        mentioned.update(words(line.code))
-    return kept[::-1]

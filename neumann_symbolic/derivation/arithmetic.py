@@ -3,11 +3,10 @@
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
-from ..algebra.marks import BLOCKS, SAMPLE, names_of
+from ..algebra.marks import BLOCKS, SAMPLE
 from ..algebra.merging import in_basis, merged
 from ..algebra.numbered_diagrams import Sketch
-from ..algebra.population_values import value_of, without_values
-from ..algebra.rings import Variable
+from ..algebra.population_values import value_of, vectors_at, without_values
 from ..algebra.terms import Terms, normalised
 from ..designs.rule import Draw
 from ..designs.rules.complete import PLAIN_SAMPLE
@@ -21,7 +20,7 @@ from ..statistics.definitions import (
     is_per_unit,
 )
 from ..statistics.nodes import Tree, mapped, nodes, nodes_of, replaced
-from ..statistics.outlines import has_images, is_random, outline
+from ..statistics.outlines import has_images, index_as_number, is_random, outline
 from ..statistics.validity import valid
 from .centring import Seen
 from .cumulants import checked, cumulant_terms
@@ -90,7 +89,10 @@ def equation_of(tree: Tree, operands: Sequence[Equation]) -> Equation:
         per_unit=any(map(is_per_unit, nodes(tree))) or all(each.per_unit for each in inner),
         residuals=tuple(sorted(residuals_within(tree))),
         operator="value",
+        on_sample=any(each.on_sample for each in inner),
     )
+    if len({each.on_sample for each in inner if each.random}) > 1:
+        raise ValueError("one estimator takes the drawn rows alone and another all: use on_sample")
     terms = checked(merged(expand(tree, valid(definition))))
     return Equation(terms, replace(definition, statistics=(inlined(tree),)))
 
@@ -168,6 +170,8 @@ def _check_vector(definition: Definition, name: str, at: str, value: Tree) -> No
         raise ValueError(f"the formula has no vector {name!r}")
     if name in (*definition.residuals, *definition.chance_vectors):
         raise ValueError(f"{name!r} is a residual or holds the chances, so derive it again instead")
+    if node.Symbol(at) in nodes(value):
+        raise index_as_number(at)
     if is_random(value) or not outline(value).free <= {at} or not outline(value).is_scalar:
         raise ValueError(f"the value for {name}[{at}] must be fixed, with no free index but {at}")
 
@@ -181,14 +185,13 @@ def estimator_of(equation: Equation, observed: Seen, draws: Collection[Draw]) ->
             "an estimator, or a moment over permutations"
         )
     inner = (term for variable in equation.values for term in value_of(variable).argument)
-    hidden = {
-        name for term in inner for marks in term.diagram.vertex_marks for name in names_of(marks)
-    }
-    hidden |= {name for name in observed if Variable("entry", name) in equation.variables}
+    hidden = {x for term in inner for own in term.diagram.vertex_marks for x in vectors_at(own)}
     if hidden := hidden & set(observed):
         raise ValueError(
-            f"the outcome {min(hidden)!r} stands in a denominator, a root or a function, "
-            "and only a polynomial in the outcomes has an unbiased estimator"
+            f"a sum of the outcome {min(hidden)!r} over the population stands in a denominator, a "
+            "root or a function, which has no unbiased estimator. For a ratio, derive the variance "
+            "for y - R x with a symbol R, take unbiased, and put in the estimate of R: see "
+            '"From a sample to a standard error" in the manual'
         )
     sample, *others = samples_in(target) or [target.sample]
     if others and any(mark.draw == SAMPLE for seen in observed.values() for mark in seen):

@@ -3,10 +3,10 @@
 from collections import Counter
 from functools import partial
 from itertools import accumulate
-from math import comb
+from math import comb, prod
 
 from ..algebra.coefficients import Coefficient, collect
-from ..algebra.marks import PERMUTATION, Indicator, of_kind
+from ..algebra.marks import PERMUTATION, Indicator, grouping_name, of_kind
 from ..algebra.merging import merged, nonzero
 from ..algebra.numbered_diagrams import Sketch
 from ..algebra.terms import Terms, multiplied, normalised, scaled, written_out
@@ -20,6 +20,7 @@ MAX_POSITIONS = 14
 MAX_PERMUTED = 7
 MAX_LOCAL_POSITIONS = 8  # With groups or unequal chances, where no two partitions share a weight.
 MAX_PARTITIONS = 2_000_000
+MAX_CROSSED = 1500  # Partitions of the groups of several drawn groupings together.
 MAX_INDICES = 14  # In one connected sum.
 
 
@@ -122,6 +123,14 @@ def _check_work(statistic: Terms) -> None:
         drawn = Counter(x.draw for marks in diagram.vertex_marks for x in of_kind(Indicator, marks))
         positions = max(drawn.values(), default=0)
         permuted = sum(link[2] == PERMUTATION for link in diagram.links)
+        names = (grouping_name(x) for x in diagram.vertex_marks if of_kind(Indicator, x))
+        groups = Counter(filter(None, names))
+        crossed = prod(bell[count] for count in groups.values()) // diagram.symmetries
+        if len(groups) > 2 and crossed > MAX_CROSSED:
+            raise ValueError(
+                f"the expression is too large: its {len(groups)} drawn groupings have about "
+                f"{crossed:,} partitions together, and the limit is {MAX_CROSSED:,}"
+            )
         work += 1 + int(bell[positions] * bell[permuted] ** 2 / diagram.symmetries**0.7)
     if work > MAX_PARTITIONS:
         raise ValueError(

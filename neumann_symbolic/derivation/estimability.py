@@ -3,7 +3,8 @@
 Over distinct units, a product of outcomes is estimated by the same sum over the units where they
 are seen, divided by the chance of that. So split every sum by which of its outcomes share a unit,
 estimate, and return to plain sums. With several draws, do so for one after another. For a draw of
-groups, it is the outcomes' groups that must be distinct.
+groups, it is the outcomes' groups that must be distinct. With replacement it is the draws: those
+are independent, so each sum takes a draw of its own, whichever things the others fall on.
 
 If adding a constant to an outcome does not change the formula, it should not change the estimate.
 So under a single draw of units the outcomes are first replaced by their differences, as Sen, Yates
@@ -19,9 +20,10 @@ import flint
 
 from ..algebra.coefficients import Coefficient
 from ..algebra.local_factors import in_groups
-from ..algebra.marks import Index, Mark, Marks, Vector, names_of, of_kind, united
+from ..algebra.marks import Index, Indicator, Local, Mark, Marks, Vector, names_of, of_kind, united
 from ..algebra.merging import in_basis, merged
 from ..algebra.numbered_diagrams import Sketch, all_partitions
+from ..algebra.population_values import vectors_at, vectors_in
 from ..algebra.rings import monomials, n
 from ..algebra.terms import Terms, normalised, plain_sums
 from ..designs.rule import Sampling, Weighed
@@ -49,9 +51,13 @@ def estimator(
     if most > MAX_OUTCOMES:
         raise ValueError(f"a term has outcomes of {most} units, and the limit is {MAX_OUTCOMES}")
     invariant = []
+    locals_ = (x for d, _ in terms for marks in d.vertex_marks for x in of_kind(Local, marks))
+    in_functions = {name for mark in locals_ for name in vectors_in(mark.function)}
     if len(samplings) == 1 and samplings[0].draw.of is None:
         invariant = [
-            x for x in sorted(observed) if x not in residuals and _ignores_constants(terms, x)
+            x
+            for x in sorted(set(observed) - in_functions - set(residuals))
+            if ignores_constants(terms, x)
         ]
     for sampling in sorted(samplings, key=lambda each: each.draw.of is not None):
         arms = {name: arm for name, seen in observed.items() for arm in sampling.arms_at(seen)}
@@ -82,12 +88,18 @@ def _under_one_draw(
         for term in merged(tuple(term for term in distinct if term not in hidden))
         for sketch, factor in _estimates(Sketch.of(term.diagram), arms, invariant, sampling)
     )
-    return merged(plain_sums(estimates, _DISTINCT))
+    sums = plain_sums(estimates, _DISTINCT)
+    return merged(normalised((sampling.finished(Sketch.of(d)), c) for d, c in sums))
 
 
 def _wanted(arm: int) -> Index:
     """The tag of a vertex that must be in an arm. As an indicator it would hide a conflict."""
     return Index(f"\0arm {arm}")
+
+
+def _once(sampling: Sampling, arm: int) -> Indicator:
+    """An indicator as a tag. Two sums that fall on one draw have its count only once."""
+    return sampling.draw.indicator(arm)._replace(counts=False)
 
 
 def _is_hidden(marks: Marks) -> bool:
@@ -96,7 +108,7 @@ def _is_hidden(marks: Marks) -> bool:
 
 def _bearing(sketch: Sketch, outcomes: Collection[str]) -> list[int]:
     """The vertices that have an outcome."""
-    return [v for v, marks in enumerate(sketch.marks) if set(names_of(marks)) & set(outcomes)]
+    return [v for v, marks in enumerate(sketch.marks) if vectors_at(marks) & set(outcomes)]
 
 
 def _splits(
@@ -106,13 +118,16 @@ def _splits(
     grouping = scheme.tag(sampling.draw.of)
     sketch, thing_of = in_groups(sketch, _bearing(sketch, arms), grouping)
     for unit, thing in thing_of.items():
-        for name in arms.keys() & names_of(sketch.marks[unit]):
+        for name in arms.keys() & vectors_at(sketch.marks[unit]):
             sketch = sketch.tagged([thing], _wanted(arms[name]))
     things = sorted(set(thing_of.values()))
-    return map(sketch.tagged(things, _DISTINCT).merged, all_partitions(things))
+    tagged = sketch.tagged(things, _DISTINCT)
+    if sampling.draw.rule.counts:
+        return iter([tagged])
+    return map(tagged.merged, all_partitions(things))
 
 
-def _ignores_constants(terms: Terms, name: str) -> bool:
+def ignores_constants(terms: Terms, name: str) -> bool:
     """Whether the derivative by a constant that is added to a vector is zero."""
     derivative = []
     for diagram, coefficient in terms:
@@ -140,9 +155,7 @@ def _estimates(
     linear = [name for name in invariant if outcomes.count(name) == 1]
     # Differences in two arms would each have to avoid the other's units, which brings a bias.
     linear = [name for name in linear if observed[name] == observed[linear[0]]]
-    indicators: dict[Mark, Mark] = {
-        _wanted(arm): sampling.draw.indicator(arm) for arm in observed.values()
-    }
+    indicators: dict[Mark, Mark] = {_wanted(arm): _once(sampling, arm) for arm in observed.values()}
     seen = sketch.remarked(lambda _, marks: (indicators.get(mark, mark) for mark in marks))
     parts = [(seen, Coefficient.of(1))]
     for name in linear:
@@ -165,12 +178,14 @@ def _less_others(
     What this takes away is zero in a formula that no constant changes, since the mean of y_k does
     not depend on j. The unit k is one that the sum has already, or else a new one.
     """
-    own_arm = sampling.draw.indicator(observed[name])
+    own_arm = _once(sampling, observed[name])
     (source,) = sketch.marked(Vector(name))
     elsewhere = len(sketch.marked(_DISTINCT)) - len(sketch.marked(own_arm))
     share = Coefficient.of(1, n - elsewhere)
     wider = sketch._replace(marks=[*sketch.marks, united([own_arm, _DISTINCT])])
-    for target in wider.marked(own_arm):
+    # A new draw can fall on any unit, and so stands for all.
+    targets = [len(sketch.marks)] if sampling.draw.rule.counts else wider.marked(own_arm)
+    for target in targets:
         if target != source:
             own = sketch if target < len(sketch.marks) else wider
             yield own, share

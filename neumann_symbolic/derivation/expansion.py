@@ -13,7 +13,7 @@ from typing import assert_never
 
 from more_itertools import set_partitions
 
-from ..algebra.coefficients import Coefficient, check_power, collect
+from ..algebra.coefficients import Coefficient, collect
 from ..algebra.local_factors import in_groups
 from ..algebra.marks import (
     BLOCKS,
@@ -48,7 +48,7 @@ from ..algebra.open_indices import (
 from ..algebra.population_values import as_coefficient
 from ..algebra.rings import Variable, p, size_variable
 from ..algebra.substitution import differentiated, with_variable, with_vector
-from ..algebra.terms import Terms, negated, normalised, scaled, written_out
+from ..algebra.terms import Terms, check_power_of, negated, normalised, scaled, written_out
 from ..algebra.vertex_functions import VertexFunction, as_function
 from ..designs.rule import Draw, Sampling, Situation
 from ..designs.sampling import arm_size
@@ -124,7 +124,7 @@ class Expander:
             case node.Drawn(draw, arm, at):
                 return self._at_group(at, draw.of, draw.indicator(arm))
             case node.Chance(draw, arm, at):
-                return self._chance(draw, arm, at)
+                return reduce(times, self._chance(draw, arm, at))
             case node.VectorEntry(name, at):
                 return self._vector(name, at)
             case node.MatrixEntry(matrix, row, column):
@@ -241,7 +241,9 @@ class Expander:
             return self._at_group(at, draw.of, Local(_own_chance(name)))
         return entry([_tag(at)], marks=(Vector(name),))
 
-    def _chance(self, draw: Draw, arm: int, at: str) -> Terms:
+    def _chance(self, draw: Draw, arm: int, at: str) -> list[Terms]:
+        """Its factors, each of which can be inverted: m s_j has a pool's size and a share."""
+
         def in_pool(factor: Coefficient) -> Terms:
             if draw.within and factor.all_variables:
                 return self._at_group(at, draw.within, Local(factor))
@@ -249,10 +251,10 @@ class Expander:
 
         fixed, slope = map(in_pool, draw.rule.mean(draw, arm))
         if not slope:
-            return fixed
+            return [fixed]
         name = chance_vector(draw)
         own = self._vector(name, at) if name else replace(self, scope=()).terms(draw.probability)
-        return collect([*fixed, *times(slope, own)])
+        return [collect([*fixed, *times(slope, own)])] if fixed else [slope, own]
 
     def _formula(self, equation: Equation, at: At | None) -> Terms:
         """Its terms with psi written out, and with the root moved to an index if there is one."""
@@ -331,10 +333,15 @@ class Expander:
     def _power(self, base: Tree, exponent: int) -> Terms:
         if not exponent:
             return self.terms(node.Identity()) if outline(base).rows else constant(_ONE)
-        factor = self.terms(base) if exponent > 0 else self._function(base).inverse().terms()
-        for term in factor:
-            check_power(term.coefficient.numerator, abs(exponent))
+        factor = self.terms(base) if exponent > 0 else self._inverse(base)
+        check_power_of(factor, abs(exponent))
         return reduce(times, [factor] * abs(exponent))
+
+    def _inverse(self, base: Tree) -> Terms:
+        if isinstance(base, node.Chance):
+            factors = self._chance(base.draw, base.arm, base.at)
+            return reduce(times, (as_function(factor).inverse().terms() for factor in factors))
+        return self._function(base).inverse().terms()
 
     def _function(self, argument: Tree) -> VertexFunction:
         return as_function(self._with_residuals(self.terms(argument)))

@@ -117,6 +117,8 @@ class Orders:
     def _check_draws(self, definition: Definition) -> None:
         """A chance that falls with n leaves too few things for their mean to settle."""
         for draw in definition.random_draws:
+            if not draw.rule.is_exchangeable or (draw.rule.has_sizes and draw.probability):
+                raise _UnknownError
             if draw.probability is not None and self.of_terms(
                 Expander(definition).terms(draw.probability)
             ):

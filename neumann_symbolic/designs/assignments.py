@@ -38,6 +38,20 @@ class Assignments(NamedTuple):
         return self.assignments[self.is_accepted], weights
 
 
+def check_whole(chances: Array, what: str) -> None:
+    """Refuse chances that do not add up to 1: exactly, or for floats within rounding."""
+    if abs(chances.sum() - 1) > (0 if chances.dtype == object else 1e-9):
+        raise ValueError(f"{what} must add up to 1, not {float(chances.sum()):.12g}")
+
+
+def as_weights(chances: Array) -> Array:
+    """Whole numbers in proportion to some Fractions, or floats as they are."""
+    if chances.dtype != object:
+        return chances
+    scale = math.lcm(*(chance.denominator for chance in chances))
+    return np.array([int(chance * scale) for chance in chances], object)
+
+
 class Design(ABC):
     """A law over the assignments of n units. Get one from `design`.
 

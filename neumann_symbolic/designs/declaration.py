@@ -16,7 +16,7 @@ from .rules.complete import CompleteDesign
 from .rules.independent import IndependentDesign
 from .rules.permutation import PermutationDesign
 from .rules.replacement import ReplacementDesign
-from .sizes import arm_sizes, block_sizes, check_units
+from .sizes import arm_sizes, block_sizes, check_units, units_in
 
 MAX_UNITS = 10**8
 
@@ -32,6 +32,7 @@ def design(
     permute: bool = False,
     accept: Callable[[Array], Any] | None = None,
     assignments: Any = None,
+    probabilities: Any = None,
 ) -> Design:
     """Declare how units are assigned, to list or draw the assignments z.
 
@@ -47,13 +48,16 @@ def design(
     probability
         In place of m: one chance of arm 1, or one for each unit. Fractions stay exact.
     replace
-        Draw m times with replacement, in each block. Then z counts the draws of each unit.
+        Draw m times with replacement, in each block. Then z counts the draws of each unit, and
+        `probability` may hold each unit's share of one draw.
     permute
         In place of m: a uniform permutation. Then z holds the image of each unit, in its block.
     accept
         Keep only the assignments for which this function is true, as in rerandomization.
     assignments
-        In place of all but `accept`: your own list of equally likely assignments, as rows.
+        In place of all but `accept`: your own list of assignments, as rows.
+    probabilities
+        The chance of each of those, if they are not equally likely. Fractions stay exact.
 
     Examples
     --------
@@ -64,19 +68,25 @@ def design(
     >>> (design(m=1, clusters=list("aabb")) * design(m=1, blocks=list("aabb"))).draw().shape
     (2, 4)
     """
-    chosen = [m is not None, probability is not None, bool(permute), assignments is not None]
+    is_independent = probability is not None and not replace
+    chosen = [m is not None, is_independent, bool(permute), assignments is not None]
     if chosen.count(True) != 1:
         raise TypeError(
             "a design needs exactly one of m, probability, permute=True and assignments"
         )
     if m is None and replace:
         raise TypeError("replace=True goes with m")
+    if assignments is None and probabilities is not None:
+        raise TypeError("probabilities go with assignments; each unit's own is probability=")
     if accept is not None and not callable(accept):
         raise TypeError(f"accept must be a function of the assignment, not {accept!r:.40}")
     if assignments is not None:
         if blocks is not None or clusters is not None:
             raise TypeError("listed assignments take neither blocks nor clusters")
-        listed = Listed(_rows(assignments, n))
+        check_aligned(assignments=assignments, probabilities=probabilities)
+        listed = Listed(
+            _rows(assignments, n), None if probabilities is None else _chances(probabilities)
+        )
         return listed if accept is None else Rerandomized(listed, accept)
     check_aligned(blocks=blocks, clusters=clusters, probability=probability)
     strata = None if blocks is None else read_groups(blocks, "blocks")
@@ -90,7 +100,7 @@ def design(
         if chances is not None and chances.ndim:
             chances = groups.shared(chances, "cluster", "units with different chances")
     plan: Design
-    if chances is not None:  # Independent draws are the same within blocks.
+    if chances is not None and not replace:  # Independent draws are the same within blocks.
         plan = IndependentDesign(np.broadcast_to(chances, n))
     elif permute and strata is not None:
         plan = Blocked(strata, list(map(PermutationDesign, strata.counts.tolist())), images=True)
@@ -98,13 +108,20 @@ def design(
         plan = PermutationDesign(n)
     elif replace and strata is not None:
         draws = block_sizes(m, strata, counts=True)[:, 1].tolist()
-        plan = Blocked(strata, list(map(ReplacementDesign, strata.counts.tolist(), draws)))
+        own = (
+            None if chances is None else np.broadcast_to(chances, n)[strata.codes == k]
+            for k in range(len(strata))
+        )
+        plan = Blocked(strata, list(map(ReplacementDesign, strata.counts.tolist(), draws, own)))
     elif replace:
-        plan = ReplacementDesign(n, whole_number(m, "m", 1))
+        plan = ReplacementDesign(n, whole_number(m, "m", 1), chances)
     elif strata is not None:
         plan = CompleteDesign(strata, block_sizes(m, strata))
-    elif hasattr(m, "keys"):
-        raise TypeError("m has a count for each block, so give the labels as blocks=")
+    elif hasattr(m, "keys") and set(m.keys()) != set(range(len(m))):
+        raise TypeError(
+            "m is labelled, and not by the arms from 0 on: if it has a count for each block, "
+            "give the labels as blocks="
+        )
     else:
         plan = CompleteDesign(Groups(np.zeros(n, int)), np.array([arm_sizes(m, n)]))
     plan = plan if groups is None else Clustered(plan, groups)
@@ -145,8 +162,8 @@ def _units(
             found[name] = len(groups.codes)
     if chances is not None and chances.ndim:
         found["probability"] = len(chances)
-    if not found and isinstance(m, tuple | list | np.ndarray):
-        found["m"] = sum(whole_number(size, "the size of an arm", 0) for size in m)
+    if not found and hasattr(m, "__len__") and not isinstance(m, str):
+        found["m"] = units_in(m)
     if not found:
         raise TypeError("the design needs n, the number of units")
     if len(set(found.values())) > 1:

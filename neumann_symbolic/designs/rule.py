@@ -16,6 +16,7 @@ from ..algebra.coefficients import Coefficient
 from ..algebra.marks import SAMPLE, Grouping, Indicator, Marks, Matrix, of_kind
 from ..algebra.numbered_diagrams import Sketch
 from ..algebra.rings import Variable, size_variable
+from ..runtime.predicates import is_chance
 from .tallies import Pool, Tally
 
 Weighed = Iterator[tuple[Sketch, Coefficient]]
@@ -37,6 +38,8 @@ class Rule(ABC):
     is_exchangeable
         Whether things with equal data and chances are alike. The averages of many then settle, so
         a series has an order, and a check can use a billion blank things.
+    has_own_chances
+        Whether its probability must be a vector.
     file_version
         The first format of formula files that has it.
     """
@@ -47,6 +50,7 @@ class Rule(ABC):
     counts = False
     has_arms = False
     is_exchangeable = True
+    has_own_chances = False
     file_version = 2
 
     def __eq__(self, other: object) -> bool:  # So that a copy from a pickle is the same rule.
@@ -67,6 +71,10 @@ class Rule(ABC):
         """Refuse a draw that it cannot make."""
         if draw.arms != 2 and not self.has_arms:
             raise ValueError(f"a draw that {draw.in_words} has one arm beside the rest")
+
+    def requirements(self, draw: Draw, chances: str) -> list[Requirement]:
+        """What must hold of the data, if the vector of this name has the `chances`."""
+        return [Requirement(is_chance, (chances,), "the probability must be between 0 and 1")]
 
     # For the derivations.
 
@@ -99,6 +107,19 @@ class Rule(ABC):
     def test_chances(self, copies: Sequence[int], random: Callable[[], Fraction]) -> TestChances:
         """Unequal chances for a pool with so many copies of each kind, from `random` ones."""
         return TestChances([random() for _ in copies])
+
+
+class Requirement(NamedTuple):
+    """A `test` from `runtime.predicates`, of the arrays and groupings that have these `names`.
+
+    The library calls it, and an export writes the call. One that `needs_all_units` cannot be
+    checked on a sample.
+    """
+
+    test: Callable[..., bool]
+    names: tuple[str | None, ...]
+    message: str
+    needs_all_units: bool = False
 
 
 class TestChances(NamedTuple):
@@ -177,3 +198,10 @@ class Sampling(ABC):
     @abstractmethod
     def over_chance(self, sketch: Sketch) -> Weighed:
         """Divide a sum by the mean of its indicators, which stand on distinct things or draws."""
+
+    def finished(self, sketch: Sketch) -> Sketch:
+        """A term of an estimator in its last form, once its sums are plain again."""
+        if not self.draw.rule.counts:
+            return sketch
+        count = self.draw.indicator()
+        return sketch.remarked(lambda _, marks: (count if self.arms_at((x,)) else x for x in marks))

@@ -25,8 +25,15 @@ def arm_sizes(
 ) -> list[int]:
     """The size of each arm from 0 on. `m` is the size of arm 1 out of two, or all the sizes.
 
-    The `filled` arms cannot be empty.
+    Labelled sizes go by their labels. The `filled` arms cannot be empty.
     """
+    if hasattr(m, "keys"):
+        if set(m.keys()) != set(range(len(m))):
+            labels = list(m.keys())
+            raise ValueError(
+                f"the labels of {name}{where} must be the arms from 0 on, not {labels!r:.60}"
+            )
+        m = [size for _, size in sorted(m.items())]
     if isinstance(m, str) or not np.ndim(m):
         if arms not in (None, 2):
             raise ValueError(
@@ -44,6 +51,12 @@ def arm_sizes(
     if sum(sizes) != n:
         raise ValueError(f"the arms{where} have {sum(sizes)} units in all, but there are {n}")
     return sizes
+
+
+def units_in(sizes: Any) -> int:
+    """The number of units in all the arms."""
+    listed = dict(sizes).values() if hasattr(sizes, "keys") else sizes
+    return sum(whole_number(size, "the size of an arm", 0, 10**8) for size in listed)
 
 
 def check_units(stated: Any, found: int) -> None:
@@ -66,11 +79,11 @@ def block_sizes(
     """
     labelled = hasattr(m, "keys")
     if hasattr(m, "columns"):  # A cross-table, with a row for each block and a column for each arm.
-        if list(m.columns) != list(range(len(m.columns))):
+        if set(m.columns) != set(range(len(m.columns))):
             raise ValueError(
                 f"the columns of {name} must be the arms from 0 on, not {list(m.columns)}"
             )
-        m = dict(zip(m.index, m.to_numpy().tolist(), strict=True))
+        m = dict(zip(m.index, m.sort_index(axis=1).to_numpy().tolist(), strict=True))
     given = dict(m) if labelled else dict.fromkeys(blocks.labels, m)
     if absent := [label for label in blocks.labels if label not in given]:
         raise ValueError(f"{name} has no count for the {noun} {absent[0]!r}")

@@ -1,20 +1,13 @@
 """Read the arguments of `Formula.evaluate`, and check each against the others."""
 
-import inspect
-import keyword
 from collections.abc import Iterable
-from fractions import Fraction
-from functools import cached_property
-from typing import Any
+from typing import Any, assert_never
 
 import numpy as np
 
-from ..algebra.marks import SAMPLE, Indicator, Matrix
-from ..algebra.rings import SAMPLE_SIZE, Variable
-from ..derivation.expansion import conditions_of
-from ..designs.rule import Draw
-from ..designs.rules.permutation import PERMUTATION_DRAW
-from ..designs.sizes import arm_sizes, block_sizes, check_units, noun_of
+from ..algebra.marks import SAMPLE, Indicator, reciprocal_of
+from ..designs.rule import Draw, Requirement
+from ..designs.sizes import arm_sizes, block_sizes, check_units, noun_of, units_in
 from ..runtime.groups import Groups, read_groups
 from ..runtime.inputs import (
     Array,
@@ -25,115 +18,10 @@ from ..runtime.inputs import (
     named_vector,
     whole_number,
 )
-from ..statistics.definitions import Equation
-
-
-class Signature:
-    """What a formula takes. A name that is not `needed` may be left out, and is still checked."""
-
-    def __init__(self, equation: Equation) -> None:
-        self.equation = equation
-        self.definition = definition = equation.definition
-        self.scheme = definition.scheme
-        self.draws = [draw for draw in self.scheme.draws if draw != PERMUTATION_DRAW]
-        self.assigned = definition.random_draws if definition.random else ()
-        linked = {matrix for diagram, _ in equation.all_terms for *_, matrix in diagram.links}
-        self.matrices: list[Matrix] = [x for x in definition.matrices if x in linked]
-        self.symbols = [x for x in definition.symbols if self._has(Variable("symbol", x))]
-
-    def _has(self, variable: Variable) -> bool:
-        """Whether a variable stands in the formula, or in a value that was put for n or p."""
-        return variable in self.equation.variables or variable in self._in_conditions
-
-    @cached_property
-    def _in_conditions(self) -> set[Variable]:
-        values = (value for _, value in conditions_of(self.definition))
-        return {variable for value in values for variable in value.all_variables}
-
-    def needs_sizes(self, draw: Draw) -> bool:
-        """Whether the value depends on the sizes of a draw."""
-        has_psi = draw.is_sample and any(x.kind == "psi" for x in self.equation.variables)
-        return has_psi or any(map(self._has, draw.size_variables))
-
-    def counts_sizes(self, draw: Draw) -> bool:
-        """Whether the assignment shows them."""
-        return draw in self.assigned and draw.rule.has_sizes
-
-    def filled(self, draw: Draw) -> range:
-        """The arms that cannot be empty. Those of a named draw show as a pole, if they matter."""
-        if draw.name != SAMPLE:
-            return range(0)
-        return range(0 if self.definition.both_arms else 1, draw.arms)
-
-    def filled_in_groups(self, draw: Draw) -> list[int]:
-        """The arms that no group may leave empty."""
-        return sorted(self.definition.needed_in_blocks) if draw.name == SAMPLE else []
-
-    @property
-    def needs_units(self) -> bool:
-        """Whether the value depends on n."""
-        return any(
-            x.kind not in ("symbol", "value") for x in self.equation.variables - {SAMPLE_SIZE}
-        )
-
-    @cached_property
-    def arrays(self) -> list[str]:
-        """The keywords that have an entry for each unit, but for the assignment."""
-        matrices = [matrix.name for matrix in self.definition.matrices]
-        return [*self.definition.vectors, *matrices, *self.scheme.groupings]
-
-    @cached_property
-    def needed(self) -> dict[str, str]:
-        """Each argument that must be given, with what an error calls it."""
-        needed = {"X": "the covariates X"} if self.equation.needs_covariates else {}
-        needed |= {name: f"the vector {name!r}, as a keyword" for name in self.equation.seen}
-        needed |= {x.name: f"the matrix {x.name!r}, as a keyword" for x in self.matrices}
-        needed |= {name: f"a value for {name!r}, as a keyword" for name in self.symbols}
-        needed |= {name: f"the labels {name!r}, as a keyword" for name in self.scheme.groupings}
-        if self.assigned:
-            needed["assignment"] = "the 'assignment', as a keyword"
-        for draw in self.draws:
-            if self.needs_sizes(draw) and not self.counts_sizes(draw):
-                what = "the number drawn" if draw.arms == 2 else "the sizes of the arms"
-                needed[draw.argument] = f"{draw.argument}, {what}"
-        return needed
-
-    @cached_property
-    def keywords(self) -> list[str]:
-        """Every argument but X, m and `memory_limit`."""
-        names = [*self.arrays, *self.definition.symbols]
-        names += [draw.name for draw in self.draws if draw.name != SAMPLE]
-        if self.assigned:
-            names.append("assignment")
-        return list(dict.fromkeys([*names, "n"]))
-
-    @property
-    def parameters(self) -> inspect.Signature:
-        """As Python shows them. A name that Python cannot spell goes through `**named`."""
-
-        def parameter(name: str, kind: Any, is_needed: bool) -> inspect.Parameter:
-            return inspect.Parameter(
-                name, kind, default=inspect.Parameter.empty if is_needed else None
-            )
-
-        either = inspect.Parameter.POSITIONAL_OR_KEYWORD
-        has_x = "X" in self.needed
-        found = [
-            parameter("X", either, has_x),
-            parameter("m", either, has_x and "m" in self.needed),
-        ]
-        names = [x for x in self.keywords if x.isidentifier() and not keyword.iskeyword(x)]
-        for name in [*names, "memory_limit"]:
-            found.append(parameter(name, inspect.Parameter.KEYWORD_ONLY, name in self.needed))
-        if names != self.keywords:
-            rest = "named" + "_" * max(map(len, names)) if "named" in names else "named"
-            found.append(inspect.Parameter(rest, inspect.Parameter.VAR_KEYWORD))
-        return inspect.Signature(found)
-
-    def undrawn_without(self, draw: Draw) -> bool:
-        """Whether a group may have had no such draw, since an earlier stage left it out."""
-        earlier = (other.of for other in self.assigned if other.of)
-        return any(self.scheme.lies_in(draw.within, grouping) for grouping in earlier)
+from ..runtime.pools import pool_of, pool_sizes
+from ..runtime.predicates import one_over
+from ..runtime.whitening import check_residual
+from .signatures import Nested, Residual, Shared, Signature
 
 
 class Arguments:
@@ -155,7 +43,12 @@ class Arguments:
         self._signature = signature
         self._scheme = signature.scheme
         _check_names(signature, given)
-        assignments = _assignments(signature, given.get("assignment"))
+        rows = signature.rows
+        self._population = whole_number(given.pop("n"), "n", 1) if rows and "n" in given else None
+        assignments = {} if rows else _assignments(signature, given.get("assignment"))
+        pools = (
+            {x: pool_of(given["pool"], x, len(rows.pools) == 1) for x in rows.pools} if rows else {}
+        )
         arrays = {name: given[name] for name in ("X", *signature.arrays) if name in given}
         check_aligned(**arrays | {f"the assignment of {x}": z for x, z in assignments.items()})
         matrix, self.names = covariates(given["X"], exact) if "X" in given else (None, [])
@@ -165,16 +58,19 @@ class Arguments:
         self.groups = {
             name: self._read_groups(given[name], name) for name in self._scheme.groupings
         }
-        for inner, outer in self._scheme.nestings:
-            self.within(inner, outer)
         self.assignment = {
             x: self._read_assignment(self._scheme[x], z) for x, z in assignments.items()
         }
+        if rows:
+            self.assignment = {draw.name: np.ones(n, int) for draw in signature.assigned}
         self.sizes: dict[str, Array] = {}
         self.unknown: dict[str, Array] = {}
         for draw in signature.draws:
             self._read_sizes(draw, given.get(draw.argument))
 
+        self._pools = {x: self._read_pool(self._scheme[x], pools[x], arrays) for x in pools}
+        if rows and rows.needs_n and self._population is not None and self._population < n:
+            raise ValueError(f"n is the size of the population, and is smaller than the {n} rows")
         definition = signature.definition
         self.symbols = {x: named_number(given[x], x) for x in definition.symbols if x in given}
         self.vectors: dict[str, Array] = {}
@@ -186,14 +82,66 @@ class Arguments:
                 mask = self.product(seen) > 0 if seen else None
                 self.vectors[name] = named_vector(given[name], name, n, exact, mask)
         self.matrices = {
-            name: named_matrix(given[name], name, n, exact, symmetric, hollow)
-            for name, symmetric, hollow in definition.matrices
-            if name in given
+            matrix.name: named_matrix(
+                given[matrix.name], matrix.name, n, exact, not signature.has_joint
+            )
+            for matrix in definition.matrices
+            if matrix.name in given
         }
-        for name, draw in definition.chance_vectors.items():
-            if name in self.vectors:
-                check_chances(self.vectors[name])
-                self._check_shared(self.vectors[name], draw.of, f"different chances {name}")
+        for name, *_ in signature.reciprocals:
+            self.matrices[name] = one_over(self.matrices[str(reciprocal_of(name))])
+
+    def check(self, whitened: Array) -> None:
+        """Refuse data that do not meet a check of the signature."""
+        codes = {name: groups.codes for name, groups in self.groups.items()}
+        arrays: dict[Any, Any] = {None: None, **codes, **self.vectors, **self.matrices}
+        for check in self._signature.checks:
+            match check:
+                case Requirement(test, names, message):
+                    if set(names) <= set(arrays) and not test(*map(arrays.get, names)):
+                        raise ValueError(message)
+                case Nested(inner, outer):
+                    self.within(inner, outer)
+                case Shared(name, grouping):
+                    if name in arrays:
+                        self._check_shared(arrays[name], grouping, f"different chances {name}")
+                case Residual(name):
+                    if name in arrays:
+                        blocks = self.groups.get(self._scheme.centres_x_in or "")
+                        check_residual(name, arrays[name], whitened, blocks)
+                case _:
+                    assert_never(check)
+
+    def count(self, things: str | None, level: str | None) -> Array:
+        """The number of units or of smaller groups in each group, drawn or not."""
+        rows = self._signature.rows
+        draw = rows.pool_for(things, level) if rows else None
+        if draw and draw.name in self._pools:
+            return self.added(self._pools[draw.name], draw, level)
+        if self._population and things is None and level is None:
+            return np.array([self._population])
+        return self.within(things, level).counts
+
+    def added(self, by_row: Array, draw: Draw, level: str | None) -> Array:
+        """From the groups that a draw is within, to those of a grouping that holds them."""
+        if draw.within == level:
+            return by_row
+        return np.bincount(self.within(draw.within, level).codes, by_row).astype(int)
+
+    def census_notes(self) -> list[Warning]:
+        """A sample that is passed on its own looks like a population that was drawn whole."""
+        sized = (x for x in self._signature.assigned if x.rule.has_sizes and not x.rule.counts)
+        whole = [x.name for x in sized if (self.assignment[x.name] == 1).all()]
+        if self._signature.rows or not whole:
+            return []
+        message = f"the draw {whole[0]} takes every unit, which reads as a census: if the data hold"
+        return [UserWarning(f"{message} only the drawn rows, use on_sample() and give pool=")]
+
+    def _read_pool(self, draw: Draw, pool: Any, arrays: dict[str, Any]) -> Array:
+        groups = self.within(None, draw.within)
+        check_aligned(**arrays | {"pool": pool})
+        drawn = 1 if draw.rule.counts else self.sizes[draw.name][:, 1]
+        return pool_sizes(pool, groups.codes, groups.labels, drawn).astype(int)
 
     def within(self, inner: str | None, outer: str | None) -> Groups:
         """The groups of one grouping, as a grouping of the units or of smaller groups."""
@@ -297,7 +245,9 @@ def _check_names(signature: Signature, given: dict[str, Any]) -> None:
         if name not in given and not (extra and name == "m"):
             raise TypeError(f"the formula needs {words}")
     if extra:
-        raise TypeError(f"the formula has no vector, matrix or symbol named {extra[0]!r}")
+        hints = {"pool": ": call on_sample() first", "assignment": ": on_sample() takes pool="}
+        hint = hints.get(extra[0], "") if signature.assigned else ""
+        raise TypeError(f"the formula has no vector, matrix or symbol named {extra[0]!r}{hint}")
     if (
         "m" in given
         and signature.definition.named_draws
@@ -330,16 +280,7 @@ def _count_units(signature: Signature, arrays: dict[str, Any], given: dict[str, 
         check_units(found[-1], found[0])
     sizes = [given[draw.argument] for draw in signature.draws if draw.argument in given]
     if not found and sizes and isinstance(sizes[0], Iterable):
-        found.append(sum(whole_number(size, "the size of an arm", 0, 10**8) for size in sizes[0]))
+        found.append(units_in(sizes[0]))
     if not found and (signature.needs_units or sizes):
         raise TypeError("the formula needs the number of units: give X, or n as a keyword")
-    return whole_number(found[0] if found else 2, "the number of units", 2)
-
-
-def check_chances(chances: Array | list[Fraction]) -> None:
-    """Refuse a chance that is outside 0 to 1."""
-    values = np.asarray(chances)
-    outside = (values < 0) | (values > 1)
-    if outside.any():
-        wrong = float(values[outside.argmax()])
-        raise ValueError(f"the probability must be between 0 and 1, not {wrong:g}")
+    return whole_number(found[0] if found else 2, "the number of units", 1 if signature.rows else 2)

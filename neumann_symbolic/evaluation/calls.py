@@ -22,14 +22,17 @@ from ..derivation.expansion import conditions_of, probability_of
 from ..runtime.groups import Groups
 from ..runtime.inputs import Array
 from ..runtime.planner.trees import levels_of
+from ..runtime.predicates import is_chance
 from ..runtime.totals import EPSILON
-from ..runtime.whitening import check_residual, whiten
+from ..runtime.whitening import whiten
 from ..statistics.definitions import Equation, chance_vector
 from ..support.memory import memory_budget
-from .arguments import Arguments, Signature, check_chances
+from .arguments import Arguments
 from .evaluator import Evaluator, PoleError
 from .exact_whitening import orthogonalise
 from .planner_graphs import Key
+from .signatures import Signature
+from .transformed import Transformed
 from .variables import Uses, Variables, uses_of_locals
 
 
@@ -51,10 +54,15 @@ class Call:
         self._uses: dict[tuple[bool, Variable | None], Uses] = {}
 
     @cached_property
+    def transformed(self) -> Transformed:
+        """The formula with a vector for each function of a unit's values."""
+        return Transformed(self.equation)
+
+    @cached_property
     def centred(self) -> Seen:
         """The vectors that floating point centres, each with where it is seen."""
-        chosen = self.equation.centrable
-        return chosen if chosen and can_centre(self.equation.all_terms) else {}
+        equation = self.transformed.equation
+        return equation.centrable if equation.centrable and can_centre(equation.all_terms) else {}
 
     @cached_property
     def _centred_terms(self) -> Terms:
@@ -63,7 +71,7 @@ class Call:
         rewrite = partial(
             centre, vectors=self.centred, scheme=scheme, is_conditional=is_conditional
         )
-        return throughout(self.equation.terms, rewrite)
+        return throughout(self.transformed.equation.terms, rewrite)
 
     def sections(self, exact: bool = False) -> list[tuple[Variable | None, Terms]]:
         """The terms of each population value, and then with None those of the formula."""
@@ -76,11 +84,6 @@ class Call:
     @cached_property
     def _centred_values(self) -> list[Variable]:
         return values_in(self._centred_terms)
-
-    @property
-    def residuals(self) -> list[str]:
-        """The declared residuals that can be checked, since they are seen for every unit."""
-        return [x for x in self.definition.residuals if not self.equation.seen.get(x)]
 
     @cached_property
     def chances(self) -> list[Coefficient]:
@@ -101,15 +104,16 @@ class Call:
         self._evaluator(*sections[-1], exact).plan(n, p, 1, exact, limit, arguments.matrices)
         blocks = arguments.groups.get(scheme.centres_x_in or "")
         design = (orthogonalise if exact else whiten)(arguments.X, arguments.names, blocks)
-        for name in set(self.residuals) & set(arguments.vectors):
-            check_residual(name, arguments.vectors[name], design.columns.T, blocks)
+        arguments.check(design.columns.T)
         variables = Variables(arguments, scheme, design, exact)
         self._check_point(variables.point)
         named: dict[Any, Any] = dict(arguments.matrices)
-        if not exact:
+        if self.centred and not exact:
+            for name, function in self.transformed.vectors.items():
+                needed = variables.needed(self.transformed.places[name], "")
+                arguments.vectors[name] = variables.of_units(function, needed)
             named |= self._deviations(arguments, variables.point)
-
-        notes = list(design.notes)
+        notes = [*design.notes, *arguments.census_notes()]
         for value, terms in sections:
             evaluator = self._evaluator(value, terms, exact)
             variables.check_known(evaluator.variables if self.definition.random else set(), None)
@@ -119,7 +123,7 @@ class Call:
                 rows, doubts = evaluator.run(design, [variables.point], named, limit)
             except PoleError:
                 self._name_the_zero(terms, variables.point)
-                raise
+                raise self._pole(variables) from None
             notes += doubts
             if value is not None:
                 variables.point[value.code] = self._population_value(value, rows[0, 0, 0], exact)
@@ -142,9 +146,13 @@ class Call:
         for chance in self.chances:
             if used(chance.numerator, chance.denominator) <= set(point):
                 try:
-                    check_chances(values([chance], point, False))
+                    (number,) = values([chance], point, False)
                 except ZeroDivisionError:
                     raise ValueError("the probability divides by zero") from None
+                if not is_chance(number):
+                    raise ValueError(
+                        f"the probability must be between 0 and 1, not {float(number):g}"
+                    )
         for code, value in conditions_of(self.definition):
             (wanted,) = values([value], point, False)
             if wanted != point[code]:
@@ -168,7 +176,13 @@ class Call:
         try:
             values(coefficients, variables.point, False)
         except ZeroDivisionError:
-            raise PoleError("at these sizes") from None
+            raise self._pole(variables) from None
+
+    def _pole(self, variables: Variables) -> PoleError:
+        point = variables.point
+        if self.definition.named_draws:
+            return PoleError(f"at these sizes{variables.sizes_in_words(point)}")
+        return PoleError(f"at n={point['n']}, m={point['m']}, p={point['p']}")
 
     def _deviations(self, arguments: Arguments, point: dict[str, Any]) -> dict[Key, Array]:
         """Centre the vectors, and keep their means as variables or as marks of the groups."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import flint
@@ -20,7 +20,7 @@ from ..runtime.totals import cancellation
 from ..runtime.whitening import Whitened, whitening_entries
 from ..support.memory import memory_budget
 from ..support.progress import meter
-from .planner_graphs import factors
+from .planner_graphs import factors, has_units
 
 Point = Mapping[str, Any]
 """Where coefficients are evaluated: m, and the value of each variable by its code."""
@@ -49,6 +49,7 @@ class Evaluator:
         self._memberships = sorted(
             {x for g in self._graphs for *_, x in g.links if is_membership(x)}
         )
+        self._has_units = any(map(has_units, formulas))
         self._products = lru_cache(maxsize=4)(self._numbers)
 
     @property
@@ -107,7 +108,8 @@ class Evaluator:
         if exact:
             totals = _each(lambda x: Fraction(int(x.numerator), int(x.denominator)), totals)
         else:
-            notes = [note for each in map(cancellation, totals, magnitudes) for note in each]
+            check = partial(cancellation, has_units=self._has_units)
+            notes = [note for each in map(check, totals, magnitudes) for note in each]
         return totals.reshape(len(points), len(self._formulas), n), notes
 
     def _numbers(self, point: tuple[tuple[str, Any], ...], scale: int | None) -> list[list[Any]]:

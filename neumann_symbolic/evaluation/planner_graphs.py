@@ -1,12 +1,14 @@
 """Diagrams as the planner takes them: as connected statistics, with a key for each array."""
 
 from collections import Counter
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
-from ..algebra.coefficients import Coefficient
+from ..algebra.coefficients import Coefficient, Term
 from ..algebra.diagrams import Diagram, Piece
-from ..algebra.marks import MEMBER, Grouping, Local, Mark, Marks, grouping_of
+from ..algebra.marks import MEMBER, Grouping, Local, Mark, Marks, grouping_of, names_of, of_kind
+from ..algebra.population_values import vectors_in
 from ..algebra.terms import Terms
 from ..runtime.planner.trees import Graph, membership
 
@@ -33,6 +35,13 @@ def level_of(marks: Marks) -> str:
 def graphs_of(terms: Terms) -> tuple[Graph, ...]:
     """The connected statistics of some terms."""
     return tuple(dict.fromkeys(graph for term in terms for graph in factors(term.diagram)))
+
+
+def has_units(terms: Iterable[Term]) -> bool:
+    """Whether some terms read data that can have any scale, unlike the whitened X."""
+    marks = {mark for term in terms for own in term.diagram.vertex_marks for mark in own}
+    functions = (mark.function for mark in of_kind(Local, marks))
+    return bool(names_of(tuple(marks))) or any(map(vectors_in, functions))
 
 
 def factors(diagram: Diagram) -> tuple[Graph, ...]:

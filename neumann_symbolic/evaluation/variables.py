@@ -13,7 +13,15 @@ from ..algebra.local_factors import indicators_over
 from ..algebra.marks import Indicator, Local, of_kind
 from ..algebra.numbered_diagrams import Sketch
 from ..algebra.population_values import value_of, varies
-from ..algebra.rings import Polynomial, Variable, factors_of, monomials, size_variable, used
+from ..algebra.rings import (
+    Polynomial,
+    Variable,
+    count_variable,
+    factors_of,
+    monomials,
+    size_variable,
+    used,
+)
 from ..designs.schemes import Scheme
 from ..designs.sizes import noun_of
 from ..runtime.inputs import Array
@@ -38,6 +46,10 @@ def uses_of_locals(terms: Iterable[Term]) -> Uses:
     return found
 
 
+class UnknownSizesError(ValueError):
+    """An estimator needs sizes that the assignment does not show."""
+
+
 class Variables:
     """`point` has those of the population, to which the caller adds each value as it is found."""
 
@@ -53,24 +65,17 @@ class Variables:
     def _sizes(self, grouping: str | None) -> dict[str, Array]:
         """In each group: n, the counts of smaller groups, and the sizes of the draws within it."""
         arguments, scheme = self._arguments, self._scheme
-        found = {"n": arguments.within(None, grouping).counts}
+        found = {"n": arguments.count(None, grouping)}
         for inner in scheme.groupings:
             if inner != grouping and scheme.lies_in(inner, grouping):
-                found[Variable("count", inner).code] = arguments.within(inner, grouping).counts
+                found[Variable("count", inner).code] = arguments.count(inner, grouping)
         for name, sizes in arguments.sizes.items():
             if scheme.lies_in(scheme[name].within, grouping):
                 for arm in range(1, sizes.shape[1]):
-                    found[size_variable(name, arm).code] = self._added(
-                        sizes[:, arm], name, grouping
+                    found[size_variable(name, arm).code] = arguments.added(
+                        sizes[:, arm], scheme[name], grouping
                     )
         return found
-
-    def _added(self, by_row: Array, draw: str, grouping: str | None) -> Array:
-        """From the groups that a draw is within, to those of a grouping that holds them."""
-        within = self._scheme[draw].within
-        if within == grouping:
-            return by_row
-        return np.bincount(self._arguments.within(within, grouping).codes, by_row).astype(int)
 
     def _point(self, sizes: dict[str, Any]) -> dict[str, Any]:
         full = []
@@ -80,13 +85,32 @@ class Variables:
             full += [code for code in codes if code in sizes and sizes[code] == things]
         return {"m": 1, "p": 0, **self._symbols, **sizes, "full": tuple(full)}
 
+    def sizes_in_words(self, point: dict[str, Any], grouping: str | None = None) -> str:
+        """The size of each draw, for a message about a pole."""
+        parts = []
+        for draw in self._scheme.draws:
+            codes = [variable.code for variable in draw.size_variables]
+            if (
+                draw.rule.has_sizes
+                and codes[0] in point
+                and self._scheme.lies_in(draw.within, grouping)
+            ):
+                sizes = " and ".join(str(point[code]) for code in codes)
+                things = point.get(count_variable(draw.of).code)
+                parts.append(f"{draw.name} draws {sizes} of {things} {noun_of(draw.of or 'unit')}s")
+        return ", where " + " and ".join(parts) if parts else ""
+
     def check_known(self, codes: set[str], grouping: str | None, needed: Any = True) -> None:
         """Refuse to use the sizes of a draw in a group where it was never made."""
         for name, unknown in self._arguments.unknown.items():
             draw = self._scheme[name]
             is_used = any(size_variable(name, arm).code in codes for arm in range(1, draw.arms))
-            if is_used and unknown.any() and (self._added(unknown, name, grouping) * needed).any():
-                raise ValueError(
+            if (
+                is_used
+                and unknown.any()
+                and (self._arguments.added(unknown, draw, grouping) * needed).any()
+            ):
+                raise UnknownSizesError(
                     f"the estimator needs the sizes of {name} in a {noun_of(str(draw.within))} "
                     f"where nothing was drawn: give them all, as {draw.argument}="
                 )
@@ -95,14 +119,15 @@ class Variables:
         """The array of each local factor."""
         found: dict[Key, Array] = {}
         for level in {key.level for key in uses}:
-            needed = {key: self._needed(uses[key], level) for key in uses if key.level == level}
+            needed = {key: self.needed(uses[key], level) for key in uses if key.level == level}
             if level:
                 found |= self._of_groups(level, needed)
             else:
-                found |= {key: self._of_units(key.factor, mask) for key, mask in needed.items()}
+                found |= {key: self.of_units(key.factor, mask) for key, mask in needed.items()}
         return found
 
-    def _needed(self, places: set[frozenset[Indicator]], level: str) -> Array:
+    def needed(self, places: set[frozenset[Indicator]], level: str) -> Array:
+        """Where a factor is read."""
         at_units = np.any([self._arguments.product(each) > 0 for each in places], axis=0)
         return self._arguments.by_group(at_units, level or None)
 
@@ -134,11 +159,13 @@ class Variables:
                     units = points[kind]["n"]
                     raise PoleError(
                         f"in the {noun_of(grouping)} {label!r}, of {units} units"
+                        + self.sizes_in_words(points[kind], grouping)
                     ) from None
             found[key] = table[kinds]
         return found
 
-    def _of_units(self, factor: Coefficient, needed: Array) -> Array:
+    def of_units(self, factor: Coefficient, needed: Array) -> Array:
+        """A function of each unit's own values, wherever it is needed."""
         top = self._polynomial(factor.numerator, needed)
         bottom = self._polynomial(factor.denominator, needed)
         poles = needed & (bottom == 0)
@@ -167,7 +194,7 @@ class Variables:
         return product
 
     def _at_units(self, code: str, needed: Array) -> Any:
-        if "_" not in code or not varies(Variable.of(code)):
+        if not varies(Variable.of(code)):
             return self._number(self.point[code])
         variable = Variable.of(code)
         if variable.kind == "leverage":
@@ -179,7 +206,7 @@ class Variables:
             raise ValueError(
                 "a root or a function of each unit is not rational: leave out exact=True"
             )
-        argument = self._of_units(inner, needed)
+        argument = self.of_units(inner, needed)
         result = np.zeros(len(argument))
         with np.errstate(all="ignore"):
             result[needed] = _on_arrays(function)(argument[needed])

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..analysis.estimators import check_arm_sizes
-from ..codegen.python import MAX_DEGREE
+from ..codegen.numpy_file import MAX_DEGREE
 from ..runtime.inputs import covariates, whole_number
 
 RANDOM = ("gaussian", "heavy-tailed", "trimmed", "typical")

@@ -1,6 +1,7 @@
 """The Python that derives a formula again. It is for people to read, and is never run by us."""
 
 import keyword
+from dataclasses import replace
 from typing import assert_never
 
 from ..algebra.marks import BLOCKS, SAMPLE
@@ -53,6 +54,9 @@ def call_of(equation: Equation) -> str:
     if equation.degree is not None:
         return f"ns.derive({equation.degree}{blocks})"
     first, *others = map(source_of, definition.statistics)
+    if definition.on_sample:
+        whole = replace(equation, definition=replace(definition, on_sample=False))
+        return f"{_closed(node.Inner(whole))}.on_sample()"
     if definition.operator == "value":
         return first
     if definition.operator == "unbiased":
@@ -85,7 +89,10 @@ def _keywords(**options: object) -> str:
 def _rule(draw: Draw) -> str:
     name = chance_vector(draw)
     chance = _variable(name) if name else draw.probability and source_of(draw.probability)
-    return _keywords(arms=draw.arms > 2 and draw.arms, probability=chance, replace=draw.rule.counts)
+    joint = draw.joint and _variable(draw.joint.name)
+    return _keywords(
+        arms=draw.arms > 2 and draw.arms, probability=chance, replace=draw.rule.counts, joint=joint
+    )
 
 
 def _grouping(name: str | None) -> str | None:

@@ -27,6 +27,7 @@ from ..algebra.marks import (
     Vector,
     grouping_of,
     of_kind,
+    reciprocal_of,
 )
 from ..algebra.rings import Variable
 from .factoring import Factored, factor
@@ -213,7 +214,14 @@ def _vertex(index: str, loops: int, marks: Marks, group: str, style: Style) -> l
 def _entries(links: Iterable[tuple[str, Matrix]], style: Style) -> list[str]:
     dialect = style.dialect
     counts = Counter(links).items()
-    return [dialect.entry(dialect.name(matrix.name), at, power) for (at, matrix), power in counts]
+    return [
+        dialect.entry(
+            dialect.name(reciprocal_of(matrix.name) or matrix.name),
+            at,
+            -power if reciprocal_of(matrix.name) else power,
+        )
+        for (at, matrix), power in counts
+    ]
 
 
 def local_factor(marks: Marks) -> Factored | None:

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .predicates import is_reordered
+
 Array = NDArray[Any]
 
 
@@ -78,32 +80,44 @@ def named_vector(
 ) -> Array:
     """Return a vector with a value for each unit. Those that are not `seen` become zero."""
     if seen is not None and np.shape(values) == (n,):
-        hidden = np.ma.getmaskarray(values) & seen
+        hidden = seen & (np.ma.getmaskarray(values) if np.ma.isMA(values) else False)
+        if np.asarray(values).dtype.kind in "mM":
+            raise TypeError(f"{name} must hold real numbers, but has dates or durations")
         plain = np.asarray(values, None if isinstance(values, np.ndarray) else object)
         values = np.ma.array(np.where(seen, plain, 0), mask=hidden)
     vector = finite_array(values, name, exact)
+    if not exact and loses_digits(np.asarray(values)):
+        raise ValueError(
+            f"{name} has integers past 2^53, whose differences floating point would round away: "
+            "subtract an offset, or use exact=True"
+        )
     if vector.shape != (n,):
         raise ValueError(f"{name} must have the shape ({n},), not {vector.shape}")
     return vector if exact else vector.astype(float)
 
 
-def named_matrix(values: Any, name: str, n: int, exact: bool, symmetric: bool, hollow: bool) -> Any:
-    """Return an n by n matrix that is as it was declared. A sparse one stays so, unless `exact`."""
+def loses_digits(values: Array) -> bool:
+    """Whether integers are so large, and so close, that floats would blur their differences."""
+    numbers = values[values != 0].astype(float)
+    is_large = values.dtype.kind in "iuO" and abs(numbers).max(initial=0) >= 2**53
+    return bool(
+        is_large and len(set(values.flat) - {0}) > 1 and np.ptp(numbers) < 1e-8 * abs(numbers).max()
+    )
+
+
+def named_matrix(values: Any, name: str, n: int, exact: bool, keep_sparse: bool = True) -> Any:
+    """Return an n by n matrix. A sparse one can stay so, unless `exact`."""
+    if is_reordered(values):
+        raise ValueError(f"{name} has its columns in another order than its rows: align them first")
     sparse = hasattr(values, "tocsr")
-    if sparse and not exact:
+    if sparse and keep_sparse and not exact:
         matrix = values.tocsr()
         finite_array(matrix.data, name)
     else:
         matrix = finite_array(values.toarray() if sparse else values, name, exact)
     if matrix.shape != (n, n):
         raise ValueError(f"{name} must have the shape ({n}, {n}), not {matrix.shape}")
-    matrix = matrix if exact else matrix.astype(float, copy=False)
-    noise = 0 if exact else 1e-12 * abs(matrix).max()
-    if symmetric and abs(matrix - matrix.T).max() > noise:
-        raise ValueError(f"{name} was declared symmetric, but is not")
-    if hollow and abs(matrix.diagonal()).max() > noise:
-        raise ValueError(f"{name} was declared hollow, but its diagonal is not zero")
-    return matrix
+    return matrix if exact else matrix.astype(float, copy=False)
 
 
 def named_number(value: Any, name: str) -> Fraction:

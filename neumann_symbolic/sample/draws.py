@@ -7,14 +7,14 @@ from typing import Any
 
 import sympy as sp
 
-from ..algebra.marks import SAMPLE
+from ..algebra.marks import SAMPLE, Matrix
 from ..designs.rule import Draw
 from ..designs.rules import rule_for
 from ..designs.rules.complete import PLAIN_SAMPLE
 from ..runtime.inputs import whole_number
 from ..statistics import nodes as node
 from ..statistics.nodes import Tree
-from ..statistics.outlines import MAX_ARMS, check_name
+from ..statistics.outlines import MAX_ARMS, check_name, outline
 from .from_sympy import to_tree
 from .groupings import Grouping
 from .sums import Entry, Indexable, checked_indices, name_of
@@ -71,6 +71,7 @@ def draw(
     arms: int = 2,
     probability: Any = None,
     replace: bool = False,
+    joint: Any = None,
 ) -> Indicators:
     """One random choice, independent of every other. `evaluate` takes its sizes under its name.
 
@@ -88,7 +89,11 @@ def draw(
         Draw each thing on its own with this chance: a number, an expression in symbols, or a
         `vector`.
     replace
-        Draw with replacement, so that the indicator is a count.
+        Draw with replacement, so that the indicator is a count. A vector as `probability` then
+        holds each thing's share of one draw.
+    joint
+        With a vector as `probability`: a symmetric `matrix` with the chance of each pair of units,
+        and each unit's own on its diagonal.
 
     Examples
     --------
@@ -103,22 +108,38 @@ def draw(
         if not isinstance(value, Grouping | None):
             raise TypeError(f"{keyword} must come from grouping(...), not {value!r:.40}")
     of_name, within_name = (None if each is None else each.name for each in (of, within))
-    return Indicators(declared(name, of_name, within_name, arms, probability, replace), node.Drawn)
+    own = declared(name, of_name, within_name, arms, probability, replace, joint)
+    return Indicators(own, node.Drawn)
 
 
 def declared(
-    name: str, of: str | None, within: str | None, arms: int, probability: Any, replace: bool
+    name: str,
+    of: str | None,
+    within: str | None,
+    arms: int,
+    probability: Any,
+    replace: bool,
+    joint: Any,
 ) -> Draw:
     """The draw that these keywords describe."""
-    rule = rule_for(replace, probability=probability)
+    rule = rule_for(replace, probability=probability, joint=joint)
     arms = whole_number(arms, "arms", 2, MAX_ARMS)
-    return Draw(name, rule, of, within, arms, None if probability is None else _chance(probability))
+    chance = None if probability is None else _chance(probability)
+    return Draw(name, rule, of, within, arms, chance, None if joint is None else _matrix(joint))
+
+
+def _matrix(joint: Any) -> Matrix:
+    if not isinstance(joint, Indexable) or not isinstance(joint.template, node.MatrixEntry):
+        raise TypeError(f"joint must be a matrix(..., symmetric=True), not {joint!r:.40}")
+    return joint.template.matrix
 
 
 def _chance(probability: Any) -> Tree:
     if isinstance(probability, Indexable):
         return node.VectorEntry(name_of(probability), "j")
     chance = to_tree(probability)
+    if outline(chance).free:
+        raise ValueError("for each unit's own probability, give the vector itself, with no index")
     if isinstance(chance, node.Number) and not 0 <= chance.value <= 1:
         raise ValueError(f"the probability must be between 0 and 1, not {probability}")
     return chance

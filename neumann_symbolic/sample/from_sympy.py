@@ -13,7 +13,7 @@ from ..algebra.named_functions import FUNCTIONS
 from ..statistics import nodes as node
 from ..statistics.definitions import Equation
 from ..statistics.nodes import At, Image, Tree, nodes_of
-from ..statistics.outlines import MAX_DEPTH, MAX_EXPONENT, MAX_NODES
+from ..statistics.outlines import MAX_DEPTH, MAX_EXPONENT, MAX_NODES, index_as_number, outline
 
 _SHORT_DECIMAL = 12  # Digits. A float that needs no more was typed so.
 _SIZES: dict[str, Tree] = {"n": node.Units(), "m": node.Size(), "p": node.Rank()}
@@ -45,6 +45,8 @@ def to_trees(expressions: Sequence[Any]) -> list[Tree]:
     parts = list(map(to_sympy, expressions))
     trees = [Reader().read(part) for part in parts]
     names = {symbol.name for symbol in nodes_of(node.Symbol, *trees)}
+    for index in names.intersection(x for tree in trees for x in outline(tree).free):
+        raise index_as_number(index)
     dummies = {x for part in parts for x in part.atoms(sp.Dummy) if not isinstance(x, Primitive)}
     symbols = {x for part in parts for x in part.atoms(sp.Symbol)}
     for dummy in dummies:
@@ -174,7 +176,7 @@ class Reader:
             case sp.Float():
                 return node.Number(as_fraction(float(part)))
             case sp.Symbol() if part in self.scope or part.name in self.scope.values():
-                raise ValueError(f"the index {part.name} is used as a number: put it in a vector")
+                raise index_as_number(part.name)
             case sp.Symbol() if not part.is_commutative:
                 raise ValueError(f"the symbol {part.name} must be a number, and so commute")
             case sp.Symbol():
@@ -206,7 +208,7 @@ class Permuted(Primitive, sp.Expr):
     is_number = False
 
     def tree(self, reader: Reader) -> Tree:
-        raise ValueError(f"the index {self} is used as a number: put it in a vector")
+        raise index_as_number(self)
 
     def _sympystr(self, printer: Any) -> str:
         return f"perm[{self.args[0]}]"

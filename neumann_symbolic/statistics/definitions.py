@@ -9,9 +9,9 @@ from typing import Literal
 
 from ..algebra.coefficients import Term
 from ..algebra.local_factors import indicators_over, is_local
-from ..algebra.marks import BLOCKS, SAMPLE, Indicator, Matrix, names_of, of_kind
+from ..algebra.marks import BLOCKS, SAMPLE, Indicator, Matrix, of_kind
 from ..algebra.numbered_diagrams import Sketch
-from ..algebra.population_values import coefficients_in, value_of, values_in
+from ..algebra.population_values import coefficients_in, value_of, values_in, vectors_at
 from ..algebra.rings import LEVERAGE, RANK, Variable, variables_of
 from ..designs.rule import Draw
 from ..designs.rules.complete import PLAIN_SAMPLE
@@ -48,6 +48,7 @@ class Definition:
     observed: tuple[tuple[str, tuple[Indicator, ...]], ...] = ()
     observers: tuple[Draw, ...] = ()  # The named draws among those indicators.
     series: int | None = None
+    on_sample: bool = False  # Whether the data of an estimator hold only the drawn rows.
 
     def __post_init__(self) -> None:
         own = (part.draw for part in nodes(*set(self.statistics)) if isinstance(part, node.OfDraw))
@@ -74,7 +75,8 @@ class Definition:
         draws = {self.sample, *self.observers, *own}
         chances = nodes(*(draw.probability for draw in draws if draw.probability is not None))
         inner = (part for formula in self.formulas for part in formula.definition.parts)
-        return [*self.own_parts, *chances, *inner]
+        joint = (node.MatrixEntry(draw.joint, "j", "k") for draw in draws if draw.joint)
+        return [*self.own_parts, *chances, *joint, *inner]
 
     def parts_of(self, kind: type[Node]) -> list[Node]:
         """Those of one kind."""
@@ -95,6 +97,12 @@ class Definition:
     def symbols(self) -> tuple[str, ...]:
         """The names of the user's symbols."""
         return tuple(sorted({symbol.name for symbol in self.parts_of(node.Symbol)}))
+
+    @cached_property
+    def names(self) -> list[str]:
+        """Every name that the user chose."""
+        names = [*self.vectors, *(matrix.name for matrix in self.matrices), *self.symbols]
+        return [*names, *self.scheme.groupings, *(draw.name for draw in self.named_draws)]
 
     @cached_property
     def has_covariates(self) -> bool:
@@ -244,6 +252,7 @@ class Definition:
             observed=(),
             observers=(),
             series=None,
+            on_sample=False,
         )
 
     @property
@@ -257,6 +266,25 @@ class Definition:
         if self.operator == "value":
             return any(formula.definition.random for formula in self.formulas)
         return self.operator == "unbiased"
+
+    @property
+    def outcomes(self) -> dict[str, tuple[Indicator, ...]]:
+        """Where each outcome is seen: by an estimator, or by all the parts of arithmetic on some."""
+        if self.operator != "value":
+            return dict(self.observed)
+        inner = [formula.definition for formula in self.formulas]
+        own = {part.name for part in self.own_parts if isinstance(part, node.VectorEntry)}
+        seen = {
+            name: {x.outcomes.get(name, ()) for x in inner if name in x.vectors}
+            for name in self.vectors
+        }
+        return {
+            name: marks
+            for name in set(seen) - own
+            if len(seen[name]) == 1
+            for marks in seen[name]
+            if marks
+        }
 
 
 def chance_vector(draw: Draw) -> str | None:
@@ -340,12 +368,10 @@ class Equation:
         for diagram, _ in self.all_terms if self.definition.vectors else ():
             sketch = Sketch.of(diagram)
             for vertex, marks in enumerate(sketch.marks):
-                for name in names_of(marks):
+                for name in vectors_at(marks):
                     own = indicators_over(sketch, vertex)
                     found[name] = found.get(name, own) & own
-        found |= {
-            x.label: frozenset() for x in self.variables if x.kind in ("entry", "probability")
-        }
+        found |= {x.label: frozenset() for x in self.variables if x.kind == "probability"}
         return {name: tuple(sorted(found[name])) for name in sorted(found)}
 
     @property

@@ -55,6 +55,14 @@ def check_name(name: Any, what: str = "vector") -> str:
     return name
 
 
+def index_as_number(name: object) -> ValueError:
+    """The refusal of an index that stands where a number should."""
+    return ValueError(
+        f"the index {name} is used as a number: put it in a vector, as vector('rank')[{name}], "
+        "and give evaluate rank=range(1, n + 1)"
+    )
+
+
 def outline(tree: Tree, depth: int = 0) -> Outline:
     """Check that a tree is a well-formed statistic, and describe it."""
     if depth > MAX_DEPTH:

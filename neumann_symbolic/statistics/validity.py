@@ -6,7 +6,7 @@ from ..designs.rules.complete import PLAIN_SAMPLE
 from . import nodes as node
 from .definitions import UNIT, Definition, chance_vector, is_per_unit
 from .nodes import Tree, nodes, nodes_of
-from .outlines import MAX_ARMS, MAX_EXPONENT, MAX_NODES, is_random, outline
+from .outlines import MAX_ARMS, MAX_EXPONENT, MAX_NODES, index_as_number, is_random, outline
 
 MAX_ORDER = 14  # Of a cumulant.
 MAX_SERIES = 3  # The order of a series.
@@ -21,16 +21,13 @@ def valid(definition: Definition) -> Definition:
         _check_statistic(definition, tree)
     if len(definition.own_parts) > MAX_NODES:
         raise ValueError(f"the expression is too large: the limit is {MAX_NODES} parts")
+    if definition.on_sample and not definition.random:
+        raise ValueError("only an estimator, from unbiased, can take the drawn rows alone")
     _check_design(definition)
     _check_inner_formulas(definition)
-    names = [
-        *definition.vectors,
-        *(matrix.name for matrix in definition.matrices),
-        *definition.symbols,
-    ]
-    names += [*definition.scheme.groupings, *(draw.name for draw in definition.named_draws)]
+    names = list(definition.names)
     if definition.random:
-        names.append("assignment")
+        names.append("pool" if definition.on_sample else "assignment")
     if twice := [name for name in names if names.count(name) > 1]:
         raise ValueError(f"the name {twice[0]!r} stands for two different things")
     for what, chosen in (
@@ -109,6 +106,12 @@ def _check_permutation(definition: Definition) -> None:
 def _check_probability(definition: Definition, draw: Draw) -> None:
     if outline(draw.probability).has_data and not chance_vector(draw):
         raise ValueError("a probability is a number, is in symbols or is a vector(...)")
+    if draw.rule.has_own_chances and not chance_vector(draw):
+        raise ValueError(f"a draw that {draw.in_words} needs a vector(...) as its probability")
+    indices = {at for part in definition.own_parts for at in node.indices(part)}
+    for symbol in nodes_of(node.Symbol, draw.probability):
+        if symbol.name in indices:
+            raise index_as_number(symbol.name)
     if chance_vector(draw) in (*definition.residuals, *dict(definition.observed)):
         raise ValueError("the chances can be neither a residual nor an outcome")
     allowed = {size.draw.name for size in nodes_of(node.Size, draw.probability)}
@@ -116,8 +119,8 @@ def _check_probability(definition: Definition, draw: Draw) -> None:
     sized |= {SAMPLE for part in definition.own_parts if isinstance(part, node.Average)}
     if draw.name in sized and not draw.rule.has_sizes and definition.operator == "cumulant":
         raise ValueError(
-            "under Bernoulli sampling the size of the sample is random, so m, size and "
-            "sample averages have no place: write the sums with T and total"
+            "with a probability, as under Bernoulli sampling, the size of the sample is random, "
+            "so m, size and sample averages have no place: write the sums with T and total"
         )
 
 

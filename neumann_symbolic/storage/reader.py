@@ -8,7 +8,19 @@ import networkx as nx
 
 from ..algebra.coefficients import Coefficient, collect
 from ..algebra.diagrams import Diagram, Link
-from ..algebra.marks import BLOCKS, MEMBER, SAMPLE, Grouping, Indicator, Local, Mark, Vector, united
+from ..algebra.marks import (
+    BLOCKS,
+    MEMBER,
+    SAMPLE,
+    Grouping,
+    Indicator,
+    Local,
+    Mark,
+    Matrix,
+    Vector,
+    reciprocal,
+    united,
+)
 from ..algebra.named_functions import FUNCTIONS
 from ..algebra.population_values import SUM, Value, varies
 from ..algebra.rings import (
@@ -32,7 +44,7 @@ from ..support.progress import track
 from .tree_format import TreeReader
 
 FORMAT = "neumann-symbolic formula"
-VERSION = 4
+VERSION = 5
 OWN_CHANCE = "chance", "unit"  # What a file calls a unit's chance of being in the sample T.
 _MAX_PARTS = 512  # Of each kind in a diagram: vertices, edges and links.
 _MAX_POWER = 1000
@@ -165,8 +177,14 @@ def _definition(data: dict[str, Any], depth: int) -> Definition:
     blocked = data.get("blocked", False)
     replace = data.get("replace", False)
     series = data.get("series")
-    if {type(blocked), type(replace)} != {bool} or type(series) not in (int, type(None)):
-        raise TypeError("blocked and replace must be true or false, and series an integer")
+    on_sample = data.get("on_sample", False)
+    if {type(blocked), type(replace), type(on_sample)} != {bool} or type(series) not in (
+        int,
+        type(None),
+    ):
+        raise TypeError(
+            "blocked, replace and on_sample must be true or false, and series an integer"
+        )
     if degree is not None:
         if type(degree) is not int or not 0 <= degree <= MAX_DEGREE:
             raise ValueError(f"the degree must be between 0 and {MAX_DEGREE}, not {degree!r:.20}")
@@ -182,10 +200,11 @@ def _definition(data: dict[str, Any], depth: int) -> Definition:
         raise ValueError(f"there is no operator {operator!r:.40}")
     draws = {x.name: x for x in (_draw(record, depth) for record in _list(data.get("draws", [])))}
     trees = TreeReader(draws, _equation)
-    rule = rule_for(replace, probability=probability)
+    joint = _joint(data)
+    rule = rule_for(replace, probability=probability, joint=joint)
     if probability is not None:
         probability = trees.read(probability, depth)
-    sample = Draw(SAMPLE, rule, None, BLOCKS if blocked else None, arms, probability)
+    sample = Draw(SAMPLE, rule, None, BLOCKS if blocked else None, arms, probability, joint)
     observed: dict[str, list[Indicator]] = {}
     for name, mark in _indicators(data.get("observed", []), str, {SAMPLE: sample, **draws}):
         observed.setdefault(name, []).append(mark)
@@ -199,6 +218,7 @@ def _definition(data: dict[str, Any], depth: int) -> Definition:
         tuple((name, tuple(sorted(seen))) for name, seen in observed.items()),
         tuple(draws[name] for name in observers),
         series,
+        on_sample,
     )
 
 
@@ -209,11 +229,17 @@ def _draw(record: Any, depth: int) -> Draw:
         raise ValueError(f"the draw {name!r} has no valid name, rule or number of arms")
     of, within = (record[x] and check_name(record[x], "grouping") for x in ("of", "within"))
     chance = record["probability"]
-    if rule != rule_for(rule.counts, probability=chance):
+    joint = _joint(record)
+    if rule != rule_for(rule.counts, probability=chance, joint=joint):
         raise ValueError(f"the draw {name!r} lacks the parameters of its rule")
     if chance is not None:
         chance = TreeReader({}, _equation).read(chance, depth)
-    return Draw(name, rule, of or None, within or None, record["arms"], chance)
+    return Draw(name, rule, of or None, within or None, record["arms"], chance, joint)
+
+
+def _joint(record: dict[str, Any]) -> Matrix | None:
+    name = record.get("joint")
+    return None if name is None else Matrix(check_name(name, "matrix"), symmetric=True)
 
 
 def _indicators(rows: Any, place: type, draws: Mapping[str, Draw]) -> list[tuple[Any, Indicator]]:
@@ -262,7 +288,12 @@ def _links(record: dict[str, Any], definition: Definition) -> list[Link]:
     if not all(name in matrices for *_, name in entries):
         raise ValueError("a link names a matrix that the statistic does not have")
     members = [(member, group, MEMBER) for member, group in _rows(record.get("ties", []), int, int)]
-    return [(u, v, matrices[name]) for u, v, name in entries] + members
+    links = [(u, v, matrices[name]) for u, v, name in entries]
+    for u, v, name in _rows(record.get("reciprocals", []), int, int, str):
+        if Matrix(name, symmetric=True) not in (draw.joint for draw in definition.scheme.draws):
+            raise ValueError("only joint probabilities have a reciprocal")
+        links.append((u, v, reciprocal(Matrix(name, symmetric=True))))
+    return links + members
 
 
 def _groups(record: dict[str, Any], definition: Definition) -> dict[int, Grouping]:

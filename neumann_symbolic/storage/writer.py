@@ -15,6 +15,7 @@ from ..algebra.marks import (
     grouping_name,
     names_of,
     of_kind,
+    reciprocal_of,
 )
 from ..algebra.population_values import value_of, values_in
 from ..algebra.rings import Variable, monomials
@@ -71,9 +72,11 @@ class _Writer:
                     self._indicator(x, mark) for x, seen in definition.observed for mark in seen
                 ],
             }
-        optional = {
+        optional: dict[str, Any] = {
             "blocked": sample.within == BLOCKS,
             "replace": sample.rule.counts,
+            "joint": sample.joint and sample.joint.name,
+            "on_sample": definition.on_sample,
             "draws": list(map(self._draw, definition.named_draws)),
             "values": [
                 {
@@ -88,12 +91,15 @@ class _Writer:
             optional["series"] = definition.series
         self._since(3, optional or chance_vector(sample))
         self._since(4, sample.within and not sample.rule.has_arms)
+        self._since(sample.rule.file_version)
+        self._since(5, definition.on_sample)
         return header | optional
 
     def _draw(self, draw: Draw) -> dict[str, Any]:
-        self._since(4)
+        self._since(max(4, draw.rule.file_version))
         probability = draw.probability and self._tree(draw.probability)
         record = {"name": draw.name, "rule": draw.rule.name, "of": draw.of, "within": draw.within}
+        record |= {"joint": draw.joint.name} if draw.joint else {}
         return record | {"arms": draw.arms, "probability": probability}
 
     def _tree(self, tree: Tree) -> list[Any]:
@@ -116,9 +122,13 @@ class _Writer:
         """The record of one term."""
         diagram, coefficient = term
         vertices = list(enumerate(diagram.vertex_marks))
+        links = [(u, v, matrix.name) for u, v, matrix in diagram.links if matrix != MEMBER]
         groups = [(v, grouping_name(marks)) for v, marks in vertices if grouping_name(marks)]
         optional = {
-            "links": [(u, v, matrix.name) for u, v, matrix in diagram.links if matrix != MEMBER],
+            "links": [(u, v, name) for u, v, name in links if not reciprocal_of(name)],
+            "reciprocals": [
+                (u, v, reciprocal_of(name)) for u, v, name in links if reciprocal_of(name)
+            ],
             "indicators": [
                 self._indicator(v, x) for v, own in vertices for x in of_kind(Indicator, own)
             ],

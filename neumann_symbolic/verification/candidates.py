@@ -1,6 +1,7 @@
 """What is compared with enumeration: a formula's terms, its programs, or a user's claim."""
 
 import inspect
+import math
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from numbers import Rational
@@ -10,6 +11,8 @@ import numpy as np
 
 from ..codegen.execution import collected_warnings
 from ..derivation.arithmetic import is_value
+from ..evaluation.signatures import Signature
+from ..evaluation.variables import UnknownSizesError
 from ..formula import Formula
 from ..runtime.inputs import Array
 from ..runtime.totals import TRUSTED_ERROR
@@ -18,11 +21,12 @@ from ..statistics.nodes import Tree
 from ..statistics.validity import valid
 from .exact_population import fractions
 from .interpreter import Interpreter
-from .layouts import Cell
+from .layouts import Cell, Layout
 from .precision import is_irrational
 from .term_values import Valuer
 
 _EVERY_ASSIGNMENT = 1000  # A degree at which no count is cut short.
+_UNSEEN = 1000  # What a claim gets for an outcome that it must not read.
 _ROUNDING = 1e-11  # The data are small integers, so less than this is zero.
 
 
@@ -62,22 +66,26 @@ def program_mismatch(
 ) -> Mismatch | None:
     """Run `evaluate` and the exported source, against terms that were just found to be right."""
     definition, sizes = formula.definition, interpreter.sizes
-    inputs = interpreter.data.inputs(definition, sizes)
+    inputs: Any = interpreter.data.inputs(definition, sizes)
     cells = None
     if definition.random:  # Any one assignment will do.
         every = list(interpreter.assignments(definition, positions=_EVERY_ASSIGNMENT))
         cells = sorted(every[len(every) // 2][0], key=lambda cell: cell.row)
-        inputs["assignment"] = _assignment(cells)
+        inputs = _as_users_call(inputs, cells, definition, np.nan)
     truth = fractions(terms.value(sizes, cells))
-    X = inputs.pop("X")
-    m = inputs.pop("m")
+    if cells is not None:
+        inputs = _without_sizes(formula, inputs, cells, interpreter)
+    if inputs is None:
+        return None
+    X = inputs.pop("X", None)
+    m = inputs.pop("m", None)
     exact = not is_irrational(definition)
     if evaluate:
         (values,), doubts = formula._call.evaluate(X, m, exact, inputs, None)
         wrong = mismatch(
             truth, values.tolist(), "formula's evaluate", 0 if exact else TRUSTED_ERROR
         )
-        if wrong and (exact or not doubts):
+        if wrong and (exact or not any(isinstance(x, RuntimeWarning) for x in doubts)):
             return wrong
     if source is None:
         return None
@@ -87,11 +95,61 @@ def program_mismatch(
     return None if doubts else mismatch(truth, rounded.tolist(), "exported source", TRUSTED_ERROR)
 
 
-def _assignment(cells: Sequence[Cell]) -> Any:
-    """As `evaluate` takes it: an array, or one for each of several draws."""
+def _as_users_call(
+    inputs: Mapping[str, Any], cells: Sequence[Cell], definition: Definition, hidden: Any
+) -> dict[str, Any]:
+    """With the assignment as `evaluate` takes it, and `hidden` for each outcome that is unseen."""
     ordered = sorted(cells, key=lambda cell: cell.row)
     arrays = {x: np.array([cell.values[x] for cell in ordered]) for x in ordered[0].values}
-    return arrays if len(arrays) > 1 else arrays.popitem()[1]
+    found = dict(inputs)
+    for name in definition.outcomes.keys() & inputs.keys():
+        shown = [
+            arrays[x.draw] > 0 if x.counts else arrays[x.draw] == x.arm
+            for x in definition.outcomes[name]
+        ]
+        found[name] = np.where(np.all(shown, axis=0), inputs[name], hidden)
+    return found | {"assignment": arrays if len(arrays) > 1 else arrays.popitem()[1]}
+
+
+def _without_sizes(
+    formula: Formula, inputs: dict[str, Any], cells: Sequence[Cell], interpreter: Interpreter
+) -> dict[str, Any] | None:
+    """Leave out what the assignment shows, as users do. None if a sample has too few rows."""
+    signature = formula._call.signature
+    shown = {draw.argument for draw in signature.draws if signature.counts_sizes(draw)}
+    fewer = {name: value for name, value in inputs.items() if name not in shown}
+    if signature.rows is not None:
+        return _drawn_rows(signature, fewer, cells, interpreter.layout)
+    if any(map(signature.undrawn_without, signature.draws)):
+        try:
+            named = {name: value for name, value in fewer.items() if name not in ("X", "m")}
+            formula._call.evaluate(fewer["X"], fewer.get("m"), False, named, None)
+        except UnknownSizesError:
+            return inputs
+    return fewer
+
+
+def _drawn_rows(
+    signature: Signature, inputs: dict[str, Any], cells: Sequence[Cell], layout: Layout
+) -> dict[str, Any] | None:
+    """The file of a sample. One that leaves out a stratum or repeats a group has no such form."""
+    assert signature.rows is not None
+    counts = {cell.row: math.prod(cell.values.values()) for cell in cells}
+    rows = [row for row, count in counts.items() for _ in range(count)]
+    is_repeated = any(
+        x.values[draw.name] > 1 for x in cells for draw in signature.assigned if draw.of
+    )
+    if len(rows) < 2 or is_repeated or (len(set(rows)) < len(rows) and signature.matrices):
+        return None
+    found = {x: value for x, value in inputs.items() if x not in ("X", "assignment")}
+    for name in signature.arrays:
+        found[name] = inputs[name][np.ix_(*[rows] * inputs[name].ndim)]
+    found["n"] = len(cells)
+    found["pool"] = {
+        name: np.array([layout.count(x.of, x.within, layout.label(row, x.within)) for row in rows])
+        for name, x in signature.rows.pools.items()
+    }
+    return found
 
 
 def claimed_definition(tree: Tree, definition: Definition) -> Definition:
@@ -117,7 +175,7 @@ def claimed_value(
 ) -> Array:
     """Call a user's function, on whole numbers of this type.
 
-    If it takes `assignment`, average it over the assignments.
+    If it takes `assignment`, average it over the assignments, with the unseen outcomes hidden.
     """
     inputs = interpreter.data.inputs(definition, interpreter.sizes)
     inputs = {name: _as_plain(value, dtype) for name, value in inputs.items()}
@@ -140,7 +198,7 @@ def claimed_value(
         return _called(function, arguments, definition)
     total = 0
     for cells, weight in interpreter.assignments(definition, positions=_EVERY_ASSIGNMENT):
-        own = _called(function, arguments | {"assignment": _assignment(cells)}, definition)
+        own = _called(function, _as_users_call(arguments, cells, definition, _UNSEEN), definition)
         total += own * fractions(weight)
     return np.array(total, object)
 

@@ -85,10 +85,7 @@ def _assignments(layout: Layout, sizes: Sizes, draw: Draw, degree: int) -> float
     own = next((each for each in sizes if each.name == draw.name), None)
     total = 1.0
     for cells in layout.by_kind(layout.cells(), draw.within):
-        if draw.of:
-            copies = [layout.times(x[0], draw.of) for x in layout.by_kind(cells, draw.of)]
-        else:
-            copies = [cell.copies for cell in cells]
+        _, copies = layout.things(cells, draw)
         label = layout.label(cells[0].row, draw.within)
         arms = layout.sizes(own, draw.within, label) if own else []
         total *= draw.rule.count_tallies(Pool(copies, arms, degree=degree))

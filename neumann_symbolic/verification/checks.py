@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..designs.sizes import noun_of
 from ..formula import Formula
 from ..runtime.inputs import finite_array, whole_number
 from ..statistics import nodes as node
@@ -27,6 +28,7 @@ from .precision import is_irrational
 from .report import Case, Counterexample, Report
 
 _MANY_TERMS = 2000  # Past this, the exported source is run only on request.
+_FEW_GROUPS = 1000
 _SMALL_SPREAD = 9
 _LARGE_SPREAD = 999
 _LADDER = (8, 12, 16, 24, 32, 48, 64, 128, 256)  # Sizes at which a large failure is sought again.
@@ -104,7 +106,8 @@ def verify(
             p = int(condition.value.value)
     if (n, p, m) == (None, None, None):
         large, complete = large_settings(check.equation, rng)
-        large = check.within_reach(large, rng)
+        is_exchangeable = all(x.rule.is_exchangeable for x in formula.definition.scheme.draws)
+        large = check.within_reach(large, rng) if is_exchangeable else []
         complete = complete and bool(large)
         settings = [*small_settings(formula.definition), *large]
     else:
@@ -128,6 +131,10 @@ def verify(
     if failure := check.last_check(rng):
         return Report(tuple(cases), failure, check.ran_source, False)
     caveats = [f"The {check.name} has no value in {skipped} small cases."] if skipped else []
+    for name in formula.definition.scheme.groupings:
+        most = max(setting.layout()[0].count(name) for setting in settings)
+        if most < _FEW_GROUPS:
+            caveats.append(f"No case has more than {most} {noun_of(name)}s.")
     return Report(
         tuple(cases), None, check.ran_source, complete, check.finding, (*check.remarks, *caveats)
     )

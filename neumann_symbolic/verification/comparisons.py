@@ -265,10 +265,23 @@ class ClaimCheck(Comparison):
             self.equation = Equation(formula.terms + written.terms, formula.definition)
             # Terms that were read from a file need not be what their definition says.
             self._own_terms = claim._equation if isinstance(claim, Formula) else None
+            if self._claim.random:
+                self._check_outcomes(written)
+
+    def _check_outcomes(self, claim: Equation) -> None:
+        for name, seen in self.formula.definition.outcomes.items():
+            if not set(seen) <= set(claim.seen.get(name, seen)):
+                raise ValueError(f"the claim reads {name} where the estimator does not see it")
 
     @property
     def finding(self) -> str:
         how = f"to a relative {self._tolerance:g}" if self._rounded else self._how
+        is_estimator = self._takes_assignment if self._function else self._claim.random
+        if self.formula.definition.random and not is_estimator:
+            return (
+                f"The claim equals what the estimator estimates, {how}. It may read every outcome, "
+                "so it was NOT checked as an estimator: for that, give a function of assignment."
+            )
         if self.formula.definition.is_approximate:
             return (
                 f"Verified {how}: the claim equals the series of {self._subject}. "

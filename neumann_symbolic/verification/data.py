@@ -1,6 +1,6 @@
 """Random exact data for a setting."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from math import lcm
 from typing import Any, NamedTuple
@@ -27,6 +27,7 @@ class Data(NamedTuple):
     named: dict[str, Any]
     population: ExactPopulation
     layout: Layout
+    laws: Mapping[str, Any] = {}  # For each draw whose parameters do not fix one.
 
     def inputs(self, definition: Definition, sizes: Sizes) -> dict[str, Any]:
         """The keywords of `evaluate`, with a row for each unit. No group may be repeated."""
@@ -90,19 +91,35 @@ def draw(
         named[name][named[name] == 0] = spread + 1
     for name in definition.residuals:
         named[name][listed] = _residual(named[name][listed], X[listed], blocks[listed].tolist())
-    for name, own_draw in definition.chance_vectors.items():
-        chances = np.array([chance() for _ in range(rows)], object)
-        named[name] = chances[layout.labels[own_draw.of]] if own_draw.of else chances
     for name, symmetric, hollow in definition.matrices:
         matrix = integers(rows, rows) * listed.astype(int)
         if hollow:
             np.fill_diagonal(matrix, 0)
         named[name] = matrix + matrix.T if symmetric else matrix
+    chances, laws = unequal_chances(definition, layout, chance)
+    named |= chances
     named |= {name: chance() for name in definition.symbols}
     for place, name in enumerate(_free_symbols(definition) if sign else ()):
         size = spread**2 if setting.has_blanks else int(rng.choice([1, _LARGE_SYMBOL]))
         named[name] *= size * (int(rng.choice([-1, 1])) if place else sign)
-    return Data(X, named, population, layout)
+    return Data(X, named, population, layout, laws)
+
+
+def unequal_chances(
+    definition: Definition, layout: Layout, random: Callable[[], Fraction]
+) -> tuple[dict[str, Array], dict[str, Any]]:
+    """The arrays that hold the chances of the draws, by their names; and the law of each draw."""
+    named, laws = {}, {}
+    for name, own in definition.chance_vectors.items():
+        named[name] = np.zeros(len(layout.copies), object)
+        for cells in layout.by_kind(layout.cells(), own.within):
+            things, copies = layout.things(cells, own)
+            chances, joint, laws[own.name] = own.rule.test_chances(copies, random)
+            for thing, chance in zip(things, chances, strict=True):
+                named[name][[cell.row for cell in thing]] = chance
+            if own.joint:
+                named[own.joint.name] = np.array(joint, object)
+    return named, laws
 
 
 def _residual(vector: Array, X: Array, blocks: Sequence[int]) -> list[int]:

@@ -48,7 +48,9 @@ class Interpreter:
         """Those of a definition's draws. An estimator gives its own `positions`."""
         degree = self._degree(definition)
         degree = None if degree is None else degree + positions
-        return self.layout.assignments(definition.random_draws, self.sizes, self._chances, degree)
+        return self.layout.assignments(
+            definition.random_draws, self.sizes, self._chances, degree, self.data.laws
+        )
 
     def _chances(self, draw: Draw) -> Sequence[Any]:
         """The chance of each row, under an independent draw."""

@@ -101,6 +101,13 @@ class Layout(NamedTuple):
         """The number of groups of a cell's kind."""
         return cell.times if self.is_repeated(cell.row, grouping) else 1
 
+    def things(self, cells: Sequence[Cell], draw: Draw) -> tuple[list[list[Cell]], list[int]]:
+        """The cells of each kind of thing that a draw chooses, and the number of each kind."""
+        if draw.of is None:
+            return [[cell] for cell in cells], [cell.copies for cell in cells]
+        things = self.by_kind(cells, draw.of)
+        return things, [self.times(first, draw.of) for first, *_ in things]
+
     def count(self, things: str | None, grouping: str | None = None, label: int = 0) -> int:
         """The number of units, or of smaller groups, in one group."""
         found = {}
@@ -126,6 +133,7 @@ class Layout(NamedTuple):
         sizes: Sizes,
         chances: Callable[[Draw], Sequence[Any]],
         degree: int | None,
+        laws: Mapping[str, Any],
     ) -> Iterator[Assignment]:
         """Make each draw in turn. `chances` gives those of each row under an independent draw."""
         if not draws:
@@ -134,9 +142,12 @@ class Layout(NamedTuple):
         *earlier, draw = draws
         own = next((each for each in sizes if each.name == draw.name), None)
         by_row = chances(draw)
-        for cells, weight in self.assignments(earlier, sizes, chances, degree):
+        for cells, weight in self.assignments(earlier, sizes, chances, degree, laws):
             groups = self.by_kind(cells, draw.within)
-            options = [list(self._in_one_group(x, draw, own, by_row, degree)) for x in groups]
+            options = [
+                list(self._in_one_group(x, draw, own, by_row, degree, laws.get(draw.name)))
+                for x in groups
+            ]
             for chosen in product(*options):
                 parts = [cell for part, _ in chosen for cell in part]
                 yield parts, math.prod((chance for _, chance in chosen), start=weight)
@@ -148,13 +159,16 @@ class Layout(NamedTuple):
         own: DrawSizes | None,
         chances: Sequence[Any],
         degree: int | None,
+        law: Any,
     ) -> Iterator[Assignment]:
-        things = self.by_kind(cells, draw.of) if draw.of else [[cell] for cell in cells]
+        things, copies = self.things(cells, draw)
         pool = Pool(
-            [self.times(first, draw.of) if draw.of else first.copies for first, *_ in things],
+            copies,
             self.sizes(own, draw.within, self.label(cells[0].row, draw.within)) if own else (),
             [chances[first.row] for first, *_ in things] if chances else (),
             degree,
+            [first.row for first, *_ in things],
+            law,
         )
         for shares, weight in draw.rule.tallies(pool):
             yield [self._assigned(cell, draw, x) for x in shares for cell in things[x.kind]], weight

@@ -5,7 +5,7 @@ exact moment can be listed at an n near a hundred. Doubling the copies must shri
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -15,7 +15,7 @@ from ..derivation.orders import remainders
 from ..statistics.definitions import Definition, Equation
 from ..statistics.nodes import Tree
 from .cases import is_one_stage, only_draw, setting_of, sizes_of
-from .data import Data, draw, population_of
+from .data import Data, draw, population_of, unequal_chances
 from .exact_population import fractions
 from .index_scopes import Scene, Statistic
 from .interpreter import Interpreter, Sample
@@ -85,13 +85,15 @@ def _rates(equation: Equation, rng: np.random.Generator) -> Iterator[Rate]:
     for _ in range(_ATTEMPTS):
         rows = draw(setting_of(listed, listed, 1, (), definition), definition, rng, 9)
         named = rows.named | {x: Fraction(int(rng.integers(5, 9)), 16) for x in definition.symbols}
-        for name in definition.chance_vectors:
-            named[name] = fractions(rng.integers(6, 11, sum(listed))) / 16
+        seed = int(rng.integers(1 << 30))
         errors = []
         try:
             for each in (copies // 2, copies):
                 layout = rows.layout._replace(copies=[each] * sum(listed))
-                data = Data(rows.X, named, population_of(rows.X, layout, definition), layout)
+                chances, _ = unequal_chances(definition, layout, _near_a_half(seed))
+                data = Data(
+                    rows.X, named | chances, population_of(rows.X, layout, definition), layout
+                )
                 sizes = sizes_of([_sizes(each * own, definition) for own in listed], definition)
                 truth = fractions(_Whole(data, sizes, definition).value(definition))[0]
                 found = fractions(Valuer(equation, data).value(sizes))[0]
@@ -126,3 +128,9 @@ def _sizes(units: int, definition: Definition) -> tuple[int, ...]:
     own = only_draw(definition)
     others = [units // 4] * (own.arms - 1)
     return own.rule.sizes(units, others)
+
+
+def _near_a_half(seed: int) -> Callable[[], Fraction]:
+    """The same chances for each number of copies."""
+    rng = np.random.default_rng(seed)
+    return lambda: Fraction(int(rng.integers(6, 11)), 16)

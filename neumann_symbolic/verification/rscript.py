@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..codegen.execution import warn
-from ..codegen.languages import R
+from ..codegen.languages.r import R
 from ..runtime.inputs import Array
 
 _SECONDS = 600
@@ -46,8 +46,10 @@ class RFunction:
 
 def _literal(value: Any) -> str:
     if isinstance(value, Mapping):
+        if not value:
+            return "NULL"
         names = ", ".join(R().string(str(name)) for name in value)
         return f"structure(list({', '.join(map(_literal, value.values()))}), names = c({names}))"
     array = np.array(value, float)
-    numbers = f"c({', '.join(map(repr, array.T.ravel().tolist()))})"
+    numbers = f"c({', '.join(map(repr, array.T.ravel().tolist())).replace('nan', 'NA')})"
     return f"matrix({numbers}, {len(array)})" if array.ndim == 2 else numbers

@@ -11,7 +11,6 @@ from typing import Literal
 import numpy as np
 
 from ..designs.rule import Draw
-from ..designs.rules.complete import COMPLETE
 from ..designs.schemes import Scheme
 from ..statistics.definitions import Definition
 from .case_shapes import QUICK, SLOW, Setting, work
@@ -105,7 +104,9 @@ def _strata(scheme: Scheme, extra: int) -> tuple[tuple[str, tuple[int, ...]], ..
 def _can_repeat(scheme: Scheme, name: str) -> bool:
     """Whether blank groups stay alike, which takes one assignment of their units up to order."""
     of_units = [draw for draw in scheme.draws if draw.of is None]
-    is_fixed = all(draw.within == name and draw.rule == COMPLETE for draw in of_units)
+    is_fixed = all(
+        draw.within == name and draw.rule.has_sizes and not draw.rule.counts for draw in of_units
+    )
     return name in _finest(scheme) and len(of_units) <= 1 and is_fixed
 
 

@@ -21,8 +21,9 @@ from ..algebra.marks import (
     Marks,
     Vector,
     grouping_name,
+    reciprocal_of,
 )
-from ..algebra.population_values import SUM, value_of, varies
+from ..algebra.population_values import SUM, value_of, varies, vectors_at
 from ..algebra.rings import Variable
 from ..algebra.terms import Terms
 from ..runtime.inputs import Array
@@ -138,6 +139,8 @@ class _Arrays:
         return [x[0] for x in self._layout.by_kind(self._cells, level)] if level else self._cells
 
     def matrix(self, name: str) -> Array:
+        if other := reciprocal_of(name):
+            return 1 / self.matrix(other)
         rows = [cell.row for cell in self._cells]
         return self._valuer.named[name][np.ix_(rows, rows)]
 
@@ -166,13 +169,20 @@ class _Arrays:
             case Indicator():
                 value = cell.values[mark.draw]
                 return fmpq(value if mark.counts else int(value == mark.arm))
+            case Local() | Vector() if not self._is_seen(cell, mark):
+                return _NONSENSE
             case Local():
                 return self._valuer.local(self._sizes, level, cell.row, mark)
             case Vector(name):
-                seen = dict(self._valuer.definition.observed).get(name, ())
-                is_seen = all(self._entry(cell, None, indicator) for indicator in seen)
-                return self._valuer.named[name][cell.row] if is_seen else _NONSENSE
+                return self._valuer.named[name][cell.row]
         raise AssertionError(f"a formula has no mark {mark}")
+
+    def _is_seen(self, cell: Cell, mark: Mark) -> bool:
+        outcomes = self._valuer.outcomes
+        needed = (
+            x for name in (vectors_at((mark,)) if outcomes else ()) for x in outcomes.get(name, ())
+        )
+        return all(self._entry(cell, None, indicator) for indicator in needed)
 
 
 _NONSENSE = fmpq(1000)  # For what an estimator must not look at.
@@ -185,6 +195,7 @@ class Valuer:
         self._equation = equation
         self.definition = equation.definition
         self.data = data
+        self.outcomes = equation.definition.outcomes
         self.named = {name: rationals(value) for name, value in data.named.items()}
         self.local = cache(self._local)
         self._gram = np.array(data.population.gram, object)

@@ -7,6 +7,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import neumann_symbolic as ns
@@ -73,7 +74,7 @@ def test_report(cli, tmp_path, suffix, drawing):
         ("derive 1 --leading --proportional", "choose one"),
         ("derive 1 --shape 10,2", "only to"),
         ("export 1 --shape 10", "two numbers"),
-        ("export 5 --format r", "up to 4"),
+        ("export 6 --format r", "up to 5"),
         ("derive 1 --format pdf", "invalid choice"),
         ("derive absent.json", "No such file"),
         ("export 10", "stops at degree 8"),
@@ -194,3 +195,12 @@ def test_another_language_is_refused(command, name, refusal, tmp_path):
 def test_derive_can_expand(cli):
     assert "[g_i]" in cli("derive", 0)[1]
     assert "(g_i - p)" in cli("derive", 0, "--expanded")[1]
+
+
+def test_rooms_can_be_numbered_within_sites(analyse, tmp_path, rng):
+    site, room = np.arange(240) // 40, np.arange(240) // 2 % 20
+    table = pd.DataFrame({"y": rng.random(240), "z": room % 2, "site": site, "room": room})
+    table.to_csv(tmp_path / "rooms.csv", index=False)
+    flags = "--outcome", "y", "--treatment", "z", "--blocks", "site", "--clusters", "site,room"
+    expected = ns.estimate(table.y, table.z, blocks=table.site, clusters=table[["site", "room"]])
+    assert analyse(tmp_path / "rooms.csv", *flags)["estimate"] == pytest.approx(expected.estimate)

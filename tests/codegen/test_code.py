@@ -312,3 +312,11 @@ def test_generated_python_passes_ruff(tmp_path):
         [sys.executable, "-m", "ruff", "check", *options, tmp_path], capture_output=True, text=True
     )
     assert done.returncode == 0, done.stdout
+
+
+@needs_r
+@pytest.mark.slow
+def test_r_reaches_degree_5(tmp_path, rng):
+    X = rng.standard_normal((30, 3))
+    (found,), messages = run_r(tmp_path, ns.derive(5).to_r(), [{"X": X, "m": 11}])
+    assert_allclose(found, ns.weights(X, 11, 5)[5], atol=1e-9, err_msg=messages)

@@ -9,6 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import neumann_symbolic as ns
+from neumann_symbolic.sample import (
+    mean,
+)
 
 DATA = Path(__file__).parents[1] / "data"
 
@@ -34,7 +37,7 @@ def test_stored_files_open(name):
     ("old", "new", "cause"),
     [
         ("{", "", "not valid JSON"),
-        ('"version": 2', '"version": 5', "version 5"),
+        ('"version": 2', '"version": 6', "version 6"),
         ('"format"', '"form"', "not a formula"),
         ('"degree": 0', '"degree": 99', "degree"),
         ('"degree": 0', '"degree": 0, "degree": 1', "twice"),
@@ -70,3 +73,8 @@ def test_any_replaced_value_is_refused_or_loads(name, data):
     except ValueError:
         return
     assert ns.Formula.from_json(formula.to_json()) == formula
+
+
+def test_a_high_power_is_stored():
+    power = ns.expect(mean("y") ** 2) ** 32
+    assert ns.Formula.from_json(power.to_json()).evaluate(m=1, y=[1, 3], exact=True) == 5**32

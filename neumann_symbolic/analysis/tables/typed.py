@@ -41,8 +41,9 @@ def stata(data: bytes, wanted: Sequence[str], encoding: str | None) -> Table:
         pd.read_stata(io.BytesIO(data), convert_categoricals=False, iterator=True) as reader,
     ):
         names = list(reader.variable_labels())
-        # pandas has no public way to learn which set of labels a column uses.
-        label_set = dict(zip(names, reader._lbllist, strict=True))
+        # pandas has no public way to learn which set of labels a column uses. Without its private
+        # one, a set is taken to have its column's name, as those that pandas writes do.
+        label_set = dict(zip(names, getattr(reader, "_lbllist", names), strict=True))
         chosen = [names[k] for k in places(list(map(decoded, names)), wanted)]
         frame = reader.read(columns=chosen)
         label_sets = reader.value_labels()

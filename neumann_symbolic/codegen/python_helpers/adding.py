@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from fractions import Fraction
 from typing import Any
 
@@ -11,7 +12,9 @@ import numpy as np
 from ...runtime.inputs import Array
 
 
-def add_up(coefficients: list[Any], statistics: list[Any], size: float = 0) -> Any:
+def add_up(
+    coefficients: list[Any], statistics: list[Any], size: float = 0, zero: float = 1e-12
+) -> Any:
     """The sum of the terms, with a warning if it is far smaller than they are."""
     total = 0.0
     for coefficient, statistic in zip(coefficients, statistics, strict=True):
@@ -21,7 +24,7 @@ def add_up(coefficients: list[Any], statistics: list[Any], size: float = 0) -> A
         raise ValueError("the result overflows floating point: rescale the data")
     largest = np.abs(total).max()
     error = 2e-15 * size
-    if error > 1e-6 * largest and not largest / 10 <= error < 1e-12:
+    if error > 1e-6 * largest and not largest / 10 <= error < zero:
         warnings.warn(f"cancellation leaves an error of up to {error:.0e}", RuntimeWarning, 3)
     return total
 
@@ -34,14 +37,13 @@ def added(total: Any, size: float, coefficient: Any, statistic: Any) -> tuple[An
 
 def limit(function: Callable[..., list[Any]], *arguments: Any) -> list[Any]:
     """The values of a function. At a pole that cancels, they are those a tiny step away."""
-    try:
+    with suppress(ZeroDivisionError):
         return function(0, *arguments)
-    except ZeroDivisionError:
-        near = function(Fraction(1, 10**15), *arguments)
-        nearer = function(Fraction(1, 10**30), *arguments)
-    if True in [abs(b) > 2 * abs(a) for a, b in zip(near, nearer, strict=True)]:
-        raise ZeroDivisionError("the formula divides by zero at these sizes")
-    return nearer
+    with suppress(ZeroDivisionError):
+        near, nearer = (function(Fraction(1, 10**k), *arguments) for k in (15, 30))
+        if True not in [abs(b) > 2 * abs(a) for a, b in zip(near, nearer, strict=True)]:
+            return nearer
+    raise ZeroDivisionError("the formula divides by zero at these sizes: too few were drawn")
 
 
 def by_group(function: Callable[..., list[Any]], columns: list[Array], *symbols: Any) -> Array:
@@ -66,10 +68,13 @@ def by_unit(function: Callable[[], Array], needed: Any = 1) -> Array:
     return values
 
 
+def net(*summands: Any) -> Any:
+    """A sum that is zero if it is within rounding of that, so that dividing by it fails."""
+    return sum(summands) * (abs(sum(summands)) > 1e-14 * sum(map(abs, summands)))
+
+
 def leverages(X: Array) -> Array:
-    """One that is within rounding of 1 is 1, so that dividing by 1 - h fails."""
-    h = (X * X).sum(axis=1) / len(X)
-    return np.where(h < 1 - 2e-14, h, 1)
+    return (X * X).sum(axis=1) / len(X)
 
 
 def inverse_falling(n: int, k: int) -> Fraction:

@@ -7,20 +7,22 @@ from typing import Any
 import numpy as np
 
 from ...runtime.inputs import Array
+from ...runtime.predicates import is_reordered
 
 
-def numbers(values: Any, name: str, n: int | None, axes: int = 1) -> Array:
-    array = np.asarray(values, float)
-    if np.ma.is_masked(values) or not np.isfinite(array).all():
-        raise ValueError(f"{name} must be finite, with no missing value")
-    if array.ndim > axes or len(array) < 2 or n not in (None, len(array)):
+def numbers(values: Any, name: str, n: int | None, axes: int = 1, seen: Any = True) -> Array:
+    raw = np.asarray(values)
+    if not 0 < raw.ndim <= axes or len(raw) < 2 or n not in (None, len(raw)):
         raise ValueError(f"{name} must have a row for each of {n or 'two or more'} units")
+    shown = raw[seen > 0]
+    is_odd = raw.dtype.kind not in "biufO" or (raw.dtype == object and str in map(type, shown.flat))
+    most = abs(shown).max(initial=0) if raw.dtype.kind in "iu" else 0
+    if is_odd or (most >= 2**53 and 0 < np.ptp(shown) < 1e-8 * most):
+        raise ValueError(f"{name} must hold plain numbers: no text, dates or integers past 2^53")
+    array = np.where(seen > 0, raw, 0).astype(float)
+    if np.any(np.ma.getmask(values) & (seen > 0)) or not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite, with no missing value")
     return array
-
-
-def where_seen(values: Any, seen: Array) -> Array:
-    """An outcome, with zero where the assignment hides it."""
-    return np.where(seen > 0, np.ma.array(values, object).filled(np.nan).reshape(len(seen)), 0)
 
 
 def number(value: Any) -> Fraction:
@@ -29,6 +31,7 @@ def number(value: Any) -> Fraction:
 
 def square(values: Any, name: str, n: int | None, keep_sparse: bool = False) -> Any:
     """An n by n matrix."""
+    require_that(not is_reordered(values), f"{name} must have its columns in the order of its rows")
     if hasattr(values, "tocsr") and keep_sparse:
         from scipy.sparse import csr_array  # Whoever passes such a matrix has SciPy.
 
@@ -38,18 +41,6 @@ def square(values: Any, name: str, n: int | None, keep_sparse: bool = False) -> 
     if matrix.shape != (n or matrix.shape[0],) * 2 or not np.isfinite(abs(matrix).max()):
         raise ValueError(f"{name} must be finite, with a row and a column for each unit")
     return matrix
-
-
-def is_symmetric(matrix: Any) -> bool:
-    return abs(matrix - matrix.T).max() <= 1e-12 * abs(matrix).max()
-
-
-def is_hollow(matrix: Any) -> bool:
-    return abs(matrix.diagonal()).max() <= 1e-12 * abs(matrix).max()
-
-
-def is_chance(values: Any) -> bool:
-    return 0 <= np.min(values) <= np.max(values) <= 1
 
 
 def is_residual(y: Array, X: Array, totals: Any) -> bool:
@@ -73,8 +64,8 @@ def count_units(n: Any, m: Any, *arrays: Any) -> int:
     found = [np.shape(array)[0] for array in arrays if array is not None]
     if n is not None:
         found.append(n)
-    if np.ndim(m):
-        found.append(np.sum(m))
+    if np.ndim(by_arm(m)):
+        found.append(np.sum(by_arm(m)))
     if len(set(found)) != 1 or found[0] % 1 or found[0] < 2:
         raise ValueError("give one number of units, of at least 2: by X, or as n")
     return int(found[0])
@@ -108,11 +99,15 @@ def arms(assignment: Any, name: str, n: int | None, count: float) -> Array:
     return values
 
 
+def by_arm(m: Any) -> Any:
+    return [dict(m).get(arm, np.nan) for arm in range(len(m))] if hasattr(m, "keys") else m
+
+
 def arm_sizes(m: Any, n: int, least: list[int]) -> list[int]:
     """The sizes of the arms from 1 on. m is that of arm 1 out of two, or those of all."""
-    sizes = np.array(m if np.ndim(m) else [n - float(m), m], float)
+    sizes = np.array(by_arm(m) if np.ndim(by_arm(m)) else [n - float(m), m], float)
     if sizes.shape != (len(least),) or sizes.sum() != n or any(sizes % 1) or any(sizes < least):
-        raise ValueError(f"{m} must split {n} into whole arms of at least {least}")
+        raise ValueError(f"{m} must split {n} into whole arms 0, 1, ... of at least {least}")
     return sizes[1:].astype(int).tolist()
 
 
@@ -140,5 +135,5 @@ def with_undrawn(counted: list[Array], m: Any, labels: list[Any]) -> Array:
     m = m.T if hasattr(m, "columns") else m
     for group in np.flatnonzero(~sizes.any(axis=0)):
         given = m.get(labels[group]) if hasattr(m, "keys") else m
-        sizes[:, group] = np.nan if given is None else np.ravel(given)[-len(sizes) :]
+        sizes[:, group] = np.nan if given is None else np.ravel(by_arm(given))[-len(sizes) :]
     return sizes

@@ -1,5 +1,5 @@
 # The sum of the terms, with a warning if it is far smaller than they are.
-add_up <- function(coefficients, statistics) {
+add_up <- function(coefficients, statistics, zero = 1e-12) {
   total <- error <- 0
   for (k in seq_along(statistics)) {
     term <- coefficients[[k]] * statistics[[k]]
@@ -8,7 +8,7 @@ add_up <- function(coefficients, statistics) {
   }
   require_that(is.finite(error), "the formula divides by zero, or overflows")
   largest <- max(abs(total))
-  if (error > 1e-6 * largest && !(largest / 10 <= error && error < 1e-12)) {
+  if (error > 1e-6 * largest && !(largest / 10 <= error && error < zero)) {
     warning("cancellation leaves an error of up to ", signif(error, 1))
   }
   total
@@ -26,7 +26,7 @@ limit <- function(f, ...) {
   if (!any(poles)) return(values)
   x <- lapply(c(1, -1, 2, -2) / 2^14, function(step) f(step, ...)[poles])
   grows <- abs(x[[1]]) > 1.5 * abs(x[[3]]) & abs(x[[2]]) > 1.5 * abs(x[[4]])
-  require_that(all(is.finite(unlist(x))) && !any(grows), "the formula divides by zero at these sizes")
+  require_that(all(is.finite(unlist(x))) && !any(grows), "the formula divides by zero at these sizes: too few were drawn")
   replace(values, poles, (4 * (x[[1]] + x[[2]]) - x[[3]] - x[[4]]) / 6)
 }
 
@@ -51,11 +51,13 @@ by_unit <- function(f, needed = 1) {
   values
 }
 
-# One that is within rounding of 1 is 1, so that dividing by 1 - h fails.
-leverages <- function(X) {
-  h <- rowSums(X * X) / nrow(X)
-  ifelse(h < 1 - 2e-14, h, 1)
+# A sum that is zero if it is within rounding of that, so that dividing by it fails.
+net <- function(...) {
+  total <- Reduce(`+`, list(...))
+  total * (abs(total) > 1e-14 * Reduce(`+`, lapply(list(...), abs)))
 }
+
+leverages <- function(X) rowSums(X * X) / nrow(X)
 
 # 1/(n)_k, which multiplies an empty sum if n is less than k.
 inverse_falling <- function(n, k) if (n < k) 0 else 1 / wide(prod(n - seq_len(k) + 1))

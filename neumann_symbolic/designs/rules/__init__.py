@@ -3,9 +3,13 @@
 from ..rule import Rule
 from .complete import COMPLETE
 from .independent import INDEPENDENT
+from .joint import JOINT
 from .replacement import REPLACEMENT
+from .shares import SHARES
 
-RULES: dict[str, Rule] = {rule.name: rule for rule in (COMPLETE, INDEPENDENT, REPLACEMENT)}
+RULES: dict[str, Rule] = {
+    rule.name: rule for rule in (COMPLETE, INDEPENDENT, REPLACEMENT, SHARES, JOINT)
+}
 """Those that `draw` offers. The permutation is no choice of arms, and has the index `perm`."""
 
 
@@ -16,4 +20,6 @@ def rule_for(replace: bool, **parameters: object) -> Rule:
         if rule.counts == bool(replace) and sorted(set(rule.parameters) - {"size"}) == given:
             return rule
     keywords = [*given, "replace"] if replace else given
-    raise ValueError(f"no rule goes with {' and '.join(keywords)} alone")
+    raise ValueError(
+        f"no rule goes with {' and '.join(keywords)} alone: joint needs probability, and no replace"
+    )

@@ -14,7 +14,7 @@ from ...algebra.local_factors import count_of
 from ...algebra.quotients import Arms
 from ...algebra.rings import Polynomial, falling, t
 from ...runtime.inputs import Array
-from ..assignments import Assignments, Design
+from ..assignments import Assignments, Design, as_weights, check_whole
 from ..rule import Draw, Rule, Sampling, Situation
 from ..sampling import Uniform, arm_size, in_each_group
 from ..tallies import Pool, Share, Tally, binomial_weights, splits
@@ -67,34 +67,48 @@ class Replacement(Uniform):
 
 
 class ReplacementDesign(Design):
-    """m uniform draws from n units."""
+    """m draws from n units, which are uniform unless the units have `shares`."""
 
-    def __init__(self, n: int, m: int) -> None:
+    def __init__(self, n: int, m: int, shares: Array | None = None) -> None:
         self.n = n
         self._m = m
+        self._shares = None if shares is None else np.broadcast_to(shares, n)
+        self._possible = np.arange(n)
+        if self._shares is not None:
+            check_whole(self._shares, "with replace=True, the probabilities")
+            self._possible = np.flatnonzero(self._shares > 0)
 
     def __repr__(self) -> str:
         return f"<Design: {self._m} draws from {self.n} units, in {self._count_in_words} ways>"
 
     @property
     def _candidates(self) -> int:
-        return math.comb(self.n + self._m - 1, self._m)
+        return math.comb(len(self._possible) + self._m - 1, self._m)
 
     @property
     def _digits(self) -> float:
-        orders = math.lgamma(self.n + self._m) - math.lgamma(self.n) - math.lgamma(self._m + 1)
+        units = len(self._possible)
+        orders = math.lgamma(units + self._m) - math.lgamma(units) - math.lgamma(self._m + 1)
         return orders / math.log(10)
 
     def _listed(self, ranks: Array) -> Assignments:
         """The counts are the gaps between n - 1 bars, in a row that also has m stars."""
-        places = self.n + self._m - 1
-        bars = subsets(ranks, places, self.n - 1)
-        counts = np.diff(bars, prepend=-1, append=places) - 1
-        orders = np.array([multinomial(row) for row in counts.tolist()], object)
-        return Assignments.of(counts, orders)
+        units = len(self._possible)
+        places = units + self._m - 1
+        counts = np.zeros((len(ranks), self.n), int)
+        bars = subsets(ranks, places, units - 1)
+        counts[:, self._possible] = np.diff(bars, prepend=-1, append=places) - 1
+        weights = np.array([multinomial(row) for row in counts.tolist()], object)
+        if self._shares is not None:
+            shares = as_weights(self._shares)
+            weights = (weights * (shares ** counts.astype(shares.dtype)).prod(axis=1)).astype(
+                shares.dtype
+            )
+        return Assignments.of(counts, weights)
 
     def _drawn(self, draws: int, rng: np.random.Generator) -> Array:
-        return rng.multinomial(self._m, np.full(self.n, 1 / self.n), draws)
+        shares = np.ones(self.n) if self._shares is None else self._shares.astype(float)
+        return rng.multinomial(self._m, shares / shares.sum(), draws)
 
 
 def _repeats(kind: int, copies: int, draws: int) -> list[tuple[tuple[Share, ...], int]]:

@@ -4,11 +4,11 @@ import re
 
 from ..evaluation.calls import Call
 from .bundles import r_helpers
-from .languages import R
+from .languages.r import R
 from .modules import Module
 
-MAX_TERMS = 360  # Degree 4 has 117, and degree 5 has 364.
-_REFUSAL = "R source is for degrees up to 4 and statistics of like size, and this formula"
+MAX_TERMS = 400  # Degree 4 has 117, and degree 5 has 364.
+_REFUSAL = "R source is for degrees up to 5 and statistics of like size, and this formula"
 
 
 def source(call: Call) -> str:
@@ -30,9 +30,5 @@ def source(call: Call) -> str:
 def _parameters(module: Module) -> str:
     needed, names = module.call.signature.needed, module.names
     parameters = ["X", "m", "..."] if names.unusable else ["X", "m"]
-    parameters += names.parameters
-    if module.call.signature.assigned:
-        parameters.append("assignment")
-    if "n" not in names.unusable:
-        parameters.append("n")
+    parameters += [*names.parameters, *names.ours]
     return ", ".join(x if x in (*needed, "...") else f"{x} = NULL" for x in parameters)

@@ -5,7 +5,7 @@ from typing import Any
 from ..evaluation.calls import Call
 from ..runtime.inputs import whole_number
 from .bundles import python_helpers
-from .languages import Python
+from .languages.python import Python
 from .modules import Module
 
 MAX_DEGREE = 8
@@ -47,10 +47,7 @@ def _parameters(module: Module) -> str:
     if "X" in needed:
         first = ["X", "m" if "m" in needed else "m=None"]
     named = [name if name in needed else f"{name}=None" for name in names.parameters]
-    if module.call.signature.assigned:
-        named.append("assignment")
-    if "n" not in names.unusable:
-        named.append("n=None")
+    named += [name if name in needed else f"{name}=None" for name in names.ours]
     named.append("memory_limit=4 << 30" if module.is_planned else "memory_limit=None")
     if names.unusable:
         named.append("**named")

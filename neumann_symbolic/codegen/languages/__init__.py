@@ -1,0 +1,1 @@
+"""The languages of exports. `language` has the questions, and each other module its answers."""
