@@ -1,17 +1,21 @@
 """From a definition to its terms: moments by expansion and expectation, then cumulants."""
 
 from collections import Counter
+from dataclasses import replace
 from functools import partial
 from itertools import accumulate
 from math import comb, prod
 
 from ..algebra.coefficients import Coefficient, collect
-from ..algebra.marks import PERMUTATION, Indicator, grouping_name, of_kind
+from ..algebra.marks import PERMUTATION, Index, Indicator, grouping_name, of_kind
 from ..algebra.merging import merged, nonzero
 from ..algebra.numbered_diagrams import Sketch
+from ..algebra.substitution import with_vector
 from ..algebra.terms import Terms, multiplied, normalised, scaled, written_out
 from ..designs.sampling import Direct, Partitioned
-from ..statistics.definitions import Definition
+from ..statistics import nodes as node
+from ..statistics.definitions import Definition, fresh_names
+from ..statistics.nodes import nodes_of, replaced
 from . import partition_route
 from .expansion import Expander, expand, sampling_of
 from .series import Series, SeriesExpander, added, product
@@ -27,9 +31,15 @@ MAX_INDICES = 14  # In one connected sum.
 def cumulant_terms(definition: Definition) -> Terms:
     """The joint cumulant of a definition's statistics, or a refusal if it is too much work."""
     _check_positions(definition)
-    order = len(definition.statistics)
+    if weights := _weights_in_series(definition):
+        return _with_placeholder(definition, weights[0])
     expanded = _expanded(definition)
-    factors = [expanded[tree] for tree in definition.statistics]
+    return cumulant_of([expanded[tree] for tree in definition.statistics], definition)
+
+
+def cumulant_of(factors: list[Series], definition: Definition) -> Terms:
+    """The joint cumulant of two expanded statistics, or of copies of one."""
+    order = len(factors)
     products = list(accumulate(factors, product))
     _check_work(products[-1][-1])
     # A coefficient can hold a product of two psi, and no more.
@@ -40,7 +50,7 @@ def cumulant_terms(definition: Definition) -> Terms:
         return [mean_of(part, definition, keeps_psi) for part in series]
 
     moments = list(map(mean, products))
-    cumulants = [moments[0] if len(expanded) == 1 else mean(factors[-1])]
+    cumulants = [moments[0] if factors[0] is factors[-1] else mean(factors[-1])]
     for r in range(1, order):  # A moment less the ways in which the last factor has fewer partners.
         parts = [moments[r]]
         for k in range(r):
@@ -49,6 +59,30 @@ def cumulant_terms(definition: Definition) -> Terms:
         cumulants.append(added(*parts))
     total = collect(term for part in cumulants[-1] for term in part)
     return checked(merged(nonzero(total, definition.is_conditional)))
+
+
+def _weights_in_series(definition: Definition) -> list[node.Inner]:
+    """Long formulas with a value for each unit, which would multiply every term of a series."""
+    functions = (
+        x
+        for x in definition.own_parts
+        if isinstance(x, node.Root | node.Applied) or (isinstance(x, node.Power) and x.exponent < 0)
+    )
+    if definition.series is None or nodes_of(node.Inner, *functions):
+        return []
+    inner = (x for x in definition.own_parts if isinstance(x, node.Inner) and isinstance(x.at, str))
+    return [x for x in inner if len(x.equation.terms) > 2 and not x.equation.definition.random]
+
+
+def _with_placeholder(definition: Definition, weight: node.Inner) -> Terms:
+    """Derive it for a vector in the place of a weight, and put that in at the end."""
+    name, at = next(fresh_names("w", definition.names)), str(weight.at)
+    trees = tuple(
+        replaced(tree, weight, node.VectorEntry(name, at)) for tree in definition.statistics
+    )
+    terms = cumulant_terms(replace(definition, statistics=trees))
+    whole = with_vector(terms, name, Index(at), Expander(definition).terms(weight))
+    return checked(merged(normalised(((Sketch.of(d), c) for d, c in whole), definition.residuals)))
 
 
 def mean_of(statistic: Terms, definition: Definition, keeps_psi: bool = False) -> Terms:

@@ -112,13 +112,17 @@ class Expander:
             case node.Rank():
                 return constant(Coefficient.of(p))
             case node.Units():
-                return self._sum(constant(_ONE), "\0unit")
+                return self.summed(constant(_ONE), "\0unit")
             case node.Size(draw, arm):
                 return self._size(draw, arm)
             case node.Identity():
                 return entry([ROW, COLUMN], [(1, 2)])
             case node.GivenRow():
                 return entry([ROW], [(0, 1)])
+            case node.Row(at):
+                return entry([ROW, _tag(at)], [(1, 2)])
+            case node.Shorthand(body=body):
+                return self.terms(body)
             case node.Average():
                 return self._average(tree)
             case node.Drawn(draw, arm, at):
@@ -145,10 +149,10 @@ class Expander:
             case node.Inner(equation, at):
                 return self._formula(equation, at)
             case node.Sum(summand, names):
-                return reduce(self._sum, names, self.terms(summand))
+                return reduce(self.summed, names, self.terms(summand))
             case node.GroupSum(grouping, summand):
                 inside = replace(self, scope=(*self.scope, grouping))
-                return self._over_groups(inside.terms(summand), grouping)
+                return self.over_groups(inside.terms(summand), grouping)
             case node.Add(parts):
                 total = bounded(collect(term for part in parts for term in self.terms(part)))
                 is_of_sizes = len(self.scope) == 1 and not outline(tree).has_data
@@ -206,7 +210,7 @@ class Expander:
         sketch, group_of = in_groups(unit, [1], self.definition.scheme.tag(grouping))
         return single(sketch.tagged([group_of[1]], mark))
 
-    def _over_groups(self, terms: Terms, name: str) -> Terms:
+    def over_groups(self, terms: Terms, name: str) -> Terms:
         """Within a region, a sum over villages is over its own. A crossed grouping stays whole."""
         group = self._open_group(name)
         around = [outer for outer in self.scope if outer in self._grouping(name).within]
@@ -282,7 +286,7 @@ class Expander:
 
     # Sums and averages.
 
-    def _sum(self, terms: Terms, name: str) -> Terms:
+    def summed(self, terms: Terms, name: str) -> Terms:
         """Sum over an index, which links it to its image under the permutation if that occurs."""
         own = _tag(name)
         image = _tag(Image(name))
@@ -349,11 +353,11 @@ class Expander:
     def _with_residuals(self, terms: Terms) -> Terms:
         return normalised(((Sketch.of(d), c) for d, c in terms), self.definition.residuals)
 
-    def population(self, terms: Terms) -> Coefficient:
-        """The centre of a series, which must be one number."""
-        if open_indices(terms) or any(term.diagram.varies for term in terms):
-            raise ValueError("a series has no inverse, root or function of an entry or a matrix")
-        return as_coefficient(self._with_residuals(terms))
+    def centre(self, terms: Terms) -> VertexFunction:
+        """That of a series: one number, or a function of one unit's own values."""
+        if {ROW, COLUMN} & open_indices(terms):
+            raise ValueError("a series has no root or function of a matrix")
+        return as_function(self._with_residuals(terms))
 
     def code_of(
         self, target: node.Symbol | node.Size | node.Units | node.Rank | node.VectorEntry

@@ -1,8 +1,7 @@
 """Derive a formula again, with a vector that holds the place of some part of its statistics."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from itertools import count
 
 from ..algebra.merging import merged
 from ..statistics import nodes as node
@@ -11,11 +10,6 @@ from ..statistics.nodes import Tree, mapped
 from .arithmetic import estimator_of
 from .cumulants import cumulant_terms
 from .expansion import expand
-
-
-def fresh_names(letter: str, taken: Collection[str]) -> Iterator[str]:
-    """t1, t2 and so on, but for those that are taken."""
-    return (name for number in count(1) if (name := f"{letter}{number}") not in taken)
 
 
 def rederived(

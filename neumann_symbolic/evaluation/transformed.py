@@ -22,9 +22,9 @@ from ..algebra.vertex_functions import Place, VertexFunction, as_function
 from ..derivation.arithmetic import is_zero
 from ..derivation.estimability import ignores_constants
 from ..derivation.expansion import Expander
-from ..derivation.placeholders import fresh_names, rederived
+from ..derivation.placeholders import rederived
 from ..statistics import nodes as node
-from ..statistics.definitions import Equation
+from ..statistics.definitions import Equation, fresh_names
 from ..statistics.nodes import Tree, nodes
 
 _OWN_VALUES = node.VectorEntry | node.GramEntry | node.Number | node.Symbol | node.Units

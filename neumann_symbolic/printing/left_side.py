@@ -166,6 +166,8 @@ class Writer:
                 return self.subject(equation, at or "i")
             case node.Symbol(name):
                 return dialect.name(name)
+            case node.Shorthand() | node.Row():
+                return "fit"
             case node.GivenRow():
                 return style.subscripted("x", ["i"])
             case node.Identity():

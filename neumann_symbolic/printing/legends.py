@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from fractions import Fraction
 
 from ..algebra.marks import BLOCKS, SAMPLE, Indicator
-from ..derivation.orders import Regime
 from ..designs.rule import Draw
 from ..designs.rules.complete import COMPLETE
 from ..designs.rules.permutation import PERMUTATION_DRAW
 from ..designs.sizes import noun_of
+from ..orders.growth import Regime
 from .dialects import Dialect
 from .left_side import Writer, samples_of
 from .notation import order_of_n

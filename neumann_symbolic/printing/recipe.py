@@ -13,7 +13,7 @@ from ..statistics.outlines import outline
 
 _OURS = {"ns", "sp", "n", "m", "p", "T", "G", "H", "perm", "mean", "u", "size", "total", "draw"}
 _OURS |= {"xbar", "Sigma", "Delta", "x_i", "vector", "matrix", "grouping", "other_arm", "formula"}
-_OURS |= {"over_blocks", "same_block"}
+_OURS |= {"over_blocks", "same_block", "ols"}
 
 
 def recipe(equation: Equation) -> list[str]:
@@ -187,6 +187,10 @@ def source_of(tree: Tree) -> str:
             return f"{_closed(inner)}.diff({source_of(symbol)})"
         case node.Transpose(inner):
             return f"{_closed(inner)}.T"
+        case node.Shorthand():
+            return _of_fit(tree)
+        case node.Row():
+            raise AssertionError("a row stands only in the body of a fit")
         case node.Trace(inner):
             return f"sp.trace({source_of(inner)})"
     assert_never(tree)
@@ -209,3 +213,13 @@ def _product(factors: tuple[Tree, ...]) -> str:
         elif factor != node.ONE:
             above.append(source_of(factor) if isinstance(factor, node.Power) else _closed(factor))
     return sign + " / ".join([" * ".join(above) or "1", *below])
+
+
+def _of_fit(part: node.Shorthand) -> str:
+    at = _variable(part.at)
+    outcome = "'y'" if part.word == "leverage" else source_of(part.outcome)
+    ridge = source_of(part.ridge)
+    options = _keywords(arm=part.arm != 1 and str(part.arm), ridge=ridge != "0" and ridge)
+    if part.word == "u":
+        return f"u({outcome}{options})"
+    return f"ols({outcome}{options}).{part.word}" + ("" if part.word == "intercept" else f"[{at}]")

@@ -17,7 +17,8 @@ from ..algebra.substitution import throughout, with_variable
 from ..algebra.terms import Terms, written_out
 from ..derivation.centring import MAX_TERMS, can_centre, centre
 from ..derivation.expansion import conditions_of
-from ..derivation.orders import Regime, remainders
+from ..orders.growth import Regime
+from ..orders.remainders import remainders
 from ..statistics.definitions import Equation
 from .dialects import Dialect
 from .factoring import Factored, factor, leading_order, proportional_limit

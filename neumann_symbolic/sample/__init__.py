@@ -3,7 +3,7 @@
 `total` sums over all n units, and `T[j]` says that unit j is sampled. X is centred and whitened,
 with G = XX' and H = G/n. `xbar` and `Sigma` are its mean and covariance (divisor m) over the
 sample, `Delta` is `I - Sigma`, and `x_i` is the row of the unit that `given_unit=True` fixes.
-`draw` and `grouping` build designs with clusters or with several stages.
+`ols` is a fitted regression. `draw` and `grouping` build designs in stages.
 
 Examples
 --------
@@ -13,6 +13,7 @@ Examples
 
 from .averages import Delta, Sigma, m, mean, n, other_arm, p, size, u, x_i, xbar
 from .draws import T, draw
+from .fits import ols
 from .groupings import grouping, over_blocks, same_block
 from .sums import G, H, matrix, perm, total, vector
 
@@ -28,6 +29,7 @@ __all__ = [
     "matrix",
     "mean",
     "n",
+    "ols",
     "other_arm",
     "over_blocks",
     "p",

@@ -13,10 +13,10 @@ from ..algebra.marks import SAMPLE
 from ..runtime.notes import issue
 from ..statistics import nodes as node
 from ..statistics.nodes import Tree
-from ..statistics.outlines import outline
 from .constants import Constant
 from .draws import T, arm_number
-from .from_sympy import Primitive, Reader, to_sympy, to_tree
+from .fits import Covariances, Fitted, at_its_index
+from .from_sympy import Primitive, Reader, to_sympy
 from .matrices import SampleMatrix, typeset, with_exponent
 from .sums import Entry, name_of, total
 
@@ -110,22 +110,22 @@ def mean(name: Any, *others: Any, arm: int = 1) -> sp.Expr:
     """
     if not isinstance(name, sp.Expr) or isinstance(name, sp.Symbol) or others:
         return Average(*_arguments("mean", (name, *others), arm))
-    free = outline(to_tree(name)).free
-    indices = [symbol for symbol in name.free_symbols if symbol.name in free]
-    if len(indices) != 1:
-        raise ValueError(f"mean needs an expression with one free index, as y[j], not {name}")
-    return total(T[indices[0], arm] * name, *indices) / size(arm)
+    value, at = at_its_index(name, "mean")
+    return total(T[at, arm] * value, at) / size(arm)
 
 
 def u(name: Any, *others: Any, arm: int = 1) -> SampleMatrix:
-    """The mean over an arm of (x_j - xbar) r_j, for a named vector r or a product of several.
+    """The mean over an arm of (x_j - xbar) r_j. It takes what `mean` does.
 
     Examples
     --------
     >>> (xbar.T * Delta * u("r")).shape
     (1, 1)
     """
-    return Moment(*_arguments("u", (name, *others), arm))
+    if not isinstance(name, sp.Expr) or isinstance(name, sp.Symbol) or others:
+        return Moment(*_arguments("u", (name, *others), arm))
+    value, at = at_its_index(name, "u")
+    return Covariances(Str("u"), sp.Integer(arm_number(arm)), value, sp.S.Zero, at)
 
 
 def other_arm(expression: sp.Expr) -> sp.Expr:
@@ -146,6 +146,9 @@ def other_arm(expression: sp.Expr) -> sp.Expr:
         if kind.name != "x_i":
             other = _other(arm)
             swaps[part] = m if kind.name == "size" else part.func(kind, other, *names)
+    for part in expression.atoms(Fitted, Covariances):
+        word, arm, *others = part.args
+        swaps[part] = part.func(word, _other(arm), *(other.xreplace(swaps) for other in others))
     for part in expression.atoms(Entry):
         template = part.template
         if isinstance(template, node.Drawn | node.Chance) and template.draw.is_sample:

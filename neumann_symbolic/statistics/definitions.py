@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import count
 from typing import Literal
 
 from ..algebra.coefficients import Term
@@ -108,7 +109,7 @@ class Definition:
     def has_covariates(self) -> bool:
         """Whether X occurs."""
         has_moment = any(average.kind != "mean" for average in self.parts_of(node.Average))
-        kinds = node.GramEntry | node.GivenRow | node.Identity
+        kinds = node.GramEntry | node.GivenRow | node.Identity | node.Row
         return has_moment or any(isinstance(part, kinds) for part in self.parts)
 
     @cached_property
@@ -228,7 +229,8 @@ class Definition:
         if self.series is None:
             return sum(getattr(outline(tree), measure) for tree in self.statistics)
         sums = (x for x in self.own_parts if isinstance(x, node.Sum | node.GroupSum | node.Inner))
-        return 2 * self.series * max([1, *(getattr(outline(each), measure) for each in sums)])
+        whole = (shape for shape in map(outline, sums) if not shape.smooth)
+        return 2 * self.series * max([1, *(getattr(shape, measure) for shape in whole)])
 
     # What kind of claim it is.
 
@@ -269,7 +271,7 @@ class Definition:
 
     @property
     def outcomes(self) -> dict[str, tuple[Indicator, ...]]:
-        """Where each outcome is seen: by an estimator, or by all the parts of arithmetic on some."""
+        """Where each outcome is seen: by an estimator, or by all parts of arithmetic on some."""
         if self.operator != "value":
             return dict(self.observed)
         inner = [formula.definition for formula in self.formulas]
@@ -290,6 +292,11 @@ class Definition:
 def chance_vector(draw: Draw) -> str | None:
     """The name of the vector that holds each thing's own chance, if a draw has one."""
     return draw.probability.name if isinstance(draw.probability, node.VectorEntry) else None
+
+
+def fresh_names(letter: str, taken: Collection[str]) -> Iterator[str]:
+    """t1, t2 and so on, but for those that are taken."""
+    return (name for number in count(1) if (name := f"{letter}{number}") not in taken)
 
 
 def is_per_unit(part: Tree) -> bool:

@@ -66,6 +66,13 @@ class GivenRow:
 
 
 @dataclass(frozen=True)
+class Row:
+    """x_j."""
+
+    at: str
+
+
+@dataclass(frozen=True)
 class Average:
     """A moment of an arm of the sample. A mean and u are of the product of some named vectors."""
 
@@ -204,11 +211,28 @@ class Trace:
     matrix: Tree
 
 
+@dataclass(frozen=True)
+class Shorthand:
+    """A part of a fit in one arm, which stands for its `body`. `fits` makes it.
+
+    The `outcome` is a value of the unit `at`. Only a residual and a leverage leave that index free.
+    """
+
+    word: Literal["intercept", "residual", "leverage", "u"]
+    arm: int
+    outcome: Tree
+    ridge: Tree
+    at: str
+    body: Tree
+
+
 OfDraw = Drawn | Chance | Size
 Constant = Number | Symbol | Units | Rank | Size | Identity | GivenRow
-Entry = Drawn | Chance | VectorEntry | MatrixEntry | GramEntry | SameGroup | Distinct | Inner
+Entry = Drawn | Chance | VectorEntry | MatrixEntry | GramEntry | SameGroup | Distinct | Inner | Row
 Arithmetic = Add | Mul | Power | Root | Applied | Transpose | Trace
-Tree = Constant | Average | Entry | Sum | GroupSum | Arithmetic | Substitution | Derivative
+Tree = (
+    Constant | Average | Entry | Sum | GroupSum | Arithmetic | Substitution | Derivative | Shorthand
+)
 
 Node = TypeVar("Node", bound=Tree)
 
@@ -234,7 +258,7 @@ def children(tree: Tree) -> list[Tree]:
 def indices(tree: Tree) -> list[At]:
     """The indices of an entry, in order."""
     match tree:
-        case Drawn() | Chance() | VectorEntry() | Inner():
+        case Drawn() | Chance() | VectorEntry() | Inner() | Row():
             return [] if tree.at is None else [tree.at]
         case (
             MatrixEntry(_, first, second)

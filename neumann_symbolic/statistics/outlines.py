@@ -87,6 +87,10 @@ def _described(tree: Tree, of: Callable[[Tree], Outline]) -> Outline:
             return Outline(rows=True, columns=True, degree=0)
         case node.GivenRow():
             return Outline(rows=True)
+        case node.Row(at):
+            return _indexed(at)._replace(rows=True)
+        case node.Shorthand(body=body):
+            return of(body)._replace(degree=1)
         case node.Average(kind, _, names):
             _require(bool(list(map(check_name, names))) == (kind in ("u", "mean")), tree)
             return _AVERAGES[kind]
@@ -116,6 +120,11 @@ def _described(tree: Tree, of: Callable[[Tree], Outline]) -> Outline:
             if any(inner.grouping == grouping for inner in nodes_of(node.GroupSum, summand)):
                 name = "over_blocks" if grouping == "blocks" else f"a sum over {grouping}"
                 raise ValueError(f"{name} cannot stand inside {name}")
+            if of(summand).smooth:
+                raise ValueError(
+                    "a quotient, root or function of a statistic cannot stand inside a sum over "
+                    "groups: a series is in sums over the whole experiment, so take it outside"
+                )
             return _summed(of(summand), frozenset())._replace(has_data=True)
         case node.Add(parts) | node.Mul(parts):
             _require(bool(parts), tree)
@@ -158,11 +167,6 @@ def _indexed(*own: At) -> Outline:
 
 
 def _summed(summand: Outline, bound: frozenset[str]) -> Outline:
-    if summand.smooth:
-        raise ValueError(
-            "a quotient, root or function of a statistic cannot stand inside total or a "
-            "sum over groups: a series is in sums over the whole experiment, so take it outside"
-        )
     positions = summand.positions + len(summand.drawn & bound)
     return summand._replace(
         positions=positions, free=summand.free - bound, drawn=summand.drawn - bound

@@ -9,8 +9,9 @@ from ..designs.rule import Draw
 from ..designs.rules.complete import PLAIN_SAMPLE
 from ..statistics import nodes as node
 from ..statistics.definitions import Equation
+from ..statistics.fits import shorthand
 from ..statistics.nodes import At, Image, Tree
-from ..statistics.outlines import MAX_DEPTH, check_name
+from ..statistics.outlines import MAX_DEPTH, check_name, outline
 
 _BARE: dict[str, Tree] = {
     "n": node.Units(),
@@ -24,6 +25,10 @@ _BARE: dict[str, Tree] = {
 def version_of(tree: Tree) -> int:
     """The first version of the format, from 2 on, that has a node."""
     match tree:
+        case node.Shorthand() | node.Row():
+            return 5
+        case node.Sum() if outline(tree).smooth:
+            return 5
         case node.Chance() | node.Derivative():
             return 4
         case node.Drawn(draw) | node.Size(draw) if not draw.is_sample:
@@ -96,6 +101,10 @@ def written(tree: Tree, formula: Callable[[Equation], Any]) -> list[Any]:
             return ["transpose", below(inner)]
         case node.Trace(inner):
             return ["trace", below(inner)]
+        case node.Shorthand(word, arm, outcome, ridge, unit, _):
+            return ["fit", word, arm, below(outcome), below(ridge), unit]
+        case node.Row():
+            raise AssertionError("a row stands only in the body of a fit, which is not written")
     assert_never(tree)
 
 
@@ -185,6 +194,15 @@ class TreeReader:
                 return node.Derivative(below(inner), node.Symbol(name))
             case ["transpose", inner]:
                 return node.Transpose(below(inner))
+            case [
+                "fit",
+                "intercept" | "residual" | "leverage" | "u",
+                int(arm),
+                outcome,
+                ridge,
+                str(at),
+            ]:
+                return shorthand(value[1], arm, below(outcome), below(ridge), at)
             case ["trace", inner]:
                 return node.Trace(below(inner))
         return None

@@ -57,6 +57,8 @@ def work(setting: Setting, definition: Definition) -> float:
     rows = sum(setting.listed) + 2 * setting.has_blanks
 
     def steps(tree: Tree) -> int:
+        if isinstance(tree, node.Shorthand):
+            return steps(tree.body) // 3  # Most of it is the same for all units, and is found once.
         inner = 1 + sum(map(steps, children(tree)))
         if isinstance(tree, node.GroupSum):
             return inner * len(setting.listed)

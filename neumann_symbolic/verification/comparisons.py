@@ -14,8 +14,8 @@ import sympy as sp
 from ..algebra.rings import RANK
 from ..codegen.execution import load
 from ..derivation.arithmetic import equation_of
-from ..derivation.orders import remainders
 from ..formula import Formula
+from ..orders.remainders import remainders
 from ..printing.dialects import TEXT
 from ..printing.left_side import subject
 from ..printing.notation import order_of_n

@@ -43,6 +43,19 @@ class Scene:
             return self.at[index.name].cell.values["perm"]
         return self.at[index].cell.row
 
+    def under(self, cells: Sequence[Cell]) -> Scene:
+        """Another assignment, with the same groups open and the same rows for the indices."""
+        label = self.layout.label
+        for name, unit in self.open.items():
+            cells = [cell for cell in cells if label(cell.row, name) == label(unit.cell.row, name)]
+        scene = Scene(self.layout, cells)
+        scene.open = self.open
+        first = {cell.row: cell for cell in reversed(cells)}
+        scene.at = {
+            name: Unit(first.get(unit.cell.row, unit.cell)) for name, unit in self.at.items()
+        }
+        return scene
+
     def copies(self, cell: Cell) -> int:
         """The units of a cell within the open groups."""
         if cell.times == 1 or self.layout.repeats[cell.row][0] in self.open:

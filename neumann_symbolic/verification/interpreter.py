@@ -138,6 +138,10 @@ class Interpreter:
                 return self._size(self._definition.scheme[draw.name], arm)
             case node.GivenRow():
                 return lambda s: fmpq_mat(population.p, 1, population.rows[s.given.cell.row])
+            case node.Row(at):
+                return lambda s: fmpq_mat(population.p, 1, population.rows[s.row(at)])
+            case node.Shorthand(body=body):
+                return self.compile(body)
             case node.Average():
                 return self._average(tree)
             case node.Drawn(draw, arm, at):

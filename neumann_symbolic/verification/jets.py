@@ -15,9 +15,10 @@ from flint import fmpq, fmpq_mat
 
 from ..statistics import nodes as node
 from ..statistics.definitions import Definition
+from ..statistics.fits import by_arms
 from ..statistics.nodes import Tree
 from ..statistics.outlines import outline
-from .index_scopes import Scene, Statistic
+from .index_scopes import Scene, Statistic, over_units
 from .interpreter import Interpreter, Sample
 from .precision import taylor
 
@@ -78,6 +79,7 @@ class Expanding(Interpreter):
     """An interpreter that takes a definition with a series to mean its Taylor parts."""
 
     _expanding: Definition | None = None
+    _opens_groups = False  # Within the inverse of a matrix, each group expands its own averages.
 
     def _statistic(self, tree: Tree, definition: Definition) -> Statistic:
         return self._compiled_for(None if definition.series is None else definition, tree)
@@ -91,26 +93,74 @@ class Expanding(Interpreter):
             self._expanding = outer
 
     def compile(self, tree: Tree) -> Statistic:
-        is_whole = (
-            isinstance(tree, node.Sum | node.GroupSum | node.Inner) or not outline(tree).draws
-        )
-        if self._expanding is None or not is_whole:
+        shape = outline(tree)
+        if self._expanding is None:
             return super().compile(tree)
-        return self._deviating(self._compiled_for(None, tree), is_fixed=not outline(tree).draws)
+        if not shape.draws:
+            fixed, degree = self._compiled_for(None, tree), self._jet_degree
+            return lambda scene: Jet.linear(value := fixed(scene), value * 0, degree)
+        if isinstance(tree, node.Sum) and shape.smooth:
+            return self._over_units(tree)
+        if isinstance(tree, node.Sum | node.Inner) or (
+            isinstance(tree, node.GroupSum) and not self._opens_groups
+        ):
+            return self._deviating(self._compiled_for(None, tree), sorted(shape.free))
+        outer = self._opens_groups
+        self._opens_groups |= isinstance(tree, node.Power) and tree.exponent < 0 and shape.rows
+        try:
+            return super().compile(tree)
+        finally:
+            self._opens_groups = outer
+
+    @property
+    def _jet_degree(self) -> int:
+        assert self._expanding is not None
+        return 2 * (self._expanding.series or 0)
+
+    def _over_units(self, total: node.Sum) -> Statistic:
+        degree = self._jet_degree
+        cases = [
+            (
+                self._compiled_for(None, indicator),
+                self._compiled_for(None, chance),
+                self.compile(summand),
+            )
+            for indicator, chance, summand in by_arms(total)
+        ]
+
+        def at_unit(scene: Scene) -> Any:
+            jets = (
+                Jet.linear(mean(scene), drawn(scene) - mean(scene), degree) * own(scene)
+                for drawn, mean, own in cases
+            )
+            return reduce(operator.add, jets)
+
+        summand: Statistic = at_unit
+        return reduce(over_units, total.names, summand)
 
     def _mean(self, total: Callable[[list[Any]], Any], arm: int, names: Sequence[str]) -> Statistic:
         mean = super()._mean(total, arm, names)
-        return mean if self._expanding is None else self._deviating(mean, is_fixed=False)
+        return mean if self._expanding is None else self._deviating(mean, [])
 
-    def _deviating(self, average: Statistic, is_fixed: bool) -> Statistic:
-        assert self._expanding is not None
-        degree = 2 * (self._expanding.series or 0)
-        if is_fixed:
-            centre = average(self.scene())
-        else:
-            every = self.assignments(self._expanding, outline(self._expanding.statistics[0]).draws)
-            centre = reduce(operator.add, (average(self.scene(x)) * w for x, w in every))
-        return lambda scene: Jet.linear(centre, average(scene) - centre, degree)
+    def _deviating(self, average: Statistic, free: Sequence[str]) -> Statistic:
+        """Its centre depends on the rows of its `free` indices, and on the groups that are open."""
+        definition, degree = self._expanding, self._jet_degree
+        assert definition is not None
+        centres: dict[Any, Any] = {}
+
+        def deviating(scene: Scene) -> Jet:
+            groups = {
+                name: self.layout.label(unit.cell.row, name) for name, unit in scene.open.items()
+            }
+            key = *map(scene.row, free), *groups.items()
+            if key not in centres:
+                every = self.assignments(definition, outline(definition.statistics[0]).draws)
+                centres[key] = reduce(
+                    operator.add, (average(scene.under(cells)) * w for cells, w in every)
+                )
+            return Jet.linear(centres[key], average(scene) - centres[key], degree)
+
+        return deviating
 
     def _linear(self, function: Callable[[Any], Any], argument: Statistic) -> Statistic:
         if self._expanding is None:

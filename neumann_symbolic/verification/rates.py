@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..derivation.orders import remainders
+from ..orders.remainders import remainders
 from ..statistics.definitions import Definition, Equation
 from ..statistics.nodes import Tree
 from .cases import is_one_stage, only_draw, setting_of, sizes_of

@@ -44,10 +44,10 @@ def test_a_file_opens_with_its_formula_and_the_call_that_makes_it_again():
 
 
 LENGTHS = {  # The most lines, in Python and in R.
-    "degree 0": (lambda: ns.derive(0), 72, 90),
-    "degree 2": (lambda: ns.derive(2), 222, 240),
-    "variance of a mean": (lambda: ns.variance(mean("y")), 42, 50),
-    "blocked degree 1": (lambda: ns.derive(1, blocks=True), 210, 265),
+    "degree 0": (lambda: ns.derive(0), 82, 100),
+    "degree 2": (lambda: ns.derive(2), 232, 250),
+    "variance of a mean": (lambda: ns.variance(mean("y")), 52, 60),
+    "blocked degree 1": (lambda: ns.derive(1, blocks=True), 220, 275),
 }
 
 

@@ -1,0 +1,1 @@
+"""How large a formula is as n grows. `growth` owns that count, and the others build on it."""

@@ -1,0 +1,119 @@
+"""A formula order by order, for large n. An order is kept whole, or not at all.
+
+The order of a term is that of its coefficient times that of its diagram. So each coefficient and
+each local factor is expanded in powers of 1/n, and the products are sorted by their whole order.
+"""
+
+import math
+import operator
+from collections import defaultdict
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import NamedTuple
+
+from ..algebra.coefficients import Coefficient, Term
+from ..algebra.local_factors import local_at, with_local, without_local
+from ..algebra.marks import Local, grouping_name, of_kind
+from ..algebra.merging import merged
+from ..algebra.numbered_diagrams import Sketch
+from ..algebra.rings import Polynomial
+from ..algebra.terms import Terms, normalised
+from ..derivation.arithmetic import is_zero
+from .bounds import OF_ZERO
+from .growth import Growth
+
+
+class Limit(NamedTuple):
+    """The terms of each order that is kept, and the power of n that bounds the rest, if any is."""
+
+    orders: list[Terms]
+    remainder: Fraction | None
+
+
+def limit(terms: Terms, growth: Growth, count: int, floor: Fraction = OF_ZERO) -> Limit:
+    """The first `count` orders of terms with no psi, but none at or below the power `floor`.
+
+    If p grows, it does so in proportion to n.
+    """
+    gamma = int(growth.p_grows)
+    powers = [growth.of_terms((term,)).at(gamma) for term in terms]
+    top = max(powers, default=OF_ZERO)
+    for _ in range(_MOST_CANCELLED):
+        lowest = max(top - count, floor)
+        by_order: dict[int, list[tuple[Sketch, Coefficient]]] = defaultdict(list)
+        is_whole = True
+        for term, power in zip(terms, powers, strict=True):
+            parts, has_all = _parts(term, growth, power - lowest)
+            is_whole = is_whole and has_all
+            for drop, sketch, coefficient in parts:
+                by_order[math.ceil(power - drop - top)].append((sketch, coefficient))
+        orders = [merged(normalised(by_order[step])) for step in sorted(by_order, reverse=True)]
+        if not orders or is_whole or not is_zero(orders[0]):
+            break
+        top -= 1  # Local factors have cancelled between the terms.
+    return Limit(list(filter(None, orders)), None if is_whole else lowest)
+
+
+_MOST_CANCELLED = 8
+
+
+def _parts(
+    term: Term, growth: Growth, depth: Fraction
+) -> tuple[list[tuple[Fraction, Sketch, Coefficient]], bool]:
+    """The parts of a term that lie less than `depth` below its order, and whether that is all."""
+    expansion, is_whole = _expansion(term.coefficient, growth, None, depth)
+    sketch = Sketch.of(term.diagram)
+    parts = [(drop, sketch, coefficient) for drop, coefficient in expansion]
+    for vertex, marks in enumerate(sketch.marks):
+        if not of_kind(Local, marks):
+            continue
+        expansion, has_all = _expansion(local_at(marks), growth, grouping_name(marks), depth)
+        parts = [
+            (drop + more, with_local(without_local(own, vertex), vertex, factor), coefficient)
+            for drop, own, coefficient in parts
+            for more, factor in expansion
+        ]
+        is_whole = is_whole and has_all and all(part[0] < depth for part in parts)
+        parts = [part for part in parts if part[0] < depth]
+    return parts, is_whole
+
+
+def _expansion(
+    function: Coefficient, growth: Growth, level: str | None, depth: Fraction
+) -> tuple[list[tuple[Fraction, Coefficient]], bool]:
+    """Long division by the highest degree in n, with how far each quotient lies below the first."""
+    if depth <= 0:
+        return [], False
+    weights = {
+        x.code: growth.of_variable(x, level).at(int(growth.p_grows)) for x in function.all_variables
+    }
+    above, below = (
+        _homogeneous_parts(x, weights) for x in (function.numerator, function.denominator)
+    )
+    lead = Coefficient.of(1, below.pop(Fraction(0)))
+    left = {drop: Coefficient.of(part) for drop, part in above.items() if drop < depth}
+    found = []
+    while left:
+        drop = min(left)
+        quotient = left.pop(drop) * lead
+        found += [(drop, quotient)] if quotient else []
+        for more in (more for more in below if drop + more < depth):
+            before = left.get(drop + more, Coefficient.of(0))
+            left[drop + more] = before - quotient * Coefficient.of(below[more])
+    return found, not below and max(above) < depth
+
+
+def _homogeneous_parts(
+    polynomial: Polynomial, weights: Mapping[str, Fraction]
+) -> dict[Fraction, Polynomial]:
+    """By how far their degrees lie below the highest."""
+    context = polynomial.context()
+    scale = math.lcm(*(weight.denominator for weight in weights.values()))
+    whole = [int(weights.get(code, 0) * scale) for code in context.names()]
+    alike: dict[int, dict[tuple[int, ...], int]] = defaultdict(dict)
+    for powers, number in polynomial.terms():
+        alike[int(sum(map(operator.mul, whole, powers)))][powers] = number
+    return {
+        Fraction(max(alike) - degree, scale): context.from_dict(own)
+        for degree, own in alike.items()
+    }
