@@ -32,7 +32,8 @@ from .sample.constants import Constant, FormulaEntry
 from .sample.from_sympy import to_sympy, to_tree
 from .sample.sums import checked_indices
 from .statistics import nodes as node
-from .statistics.definitions import Definition, Equation
+from .statistics.definitions import UNIT, Definition, Equation, is_per_unit
+from .statistics.outlines import is_random, outline
 from .statistics.validity import valid
 from .storage.reader import loads
 from .storage.writer import dumps
@@ -63,7 +64,7 @@ class Formula:
     --------
     >>> from neumann_symbolic import derive
     >>> print(derive(0).to_text(proportional=True).splitlines()[0])
-    xi[0]_i ~ rho [h_i]
+    xi[0]_i = rho [h_i] + O(1/n)
     >>> (derive(0) + derive(1)) * 2 - derive(1) == derive(1) + 2 * derive(0)
     True
     """
@@ -129,9 +130,9 @@ class Formula:
     def to_text(
         self,
         *,
-        leading: bool = False,
+        leading: int = False,
         leverage: bool = False,
-        proportional: bool = False,
+        proportional: int = False,
         centred: bool = False,
         moments: bool = False,
         name: Any = None,
@@ -141,22 +142,21 @@ class Formula:
     ) -> str:
         """The equation as plain text, which is also what `print` shows.
 
-        It takes the shortest form that it finds. The coefficients are factored, so they have poles
-        at tiny n. `evaluate` has none.
+        The form is compared with the formula before it is shown. The coefficients are factored, so
+        they have poles at tiny n. `evaluate` has none.
 
         Parameters
         ----------
         leading
-            Keep only the leading order in n of each coefficient, at fixed m/n and p. Of a series,
-            keep the first term.
+            Keep so many orders in n, at fixed m/n and p, and show the remainder. True is 1.
         leverage
             Use the hat matrix H = G/n and the leverages h in place of G and g.
         proportional
-            Take the limit of large n at fixed rho = (n - m)/m and alpha = p/n, in H and h.
+            The same at fixed rho = (n - m)/m and alpha = p/n, in H and h.
         centred
             Write each named vector less its mean, as textbooks do.
         moments
-            Also write central moments by their usual names, such as S^2, S_xy and mu_3.
+            Write central moments by their usual names, such as S^2(y) and mu_3(y), even if longer.
         name
             The left side: text, which stays text, or a SymPy expression.
         legend
@@ -164,7 +164,7 @@ class Formula:
         expanded
             Write a sum for each term, with nothing gathered or named.
         using
-            Quantities of your own, by their names, in which to write the formula.
+            Quantities or vectors of your own, by their names, in which to write the formula.
 
         Examples
         --------
@@ -173,15 +173,17 @@ class Formula:
         >>> print(variance(mean("y")).to_text(name="V", legend=False))
         V = (1 - m/n) S^2(y)/m
         """
-        view = View(self._equation, leading, leverage, proportional, centred, moments)
-        return equations.to_text(view, name, legend, expanded, _quantities(using, self))
+        options = leading, leverage, proportional, centred, moments, expanded
+        return equations.to_text(
+            View(self._equation, *options, _quantities(using, self)), name, legend
+        )
 
     def to_latex(
         self,
         *,
-        leading: bool = False,
+        leading: int = False,
         leverage: bool = False,
-        proportional: bool = False,
+        proportional: int = False,
         centred: bool = False,
         moments: bool = False,
         name: Any = None,
@@ -190,27 +192,31 @@ class Formula:
         using: Mapping[str, Any] | None = None,
     ) -> str:
         """The equation and its legend as an `align*` environment. See `to_text` for the options."""
-        view = View(self._equation, leading, leverage, proportional, centred, moments)
-        return equations.to_latex(view, name, legend, expanded, _quantities(using, self))
+        options = leading, leverage, proportional, centred, moments, expanded
+        return equations.to_latex(
+            View(self._equation, *options, _quantities(using, self)), name, legend
+        )
 
     def to_sympy(
         self,
         *,
-        leading: bool = False,
+        leading: int = False,
         leverage: bool = False,
-        proportional: bool = False,
+        proportional: int = False,
         centred: bool = False,
         moments: bool = False,
+        expanded: bool = True,
+        using: Mapping[str, Any] | None = None,
     ) -> sp.Expr:
         """An expression in the symbols n, m, p and i, with indexed g and G, summed from 1 to n.
 
-        See `to_text` for the options. A series comes without its remainder. With blocks, unit j
-        is in `block[j]`, from 1 to B, and block b has the sizes `n_block[b]` and `m_block[b]`.
+        See `to_text` for the options; `expanded=False` gives the short form. A series or a limit
+        comes without its remainder. With blocks, unit j is in
+        `block[j]`, from 1 to B, and block b has the sizes `n_block[b]` and `m_block[b]`.
         Another grouping has `village[j]`, `N_village` and `n_village[b]`, and a draw `m_C`.
         """
-        return symbolic.to_sympy(
-            View(self._equation, leading, leverage, proportional, centred, moments)
-        )
+        options = leading, leverage, proportional, centred, moments, expanded
+        return symbolic.to_sympy(View(self._equation, *options, _quantities(using, self)))
 
     def subs(self, old: Any, new: Any = None) -> Formula:
         """Put a value for one of your symbols or vectors, or for a size.
@@ -230,7 +236,7 @@ class Formula:
         >>> from neumann_symbolic import variance
         >>> from neumann_symbolic.sample import m, mean, n
         >>> print(variance(mean("y")).subs(m, n / 2).to_text(moments=True, name="V", legend=False))
-        V = S^2/n
+        V = S^2(y)/n
         """
         equation = self._equation
         for target, value in old.items() if isinstance(old, Mapping) else [(old, new)]:
@@ -438,22 +444,34 @@ class Formula:
 
 
 def _quantities(using: Mapping[str, Any] | None, formula: Formula) -> dict[str, Equation]:
+    """A vector has its value at the given unit."""
     if not isinstance(using, Mapping | None):
         raise TypeError("using must map each name to its quantity, as {'S0': total(w[i, j], i, j)}")
     found = {}
     for name, quantity in (using or {}).items():
         tree = to_tree(quantity)
+        free = outline(tree).free
         inner = (each.equation.definition for each in node.nodes_of(node.Inner, tree))
-        if not is_value(tree) or any(each.random or each.per_unit for each in inner):
+        if (
+            len(free) > 1
+            or is_random(tree)
+            or any(map(is_per_unit, node.nodes(tree)))
+            or any(each.random for each in inner)
+        ):
             raise ValueError(
-                f"the quantity {name!r} must be one fixed number, and not depend on the assignment"
+                f"the quantity {name!r} must be one fixed number or have one free index, and must "
+                "not depend on the assignment"
             )
-        definition = valid(
-            formula.definition.with_value(node.Add((node.Inner(formula._equation), tree)))
-        )
-        found[name] = Equation(
-            expand(tree, replace(definition, residuals=formula.definition.residuals)), definition
-        )
+        own = formula.definition
+        closed = node.Sum(tree, tuple(free)) if free else tree
+        definition = valid(own.with_value(node.Add((node.Inner(formula._equation), closed))))
+        for index in free - {UNIT}:  # Keep the one summand whose index is the given unit.
+            is_given = node.Add((node.ONE, node.minus(node.Distinct((index, UNIT)))))
+            tree = node.Sum(node.Mul((tree, is_given)), (index,))
+        definition = replace(definition, per_unit=bool(free), residuals=own.residuals)
+        if not set(definition.names) <= set(own.names):
+            continue  # It cannot occur.
+        found[name] = Equation(expand(tree, definition), definition)
     return found
 
 

@@ -13,7 +13,6 @@ from .designs.rule import Draw
 from .designs.rules.complete import PLAIN_SAMPLE
 from .formula import Formula
 from .printing.equations import text_lines
-from .printing.views import View
 from .runtime.inputs import whole_number
 from .runtime.notes import issue
 from .sample.draws import declared
@@ -212,7 +211,7 @@ def unbiased(formula: Any, *, observed: Mapping[str, Any]) -> Formula:
             formula._equation, seen, {x.draw for x in every if not x.draw.is_sample}
         )
     except UnobservableError as error:
-        term = "\n".join(text_lines(View(Equation(error.args, formula.definition))))
+        term = "\n".join(text_lines(Equation(error.args, formula.definition)))
         raise ValueError(
             "there is no unbiased estimator, since this term needs the outcomes of one unit or "
             f"group in two arms (indices of outcomes are distinct):\n{term}\n"

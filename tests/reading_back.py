@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 TOKEN = re.compile(r"_\{[^{}]*\}|_[A-Za-z0-9]+|'[^']+'|[A-Za-z][A-Za-z0-9]*|\d+|\S")
+INDEX = r"[a-z]\(\w+\)|[a-z]\d*'*"
 FUNCTIONS = {"sqrt": np.sqrt, "erf": special.erf, "erfc": special.erfc}
 FUNCTIONS |= {name: getattr(np, name) for name in ("log", "exp", "sin", "cos", "atan", "tanh")}
 
@@ -33,7 +34,7 @@ def read_back(formula, text=None, **arguments):
     right = re.sub(r" \+ O\([^ ]*\)$", "", re.split(" [=~] ", first)[-1])
     reader = Reader(formula, " ".join(legend.split()), definitions, arguments)
     at = At({})
-    if formula.definition.given_unit:
+    if formula.definition.per_unit:
         at, units = at.bind("i", reader.n)
         at.indices.update({x: reader.codes[name][units] for x, name in reader.letters.items()})
     with np.errstate(all="ignore"):
@@ -92,7 +93,9 @@ class Reader:
         return lambda at: base(at) ** exponent
 
     def exponent(self, tokens):
-        return int(tokens.pop(0)) if tokens[:1] == ["^"] and tokens.pop(0) else 1
+        if tokens[:1] != ["^"] or not tokens.pop(0):
+            return 1
+        return self.inside(tokens)[0](None) if tokens[0] == "(" else int(tokens.pop(0))
 
     def subscript(self, tokens):
         return tokens.pop(0)[1:].strip("{}") if tokens and tokens[0][0] == "_" else ""
@@ -115,14 +118,19 @@ class Reader:
         word = tokens.pop(0)
         if word.isdigit():
             return lambda at: np.float64(word)
-        if word == "|":
-            return self.norm(tokens.pop(0), tokens.pop(0))
         if word in FUNCTIONS:
             (inner,) = self.inside(tokens)
             return lambda at: FUNCTIONS[word](inner(at))
         below = self.subscript(tokens)
         if word in ("sum", "avg"):
             return self.total(below, self.product(tokens), self.n if word == "avg" else 1)
+        if word in ("rowsum", "diag", "RSS"):
+            self.explained(f"{word}(a)")
+            names = [tokens.pop(0) for _ in range(tokens.index(")") + 1)][1::2]
+            return lambda at: self.of_matrices(word, names, below, at)
+        if word in ("t", "tot") and self.grouping(below[:1]) and tokens[:1] == ["("]:
+            self.explained("is the total over that group")
+            return self.total(f" in {below}", *self.inside(tokens), 1)
         if word in ("bar", "mean", "S", "s", "mu", "muhat"):
             square, remaining = self.exponent(tokens), len(tokens)
             whole = list(tokens)
@@ -135,7 +143,7 @@ class Reader:
     # What the symbols mean.
 
     def grouping(self, letter):
-        is_block = list(self.codes) == ["blocks"] and letter in "bcdefa"
+        is_block = list(self.codes) == ["blocks"] and letter in list("bcdefa")
         return "blocks" if is_block else self.letters.get(letter.rstrip("'"))
 
     def group(self, letter, at):
@@ -155,7 +163,7 @@ class Reader:
 
     def total(self, below, summand, divisor):
         own, _, around = below.partition(" in ")
-        letters = re.findall(r"[a-z]\d*'*", own)
+        letters = re.findall(r"[a-z]\d*'*", own) or [""]
 
         def value(at):
             mask = 1
@@ -180,18 +188,19 @@ class Reader:
 
         return value
 
-    def norm(self, name, _):
-        self.explained("|a|^2 is the sum of the squares")
-
-        def value(at):
-            inner = At({}).bind("j", self.n)[0].bind("k", self.n)[0]
-            a, n = self.symbol(name, "jk", inner) * (1 - np.eye(self.n)), self.n
-            rows = a.sum(axis=0)
-            return np.sqrt(
-                np.sum(a**2) - 2 * rows @ rows / (n - 2) + a.sum() ** 2 / (n - 1) / (n - 2)
-            )
-
-        return value
+    def of_matrices(self, word, names, below, at):
+        every = At({}).bind("k", self.n)[0].bind("j", self.n)[0]
+        matrices = [self.symbol(name.strip("'"), "jk", every) for name in names]
+        off = 1 - np.eye(self.n)
+        if word != "RSS":
+            values = matrices[0].diagonal() if word == "diag" else (matrices[0] * off).sum(axis=1)
+            return values[at.indices[below]]
+        rows, columns = np.nonzero(off)
+        fit = np.eye(self.n)[rows] + np.eye(self.n)[columns]
+        left = [
+            a[rows, columns] - fit @ np.linalg.lstsq(fit, a[rows, columns])[0] for a in matrices
+        ]
+        return left[0] @ left[-1]
 
     def moment(self, word, below, vectors, mentioned):
         parts = list(filter(None, below.split(",")))
@@ -266,10 +275,19 @@ class Reader:
     def symbol(self, word, below, at):
         if (name := f"{word}_{below}" if below else word) in self.definitions:
             return self.value(self.definitions[name], at)
-        if f"{word}_j" in self.definitions:
-            return self.value(
-                self.definitions[f"{word}_j"], at._replace(indices={"j": at.indices[""]})
-            )
+        for head, body in self.definitions.items():  # A name with indices, here at others.
+            base, *formal = re.split(r"[_{},]+", head.rstrip("}"))
+            own = [x for x in formal if x.isdigit()]
+            given = [x for x in below.split(",") if not x.isdigit()]
+            if base == word and own == [x for x in below.split(",") if x.isdigit()]:
+                formal, given = (
+                    re.findall(INDEX, ",".join(x)) or [""] for x in (formal[len(own) :], given)
+                )
+                places = {x: self.group(y, at) for x, y in zip(formal, given, strict=True)}
+                return self.value(body, at._replace(indices=at.indices | places))
+        if word in ("rho", "alpha") and word not in self.arguments:
+            self.explained("rho = (n - m)/m and alpha = p/n")
+            return self.value("(n - m)/m" if word == "rho" else "p/n", at)
         if word == "m":
             return self.size(below, at)
         if word in ("n", "N"):
@@ -289,14 +307,15 @@ class Reader:
             return np.trace(self.H).round()
         if word in self.draws:
             index, _, arm = below.partition(",")
-            return self.indicator(word, int(arm or 1))[at.indices[index]]
+            return self.indicator(word, int(arm or 1))[self.group(index, at)]
         if word in ("G", "g", "H", "h"):
             self.explained("G = XX'" if word in "Gg" else "hat matrix")
             array = self.H * (self.n if word in "Gg" else 1)
             array = array.diagonal() if word.islower() else array
         else:
             array = np.array(self.arguments[word], float)
-        letters = (re.findall(r"[a-z]\d*'*", below) or [""])[: array.ndim]
-        if letters and (things := letters[0] and self.grouping(letters[0])):  # A group's chance.
-            array = array[np.unique(self.codes[things], return_index=True)[1]]
-        return array[tuple(at.indices[letter] for letter in letters)]
+        letters = (re.findall(INDEX, below) or [""])[: array.ndim]
+        for axis, letter in enumerate(letters):
+            if things := self.grouping(letter[:1]):  # A group's chance.
+                array = array.take(np.unique(self.codes[things], return_index=True)[1], axis)
+        return array[tuple(self.group(letter, at) for letter in letters)]

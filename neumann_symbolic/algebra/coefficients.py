@@ -65,7 +65,8 @@ class Coefficient:
     @classmethod
     def variable(cls, variable: Variable) -> Coefficient:
         """One variable."""
-        return cls.of(variable.polynomial)
+        polynomial = variable.polynomial
+        return cls(polynomial, polynomial.context().constant(1))
 
     @classmethod
     def from_monomials(
@@ -115,6 +116,9 @@ class Coefficient:
 
     def __mul__(self, other: Coefficient) -> Coefficient:
         """Multiply the values, so that psi_j times psi_k is t^j s^k and never t^(j + k)."""
+        for one, product in ((self, other), (other, self)):
+            if one.numerator.is_one() and one.denominator.is_one():
+                return product
         a, b, c, d = together(self.numerator, self.denominator, other.numerator, other.denominator)
         _check_product(a, c)
         _check_product(b, d)
@@ -135,7 +139,7 @@ class Coefficient:
         if exponent < 0 and not self:
             raise ValueError("the expression divides by zero")
         base = Coefficient.of(self.denominator, self.numerator) if exponent < 0 else self
-        return prod([base] * abs(exponent), start=Coefficient.of(1))
+        return prod([base] * abs(exponent), start=Coefficient(ONE, ONE))
 
     def content(self) -> tuple[Coefficient, Coefficient]:
         """A rational number, and the rest, which is the same for all multiples."""

@@ -27,10 +27,6 @@ Kind = Literal[
     "leverage",  # its leverage,
     "probability",  # or its own chance in a draw.
     "spare",  # Stands for something else, within one computation.
-    "ratio",
-    "moment",
-    "own",
-    "shown",
 ]
 
 

@@ -100,7 +100,7 @@ def _add_shape(parser: Any) -> None:
     parser.add_argument("--shape", type=integers, metavar="N,P", help=text)
 
 
-def _display(options: Options) -> dict[str, bool]:
+def _display(options: Options) -> dict[str, Any]:
     return {name: True for name in _DISPLAY if getattr(options, name, False)}
 
 
@@ -176,7 +176,7 @@ def _write(options: Options, kind: str) -> None:
     if kind in ("text", "latex"):
         jobs = -1 if options.jobs is None else check_jobs(options.jobs)
         text = getattr(equations, f"to_{kind}")(
-            View(formula._equation, **display, jobs=jobs), name, expanded=expanded
+            View(formula._equation, **display, expanded=expanded, jobs=jobs), name
         )
     else:
         text = getattr(formula, f"to_{kind}")(**shape)

@@ -7,22 +7,41 @@ return [common * n * A, ...]
 
 import re
 from collections.abc import Callable, Sequence
+from math import prod
 
 from more_itertools import chunked
 
 from ..algebra.coefficients import Coefficient
-from ..algebra.rings import UNITS, Variable, count_variable, used, variables_of
+from ..algebra.diagrams import Diagram
+from ..algebra.local_factors import local_at
+from ..algebra.marks import Local, of_kind
+from ..algebra.rings import (
+    UNITS,
+    Polynomial,
+    Variable,
+    by_powers,
+    count_variable,
+    used,
+    variables_of,
+)
 from ..designs.schemes import Scheme
 from ..printing.dialects import TEXT
-from ..printing.factoring import Factor, Factored, factor
-from ..printing.forms.weights import long_parts, shared_factor
-from ..printing.notation import collected
+from ..printing.factoring import (
+    SHORT,
+    Factor,
+    Factored,
+    factor,
+    factor_fully,
+    long_parts,
+    shared_factor,
+)
 from ..support.progress import track
 from .identifiers import Names
 from .languages.language import Language, Line, assigned, statement
 
 _LONGEST_SUM = 150  # Parsers recurse once for each summand.
 _FEW_NAMES = 3
+_FACTORED_WITHIN = 120  # In a polynomial of so many monomials, what multiplies p^k is factored.
 _ONE_LINE = 85  # Letters.
 
 
@@ -56,7 +75,7 @@ def _sides(coefficient: Factored, name_of: Callable[[str], str]) -> tuple[list[s
 
 
 def _polynomial(part: Factor, name_of: Callable[[str], str]) -> str:
-    text = collected(part)
+    text = _collected(part)
     if max(inner.count(" ") for inner in text.split("(")) > 4 * _LONGEST_SUM:
         summands = part.text.replace(" - ", " + -").split(" + ")
         text = " + ".join(f"({' + '.join(x)})" for x in chunked(summands, _LONGEST_SUM))
@@ -216,3 +235,35 @@ def _poles(rows: Sequence[Factored], in_group: bool) -> set[Factor]:
         for x in below
         if any(y.is_size for y in variables_of(x.polynomial)) and x.text not in harmless
     }
+
+
+def _collected(part: Factor) -> str:
+    """FLINT's spelling of a polynomial; of a long one, collected by falling powers of p."""
+    groups = list(by_powers(part.polynomial, "p")) if len(part) > SHORT else []
+    if len(groups) < 2:
+        return part.text
+    factored = len(part) <= _FACTORED_WITHIN
+    summands = []
+    for (power,), inner in reversed(groups):
+        monomial = [TEXT.raised("p", power)] if power else []
+        summands.append(_times_monomial(inner, monomial, factored))
+    return " ".join(summands).removeprefix("+ ")
+
+
+def _times_monomial(inner: Polynomial, monomial: list[str], factored: bool) -> str:
+    if factored or len(inner) == 1:
+        number, powers = factor_fully(inner)
+        negative = number < 0
+        parts = [] if abs(number) == 1 else [str(abs(number))]
+        for part, exponent in powers:
+            parts.append(TEXT.raised(f"({part.text})" if len(part) > 1 else part.text, exponent))
+    else:
+        negative = inner.leading_coefficient() < 0
+        parts = [f"({-inner if negative else inner})"]
+    return f"{'-' if negative else '+'} {'*'.join(parts + monomial) or 1}"
+
+
+def local_sign(diagram: Diagram) -> int:
+    """The sign that the local factors lose when they are written, as pi - 1 is as 1 - pi."""
+    own = (marks for marks in diagram.vertex_marks if of_kind(Local, marks))
+    return prod(1 if factor(local_at(marks)).number > 0 else -1 for marks in own)

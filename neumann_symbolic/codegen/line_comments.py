@@ -14,8 +14,9 @@ from ..algebra.marks import MEMBER, Index, Local, Mark, Matrix, Vector, grouping
 from ..algebra.numbered_diagrams import Sketch
 from ..evaluation.planner_graphs import Key, level_of
 from ..printing.dialects import TEXT
-from ..printing.statistics import statistic
-from ..printing.styles import INDICES, Style
+from ..printing.equations import statistic_in_words, style_of
+from ..printing.styles import INDICES
+from ..printing.views import View
 from ..runtime.planner.trees import UNIT_I, Node, Step, is_membership, levels_of
 
 
@@ -32,13 +33,14 @@ class Meanings:
 
     def __init__(
         self,
-        style: Style,
+        view: View,
         matrices: Sequence[Matrix],
         factors: Mapping[Key, str],
         variable: Callable[[Any], str],
     ) -> None:
         self._steps: Sequence[Step] = ()
-        self._style = style
+        self._view = view
+        self._style = style_of(view, TEXT)
         self._factors = factors
         self._variable = variable
         self._fresh = count(1)
@@ -48,7 +50,7 @@ class Meanings:
         """The formula of a statistic."""
         if self._factors:
             diagram = Diagram.from_edges(*Sketch.of(diagram).remarked(self._named))
-        return statistic(diagram, self._style)
+        return statistic_in_words(diagram, self._view)
 
     def _named(self, _: int, marks: tuple[Mark, ...]) -> list[Mark]:
         level = level_of(marks)
@@ -149,7 +151,7 @@ class Meanings:
             return f"g_{at[0]}" if at[0] == at[1] else f"G_{''.join(sorted(at))}"
         if kind == "x":
             return f"{'x' if what == 1 else f'x({what})'}_{''.join(at)}"
-        return TEXT.entry(self._variable(what), "".join(at))
+        return TEXT.subscripted(self._variable(what), "".join(at))
 
 
 def _with_gram(entries: list[Multiplicand]) -> list[Multiplicand]:

@@ -5,7 +5,6 @@ formula. A section computes its statistics, one on each line, and adds them up w
 coefficients.
 """
 
-import re
 from collections.abc import Sequence
 
 from ..algebra.coefficients import Coefficient, Term
@@ -14,6 +13,7 @@ from ..algebra.population_values import SUM, value_of, varies
 from ..algebra.rings import BASE, UNITS, Variable, used, variables_of
 from ..algebra.terms import Terms
 from ..derivation.expansion import conditions_of
+from ..derivation.zero_sums import varying_terms
 from ..designs.sizes import noun_of
 from ..evaluation.calls import Call
 from ..evaluation.planner_graphs import Key, factors, has_units
@@ -21,15 +21,13 @@ from ..evaluation.variables import Uses, uses_of_locals
 from ..printing.dialects import TEXT
 from ..printing.equations import to_text
 from ..printing.factoring import factor
-from ..printing.forms.weights import varying_terms
 from ..printing.left_side import subject
 from ..printing.recipe import recipe
-from ..printing.statistics import local_sign
 from ..printing.views import View
 from ..runtime.planner.trees import Graph, is_membership, levels_of, membership
 from ..support.version import VERSION
 from .argument_lines import Inputs
-from .coefficient_lines import Rationals, written
+from .coefficient_lines import Rationals, local_sign, written
 from .identifiers import Names
 from .languages.language import Language, Line, assigned, live, statement
 from .line_comments import Meanings
@@ -53,7 +51,7 @@ class Module:
         self._language = language
         self._shape = shape
         self._factors: dict[Key, str] = {}
-        self._style = View(call.equation).with_terms(()).style(TEXT)
+        self._view = View(call.transformed.equation, expanded=True)
 
         sections = call.sections()
         self._varying = None if call.centred else varying_terms(call.equation)
@@ -89,11 +87,8 @@ class Module:
         equation = self.call.equation
         lines = [f"{subject(equation, TEXT)}, in closed form. The code has a line for each term."]
         if len(equation.terms) <= _PRINTED_TERMS:
-            text = to_text(View(equation))
-            if (equation.degree or 0) > 1 and not equation.definition.scheme.groupings:
-                text = re.sub(
-                    r"(?s)where .*?\n(?=\n)", "where `coefficients` has the polynomials.\n", text
-                )
+            is_long = (equation.degree or 0) > 1 and not equation.definition.scheme.groupings
+            text = to_text(View(equation), with_definitions=not is_long)
             lines = text.splitlines() if text.count("\n") < _PRINTED_LINES else lines
         *definitions, formula = recipe(equation)
         if equation.definition.operator == "value":
@@ -220,7 +215,7 @@ class Module:
         rationals = self._rationals([coefficient for _, coefficient in terms])
         arguments = [self._inputs.variable(code) for code in rationals.codes]
         matrices = [*self.call.signature.matrices, *self.call.signature.reciprocals]
-        meanings = Meanings(self._style, matrices, self._factors, self._variable)
+        meanings = Meanings(self._view, matrices, self._factors, self._variable)
         plan = plan_for(terms, matrices, self._shape, may_refuse=language.has_planner)
         listing = plan and Listing(terms, plan, self._variable, meanings, names, language)
         self._needs_dense |= bool(listing and listing.needs_dense)

@@ -74,6 +74,8 @@ def centre(terms: Terms, vectors: Seen, scheme: Scheme, is_conditional: bool) ->
         own = diagram._replace(pieces=tuple(piece for piece in diagram.pieces if piece.varies))
         sums = (centred(Diagram(pieces=(x,))) for x in diagram.pieces if not x.varies)
         found += scaled(reduce(multiplied, sums, centred(own)), coefficient)
+    # What cancels does so among the terms of the same means, before denominators pile up.
+    found.sort(key=lambda term: [x for x in term.coefficient.variables if x.kind == "mean"])
     return merged(nonzero(collect(found), is_conditional))
 
 

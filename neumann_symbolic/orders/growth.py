@@ -140,7 +140,7 @@ class Growth:
         above = coefficient.numerator.compose(t, s, n, _GENERIC * n, p)
         below = coefficient.denominator.compose(t, s, n, _GENERIC * n, p)
         if not below.degrees()[4] and coefficient.order:
-            # To leading order t is m/n. That decides, unless it makes some leading monomials cancel.
+            # To leading order t is m/n. That decides, unless some leading monomials then cancel.
             leading, generic = (
                 self._of_n_and_p(above.subs({"t": x, "s": x})) for x in (_GENERIC, 1009)
             )
@@ -153,7 +153,7 @@ class Growth:
         return self._quotient(self._of_n_and_p(above), self._of_n_and_p(below))
 
     def _of_n_and_p(self, polynomial: Polynomial) -> Bound:
-        """FLINT lists the monomials by falling powers of n, so only a higher power of p matters."""
+        """FLINT lists monomials by falling powers of n, so only a higher power of p matters."""
         pairs = []
         highest = -1
         for _, _, of_n, _, of_p in polynomial.monoms():

@@ -7,7 +7,7 @@ each local factor is expanded in powers of 1/n, and the products are sorted by t
 import math
 import operator
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -16,11 +16,15 @@ from ..algebra.local_factors import local_at, with_local, without_local
 from ..algebra.marks import Local, grouping_name, of_kind
 from ..algebra.merging import merged
 from ..algebra.numbered_diagrams import Sketch
-from ..algebra.rings import Polynomial
+from ..algebra.population_values import varies
+from ..algebra.rings import Polynomial, by_powers, variables_of
 from ..algebra.terms import Terms, normalised
 from ..derivation.arithmetic import is_zero
 from .bounds import OF_ZERO
 from .growth import Growth
+
+_MOST_CANCELLED = 8
+_ONE = Coefficient.of(1)
 
 
 class Limit(NamedTuple):
@@ -30,7 +34,13 @@ class Limit(NamedTuple):
     remainder: Fraction | None
 
 
-def limit(terms: Terms, growth: Growth, count: int, floor: Fraction = OF_ZERO) -> Limit:
+def limit(
+    terms: Terms,
+    growth: Growth,
+    count: int,
+    floor: Fraction = OF_ZERO,
+    residuals: Collection[str] = (),
+) -> Limit:
     """The first `count` orders of terms with no psi, but none at or below the power `floor`.
 
     If p grows, it does so in proportion to n.
@@ -40,21 +50,23 @@ def limit(terms: Terms, growth: Growth, count: int, floor: Fraction = OF_ZERO) -
     top = max(powers, default=OF_ZERO)
     for _ in range(_MOST_CANCELLED):
         lowest = max(top - count, floor)
-        by_order: dict[int, list[tuple[Sketch, Coefficient]]] = defaultdict(list)
+        by_order: dict[Fraction, list[tuple[Sketch, Coefficient]]] = defaultdict(list)
         is_whole = True
         for term, power in zip(terms, powers, strict=True):
             parts, has_all = _parts(term, growth, power - lowest)
             is_whole = is_whole and has_all
             for drop, sketch, coefficient in parts:
-                by_order[math.ceil(power - drop - top)].append((sketch, coefficient))
-        orders = [merged(normalised(by_order[step])) for step in sorted(by_order, reverse=True)]
-        if not orders or is_whole or not is_zero(orders[0]):
+                by_order[power - drop].append((sketch, coefficient))
+        orders = {power: merged(normalised(own, residuals)) for power, own in by_order.items()}
+        if not orders or is_whole or not is_zero(orders[max(orders)]):
             break
         top -= 1  # Local factors have cancelled between the terms.
-    return Limit(list(filter(None, orders)), None if is_whole else lowest)
-
-
-_MOST_CANCELLED = 8
+    # A fractional power between two whole steps is an order of its own.
+    steps = sorted(
+        {*orders, *(top - k for k in range(min(count, int(top - lowest))))}, reverse=True
+    )
+    left_out = steps[count] if steps[count:] else None if is_whole else lowest
+    return Limit([orders[power] for power in steps[:count] if orders.get(power)], left_out)
 
 
 def _parts(
@@ -69,13 +81,25 @@ def _parts(
             continue
         expansion, has_all = _expansion(local_at(marks), growth, grouping_name(marks), depth)
         parts = [
-            (drop + more, with_local(without_local(own, vertex), vertex, factor), coefficient)
-            for drop, own, coefficient in parts
+            (drop + more, with_local(without_local(own, vertex), vertex, inside), c * outside)
+            for drop, own, c in parts
             for more, factor in expansion
+            for inside, outside in ([(factor, _ONE)] if grouping_name(marks) else _apart(factor))
         ]
         is_whole = is_whole and has_all and all(part[0] < depth for part in parts)
         parts = [part for part in parts if part[0] < depth]
     return parts, is_whole
+
+
+def _apart(factor: Coefficient) -> Iterator[tuple[Coefficient, Coefficient]]:
+    """A unit's factor as a sum of its own values, each times a number of the population."""
+    if any(map(varies, variables_of(factor.denominator))):
+        yield factor, _ONE
+        return
+    own = list(filter(varies, factor.variables))
+    for powers, part in by_powers(factor.numerator, [x.code for x in own]):
+        inside = math.prod(map(pow, map(Coefficient.variable, own), powers), start=_ONE)
+        yield inside, Coefficient.of(part, factor.denominator)
 
 
 def _expansion(

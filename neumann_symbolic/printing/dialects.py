@@ -4,12 +4,14 @@ import html
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 TAKEN = frozenset("gGhHnmpT")
 """Letters with a meaning of their own. A vector with such a name is put in quotes."""
 
-_OURS = re.compile(r"[NSsXIEO]|[nmNSs]_\w+|m\d+|mu(hat)?_?\d+|sum|avg|bar|mean|sqrt|perm")
+_OURS = re.compile(
+    r"[NSsXIEO]|[nmNSs]_\w+|m\d+|mu(hat)?_?\d+|sum|avg|bar|mean|sqrt|perm|rowsum|diag|RSS"
+)
 
 _GREEK = {
     name.capitalize() if letter.isupper() else name: letter
@@ -21,7 +23,7 @@ _FRACTION = re.compile(rf"\\frac{_BRACED}{_BRACED}")
 
 
 class Dialect(NamedTuple):
-    """Templates for `str.format`, and three functions."""
+    """Templates for `str.format`, and some functions."""
 
     math: str  # Mathematics within a sentence.
     letter: str
@@ -30,26 +32,30 @@ class Dialect(NamedTuple):
     both: str  # Indexed, and raised to a power.
     total: str
     fraction: str
-    brackets: tuple[str, str]
+    heights: tuple[tuple[str, str], ...]  # What goes before a bracket: around a sum, a fraction.
     times: str  # After a fraction.
     minus: str
     words: dict[str, str]
-    name: Callable[[str], str]
+    split: Callable[[str], tuple[str, str]]  # A name as its letter and its subscript.
+    literal: Callable[[str], str]  # A name letter by letter.
     text: Callable[[str], str]  # A user's name within a sentence.
     width: Callable[[str], float]  # Roughly, in letters.
 
-    def raised(self, base: str, power: int) -> str:
+    def raised(self, base: str, power: Any) -> str:
         """A power, or the base alone for the first."""
         return base if power == 1 else self.power.format(base, power)
 
-    def entry(self, base: str, index: str, power: int = 1) -> str:
-        """An indexed power. A subscript that the base has comes first, as in y_{1,j}."""
-        if match := re.fullmatch(r"(.*)(?:_\{(.*)\}|<sub>(.*)</sub>)|(\w+)_(\w+)", base):
-            base, below = filter(None, match.groups())
-            index = f"{below},{index}"
-        return self.subscripted(base, index, power)
+    def name(self, name: str) -> str:
+        """A user's name."""
+        base, below = self.split(name)
+        return self.indexed.format(base, below) if below else base
 
-    def subscripted(self, base: str, index: str, power: int = 1) -> str:
+    def entry(self, name: str, index: str, power: Any = 1) -> str:
+        """An indexed power. A subscript that the name has comes first, as in y_{1,j}."""
+        base, below = self.split(name)
+        return self.subscripted(base, f"{below},{index}" if below else index, power)
+
+    def subscripted(self, base: str, index: str, power: Any = 1) -> str:
         """The same for a base that has none. In text, braces keep a long subscript together."""
         if self.times and not index.isalnum():
             index = f"{{{index}}}"
@@ -69,28 +75,6 @@ class Dialect(NamedTuple):
         """A word as this dialect sets it."""
         return self.words.get(word, word)
 
-    def over(self, above: Sequence[str], below: Sequence[str]) -> str:
-        """A fraction of two products. After a slash, a product needs its brackets."""
-        top = " ".join(above) or "1"
-        bottom = " ".join(below)
-        if not self.times:
-            return self.fraction.format(_unbracketed(top), _unbracketed(bottom))
-        return self.fraction.format(top, f"({bottom})" if len(below) > 1 else bottom)
-
-    def applied(self, function: str | int, inside: str) -> str:
-        """A named function, or the root of some order."""
-        if function == "acos" and inside == self.minus + "1":
-            return self.name("pi")
-        if isinstance(function, str):
-            return self.words["call"].format(function, inside)
-        return self.words["sqrt" if function == 2 else "root"].format(inside, function)
-
-
-def _unbracketed(side: str) -> str:
-    """A lone sum above or below a fraction bar needs no brackets."""
-    lone = re.fullmatch(r"\(([^()]*)\)|\\bigl\(([^()]*)\\bigr\)", side)
-    return (lone[1] or lone[2]) if lone else side
-
 
 def plain_name(name: str) -> str:
     """A user's name, in quotes if it could be mistaken for something else."""
@@ -108,27 +92,31 @@ def _as_symbol(name: str) -> tuple[str, str] | None:
     return (base, match[2].lstrip("_")) if is_letter else None
 
 
-def _html_name(name: str) -> str:
+def _text_name(name: str) -> tuple[str, str]:
+    base, _, below = name.rpartition("_")
+    return (base, below) if base and plain_name(name) == name else (plain_name(name), "")
+
+
+def _html_name(name: str) -> tuple[str, str]:
     base, below = _as_symbol(name) or (html.escape(plain_name(name)), "")
-    text = f"<i>{_GREEK.get(base, base)}</i>"
-    return f"{text}<sub>{below}</sub>" if below else text
+    return f"<i>{_GREEK.get(base, base)}</i>", below
 
 
-def _latex_name(name: str) -> str:
+def _latex_name(name: str) -> tuple[str, str]:
     symbol = _as_symbol(name)
     if symbol is None:
-        return _upright(plain_name(name))
+        return _upright(plain_name(name)), ""
     base, below = symbol
     if len(below) > 1 and not below.isdigit():
         below = rf"\mathrm{{{below}}}"
     if base in _GREEK:
         base = "\\" + base
-    return f"{base}_{{{below}}}" if below else base
+    return base, below
 
 
 def latex_label(name: str) -> str:
     """A user's name for a whole formula, which needs no quotes."""
-    return _upright(name) if _as_symbol(name) is None else _latex_name(name)
+    return _upright(name) if _as_symbol(name) is None else LATEX.name(name)
 
 
 def _latex_text(name: str) -> str:
@@ -154,13 +142,15 @@ def _latex_letter(letter: str) -> str:
 def _latex_width(text: str) -> float:
     text = _FRACTION.sub(lambda part: max(part.groups(), key=len), text)
     text = re.sub(
-        r"\\(bigl|bigr|mathrm|text|operatorname\*?|overline|bar|,)",
+        r"\\([bB]igg?[lr]|mathrm|text|operatorname\*?|overline|bar|,)",
         "",
         text.replace(r"\sum", "sum"),
     )
     text = re.sub(r"[{}_ ]", "", re.sub(r"\\[a-zA-Z]+", "x", text))
     return len(text) + 1.2 * (text.count("+") + text.count("-")) - 1.25 * text.count("^")
 
+
+_OPERATORS = "E", "Var", "Cov", "mean", "tr", "rowsum", "diag", "RSS", "tot", "unbiased", "fit"
 
 TEXT = Dialect(
     math="{}",
@@ -170,29 +160,25 @@ TEXT = Dialect(
     both="{}_{}^{}",
     total="sum_{}",
     fraction="{}/{}",
-    brackets=("(", ")"),
+    heights=(("", ""),) * 3,
     times=" *",
     minus="-",
     words={
-        "weight": "xi[{}]_i",
+        "weight": "xi[{}]_{}",
         "transpose": "{}'",
         "given": " | i in S",
         "bar": "bar({})",
         "average": "avg_{}",
         "differ": "!=",
-        "estimate": "unbiased({})",
         "within": "sum_{{{} in {}}}",
-        "call": "{}({})",
-        "sqrt": "sqrt({})",
-        "root": "root{1}({0})",
-        "at": "({} at {} = {})",
-        "derivative": "d({})/d{}",
-        "centred": "[ ]",
+        "call": "{}",
         "dot": "*",
+        "partial": "d",
         "mu": "mu",
         "muhat": "muhat",
     },
-    name=plain_name,
+    split=_text_name,
+    literal=plain_name,
     text=str,
     width=len,
 )
@@ -205,35 +191,34 @@ LATEX = Dialect(
     both="{}_{{{}}}^{{{}}}",
     total=r"\sum_{{{}}}",
     fraction=r"\frac{{{}}}{{{}}}",
-    brackets=(r"\bigl(", r"\bigr)"),
+    heights=(("", ""), (r"\Bigl", r"\Bigr"), (r"\biggl", r"\biggr")),
     times="",
     minus="-",
     words={
-        "weight": r"\xi^{{[{}]}}_i",
+        "weight": r"\xi^{{[{}]}}_{{{}}}",
         "transpose": r"{}^\top",
         "given": r" \mid i \in S",
         "bar": r"\,\overline{{{}}}",  # With no space, two bars join into the mean of a product.
         "average": r"\operatorname*{{avg}}_{{{}}}",
         "differ": r"\ne ",
-        "estimate": r"\operatorname{{unbiased}}({})",
         "within": r"\sum_{{{} \in {}}}",
-        "call": r"\operatorname{{{}}}({})",
+        "call": r"\operatorname{{{}}}",
         "sqrt": r"\sqrt{{{}}}",
         "root": r"\sqrt[{1}]{{{0}}}",
-        "at": r"{}\big|_{{{} = {}}}",
-        "derivative": r"\partial ({}) / \partial {}",
-        "centred": r"\bigl[ \bigr]",
         "dot": r"\cdot",
+        "partial": r"\partial ",
         "mu": r"\mu",
         "muhat": r"\hat\mu",
         "perm": r"\pi",
         "kappa": r"\kappa",
         "xbar": r"\bar{x}",
+        "l": r"\ell",
         "Sigma": r"\Sigma",
         "Delta": r"\Delta",
-        **{word: rf"\operatorname{{{word}}}" for word in ("E", "Var", "Cov", "mean", "tr")},
+        **{word: rf"\operatorname{{{word}}}" for word in _OPERATORS},
     },
-    name=_latex_name,
+    split=_latex_name,
+    literal=_upright,
     text=_latex_text,
     width=_latex_width,
 )
@@ -246,25 +231,22 @@ HTML = Dialect(
     both="{}<sub>{}</sub><sup>{}</sup>",
     total="<big>Σ</big><sub>{}</sub>",
     fraction='<span class="fraction"><span>{}</span><span>{}</span></span>',
-    brackets=("(", ")"),
+    heights=(("", ""),) * 3,
     times="",
     minus="−",
     words={
-        "weight": "ξ<sup>[{}]</sup><sub>i</sub>",
+        "weight": "ξ<sup>[{}]</sup><sub>{}</sub>",
         "transpose": "{}′",
         "given": " | <i>i</i> ∈ <i>S</i>",
         "bar": '<span style="text-decoration: overline">{}</span>',
         "average": "avg<sub>{}</sub>",
         "differ": "≠",
-        "estimate": "unbiased({})",
         "within": "<big>Σ</big><sub>{} ∈ {}</sub>",
-        "call": "{}({})",
+        "call": "{}",
         "sqrt": "√({})",
         "root": "<sup>{1}</sup>√({0})",
-        "at": "{}|<sub>{} = {}</sub>",
-        "derivative": "∂({})/∂{}",
-        "centred": "[ ]",
         "dot": "·",
+        "partial": "∂",
         "mu": "μ",
         "muhat": "μ̂",
         "perm": "π",
@@ -273,7 +255,8 @@ HTML = Dialect(
         "Sigma": "Σ",
         "Delta": "Δ",
     },
-    name=_html_name,
+    split=_html_name,
+    literal=html.escape,
     text=html.escape,
     width=len,
 )

@@ -1,136 +1,196 @@
 """A whole formula as an equation, in text or LaTeX, broken into lines that fit."""
 
-import re
 import textwrap
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import partial
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
-from ..algebra.coefficients import Coefficient
-from ..algebra.open_indices import constant
-from ..algebra.population_values import SUM, value_of, values_in
+from more_itertools import chunked
+
+from ..algebra.diagrams import Diagram
 from ..algebra.rings import Variable
+from ..derivation.zero_sums import varying_terms
 from ..statistics.definitions import Equation
+from ..support.parallel import spread
 from . import latex_rows
-from .dialects import LATEX, TEXT
+from . import tree as t
+from .dialects import LATEX, TEXT, Dialect
+from .factoring import SHORT, Factored, shared_factor
 from .forms.choice import best_form
-from .forms.plain import Form, Page, Plain, summands
+from .forms.layout import centred_parts, plain, summand
 from .left_side import left_side
 from .legends import legend
-from .notation import Chunks, averaged_names, order_of_n, symbol
 from .styles import Style
+from .sums import Sums
 from .views import View
+from .writer import Chunks, Writer, names_in, order_of_n
 
 TEXT_WIDTH = 88
+HUGE = 5000  # A formula with more terms is written by several processes,
+PART = 250  # so many terms at a time.
 _ONE_LINE = 100
-_LINE = re.compile(rf"(.{{1,{TEXT_WIDTH - 7}}}|[^\0]+)(?:\0|$)")  # As many chunks as fit, or one.
-_SHORT_BRACKET = re.compile(
-    r"\([^()]{1,24}\)|\{[^{}]*\}|'[^' ][^']*'|(?:sum|avg)_(?:\{[^{}]*\}|\w+) |[-+] "
-)
 
 
-Quantities = Mapping[str, Equation]
+class Page(NamedTuple):
+    """The summands of a right side, and each name that it uses with the summands of that."""
+
+    summands: Iterable[Chunks]
+    definitions: Iterable[tuple[str, Iterable[Chunks]]]
 
 
-def _form(view: View, expanded: bool, using: Quantities | None) -> Form:
-    return Plain(view) if expanded and not using else best_form(view, using or {})
+def page(view: View, style: Style) -> Page:
+    """The right side with its remainder. Writing it tells the style what the legend needs."""
+    if len(view.terms) > HUGE and not (view.centred or view.moments or view.using):
+        summands, definitions = _in_parts(view, style)
+    else:
+        summands, definitions = written(best_form(view), style)
+    if view.remainder is None:
+        return Page(summands, definitions)
+    remainder = order_of_n(view.remainder, style.dialect)
+    return Page([*summands, [f"+ {remainder}"]] if view.terms else [[remainder]], definitions)
+
+
+def written(tree: t.Tree, style: Style) -> Page:
+    """Any tree."""
+    writer = Writer(style, names_in(tree, style))
+    sides = [(head, list(own)) for head, own in map(writer.definition, writer.names)]
+    return Page(list(writer.summands(tree)), sides)
+
+
+def _in_parts(view: View, style: Style) -> Page:
+    """Only its text is ever held whole. Each polynomial has the number of its term."""
+    varying = None if view.expanded else varying_terms(replace(view.equation, terms=view.terms))
+    shared = None
+    if varying:  # Any factor is right, if less short.
+        some = centred_parts(view.written_out(varying[::PART]), Sums(view))
+        shared = shared_factor([coefficient for coefficient, _ in some])
+    parts = [
+        (PART * k, view.with_terms(tuple(x)))
+        for k, x in enumerate(chunked(varying or view.terms, PART))
+    ]
+    terms: list[t.Tree] = []
+    definitions = []
+    for own, sides, used in spread(partial(_part, style, shared), parts, view.jobs, "factoring"):
+        terms += own
+        definitions += sides
+        style.used.update(used)
+    tree = t.mul(Sums(view).product(shared), t.add(*terms)) if shared else t.add(*terms)
+    return Page(
+        Writer(style).summands(tree), ((head, [text.split("\n")]) for head, text in definitions)
+    )
+
+
+def _part(
+    style: Style, shared: Factored | None, part: tuple[int, View]
+) -> tuple[list[t.Written], list[tuple[str, str]], set[str]]:
+    offset, view = part
+    trees = list(t.terms_in(plain(view))) if shared is None else []
+    if shared is not None:
+        sums = Sums(view)
+        for number, (own, statistic) in enumerate(
+            centred_parts(view.written_out(view.terms), sums), offset + 1
+        ):
+            trees.append(
+                summand(
+                    own.over(shared),
+                    statistic,
+                    sums,
+                    SHORT,
+                    f"{style.free_letter('ACKL')}_{number}",
+                )
+            )
+    writer = Writer(style)
+    terms = [t.Written(sign, tuple(writer.chunks(own))) for sign, own in map(t.unsigned, trees)]
+    sides = map(writer.definition, t.definitions(t.add(*trees)))
+    return terms, [(head, "\n".join(chain(*own))) for head, own in sides], style.used
+
+
+def style_of(view: View, dialect: Dialect) -> Style:
+    """How to write the parts of a view."""
+    return Style.of(view.definition, dialect, view.using)
 
 
 def to_text(
-    view: View,
-    name: Any = None,
-    with_legend: bool = True,
-    expanded: bool = False,
-    using: Quantities | None = None,
+    view: View, name: Any = None, with_legend: bool = True, with_definitions: bool = True
 ) -> str:
     """The equation in ASCII (apart from users' names), with a key to its symbols."""
-    style = view.style(TEXT)
-    head = f"{left_side(view.equation, name, style)} {'=' if view.exact else '~'}"
-    page = _form(view, expanded, using).page(style)
-    lines = _text_equation(head, _with_remainder(page, view, style))
-    for head, terms in page.definitions:
-        lines += _text_equation(f"where {head} =", terms)
+    style = style_of(view, TEXT)
+    *head, last = left_side(view.equation, name, style)
+    summands, definitions = page(view, style)
+    lines = _text_equation([*head, f"{last} {'=' if view.is_equality else '~'}"], summands)
+    for own, terms in definitions if with_definitions else ():
+        lines += _text_equation([f"where {own} ="], terms)
+    lines += [] if with_definitions else ["where `coefficients` has the polynomials."]
     key = textwrap.fill(legend(view, style), TEXT_WIDTH) if with_legend else ""
     return "\n".join([*lines, "", key] if key else lines)
 
 
-def _text_equation(head: str, terms: Iterable[Chunks]) -> list[str]:
+def _text_equation(head: Chunks, terms: Iterable[Chunks]) -> list[str]:
     lines = list(_text_lines(terms))
-    if len(lines) < 9:
-        whole = " ".join([head, *map(str.strip, lines)])
+    heads = list(_packed(head, _ONE_LINE))
+    if len(lines) < 9 and not heads[1:]:
+        whole = " ".join([*heads, *map(str.strip, lines)])
         if len(whole) <= _ONE_LINE or lines == ["    0"]:
-            head, lines = whole, []
-    return [*_wrapped(head, _ONE_LINE), *lines]
+            return [whole]
+    return [*heads, *lines]
 
 
-def _wrapped(line: str, width: int) -> list[str]:
-    """Break between factors: never in a short bracket or a subscript, or after a sign."""
-    if len(line) <= width:
-        return [line]
-    whole = _SHORT_BRACKET.sub(lambda part: part[0].replace(" ", "\0"), line)
-    lines = textwrap.wrap(whole, width, break_long_words=False, break_on_hyphens=False)
-    return [each.replace("\0", " ") for each in lines]
-
-
-def text_lines(view: View) -> Iterator[str]:
-    """A sum of terms, as indented lines."""
-    return _text_lines(summands(view, view.style(TEXT)))
+def _packed(chunks: Iterable[str], width: int) -> Iterator[str]:
+    """As many chunks as fit each line, or one."""
+    line: Chunks = []
+    used = 0
+    for chunk in chunks:
+        if line and used + len(chunk) > width:
+            yield " ".join(line)
+            line, used = [], 0
+        line.append(chunk)
+        used += len(chunk) + 1
+    yield " ".join(line)
 
 
 def _text_lines(terms: Iterable[Chunks]) -> Iterator[str]:
-    for chunks in terms:
-        indent = "  " if chunks[0][0] in "+-" else "    "
-        for joined in _LINE.findall("\0".join(chunks)):
-            line = joined.replace("\0", " ")
-            parts = [line]
-            if len(line) > _ONE_LINE:
-                parts = _wrapped(line, TEXT_WIDTH - 7)
-            for part in parts:
-                yield indent + part
-                indent = "      "
+    for place, chunks in enumerate(terms):
+        indent = "  " if place else "    "
+        for line in _packed(chunks, TEXT_WIDTH - 7):
+            yield indent + line
+            indent = "      "
+
+
+def text_lines(equation: Equation, **options: Any) -> Iterator[str]:
+    """A sum for each term, as indented lines."""
+    view = View(equation, expanded=True, **options)
+    summands, definitions = written(plain(view), style_of(view, TEXT))
+    yield from _text_lines(summands)
+    for head, terms in definitions:
+        yield from _text_equation([f"where {head} ="], terms)
 
 
 def value_in_words(equation: Equation, variable: Variable) -> str:
     """A population value, for a message."""
-    view = View(equation).with_terms(constant(Coefficient.of(variable.polynomial)))
-    view.values = [
-        x for x in values_in(view.terms) if value_of(x).function == SUM and not averaged_names(x)
-    ]
-
-    def written(value: Variable) -> str:
-        if value not in view.values:
-            return symbol(value.code, view.style(TEXT))
-        return " ".join(map(str.strip, text_lines(view.of_value(value))))
-
-    text = written(variable)
-    for value in reversed(view.values):
-        text = text.replace(symbol(value.code, view.style(TEXT)), f"[{written(value)}]")
+    view = View(equation, expanded=True)
+    tree = Sums(view).node(variable)
+    text = Writer(style_of(view, TEXT), is_spelled_out=True).text(tree)
     return textwrap.shorten(text, 200, placeholder=" ...")
 
 
-def to_latex(
-    view: View,
-    name: Any = None,
-    with_legend: bool = True,
-    expanded: bool = False,
-    using: Quantities | None = None,
-) -> str:
+def statistic_in_words(diagram: Diagram, view: View) -> str:
+    """The statistic of a diagram with no sign, or "" for the constant 1."""
+    statistic = t.unsigned(t.mul(*Sums(view, is_literal=True).factors(diagram)[0]))[1]
+    return "" if statistic == t.ONE else Writer(style_of(view, TEXT)).text(statistic)
+
+
+def to_latex(view: View, name: Any = None, with_legend: bool = True) -> str:
     """The equation as an align* environment, in which a long one can break between pages."""
-    style = view.style(LATEX)
+    style = style_of(view, LATEX)
     head = left_side(view.equation, name, style)
     beside = latex_rows.is_short(head)
-    relation = "=" if view.exact else r"\sim"
-    page = _form(view, expanded, using).page(style)
-    terms = _with_remainder(page, view, style)
-    rows = latex_rows.equation(head, relation, terms, beside, share_rows=not expanded)
-    for head, terms in page.definitions:
-        rows += latex_rows.equation(head, "=", terms, beside, share_rows=not expanded)
+    relation = "=" if view.is_equality else r"\sim"
+    summands, definitions = page(view, style)
+    rows = latex_rows.equation(head, relation, summands, beside, share_rows=not view.expanded)
+    for own, terms in definitions:
+        rows += latex_rows.equation([own], "=", terms, beside, share_rows=not view.expanded)
     if with_legend:
         rows += latex_rows.sentences(legend(view, style))
     return latex_rows.aligned(rows)
-
-
-def _with_remainder(page: Page, view: View, style: Style) -> Iterable[Chunks]:
-    if view.remainder is None:
-        return page.summands
-    return chain(page.summands, [[f"+ {order_of_n(view.remainder, style.dialect)}"]])

@@ -12,10 +12,7 @@ from ..derivation.partition_route import expectation, word_term
 from ..designs.rules.complete import PLAIN_SAMPLE, Complete
 from ..statistics.definitions import Equation
 from ..statistics.neumann_weight import neumann_weight
-from .dialects import TEXT
-from .equations import text_lines
-from .statistics import statistic
-from .styles import Style
+from .equations import statistic_in_words, text_lines
 from .views import View
 
 MAX_DEGREE = 5
@@ -51,7 +48,7 @@ def explain_degree(degree: int, weight: Equation) -> str:
             *_follow(Word("U"[:degree].ljust(degree, "I"))),
             f"\n3. Merged terms. All those quotients leave {len(weight.terms)} diagrams:\n",
             f"xi[{degree}]_i =",
-            *text_lines(View(weight)),
+            *text_lines(weight),
         ]
     )
 
@@ -70,7 +67,9 @@ def _follow(word: Word) -> Iterator[str]:
         if reduced := normal_form(Sketch(list(merged.edges()), [()] * len(partition))):
             diagram, *powers = reduced
             parts = [x if k == 1 else f"{x}^{k}" for x, k in zip("np", powers, strict=True) if k]
-            value = " ".join([*parts, statistic(diagram, Style(TEXT))]).strip()
+            value = " ".join(
+                [*parts, statistic_in_words(diagram, View(Equation((), neumann_weight(0))))]
+            ).strip()
         blocks = " ".join("{" + ",".join(map(_node, block)) + "}" for block in partition)
         weight = " ".join(f"k_{len(block)}" for block in partition) + "/t"
         edges = " ".join(f"{'iabcdefghjklm'[u]}-{'iabcdefghjklm'[v]}" for u, v in merged.edges())
@@ -81,7 +80,7 @@ def _follow(word: Word) -> Iterator[str]:
         yield f"  ... and {hidden} more partitions"
     yield f"\nMerged, and times {word.sign:+}/m^{word.multiplicity}, they give"
     share = expectation((word_term(word),), Complete(PLAIN_SAMPLE, is_conditional=True))
-    yield from text_lines(View(Equation(share, neumann_weight(len(word.letters)))))
+    yield from text_lines(Equation(share, neumann_weight(len(word.letters))))
 
 
 def _node(position: int) -> str:

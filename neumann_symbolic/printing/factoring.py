@@ -1,21 +1,17 @@
-"""Coefficients as people read them: factored, or reduced to their limit for large n."""
+"""Coefficients as people read them: factored, with the simplest factor first."""
 
 from __future__ import annotations
 
-import operator
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from functools import cached_property, lru_cache
 from math import prod
 from typing import Any, NamedTuple
 
 from ..algebra.coefficients import Coefficient
-from ..algebra.population_values import value_of
-from ..algebra.rings import Polynomial, Variable, factors_of, monomials, narrowed, together
+from ..algebra.rings import Polynomial, factors_of, narrowed
 
-RHO = Variable("ratio", "rho")
-ALPHA = Variable("ratio", "alpha")
 SHORT = 4  # A polynomial with more monomials is collected by powers of p.
 _LONG = 40
 _LAST = SHORT + 1  # Moments and means stand after the short factors, which sort by length.
@@ -69,7 +65,7 @@ class Factor:
             return self.length, len(base), base, shift
         if base.startswith("entry"):
             return _LAST, 4, base, 0
-        place = _LAST if base.startswith(("moment", "mean", "value", "shown")) else 1
+        place = _LAST if base.startswith(("mean", "value", "spare")) else 1
         return (1, "nmp".index(base), base, 0) if base in ("n", "m", "p") else (place, 3, base, 0)
 
 
@@ -88,6 +84,17 @@ class Factored(NamedTuple):
         powers = dict(self.powers)
         powers |= {part: powers.get(part, 0) - k for part, k in other.powers}
         return _factored(self.number / other.number, powers.items())
+
+    @property
+    def coefficient(self) -> Coefficient:
+        """The inverse of `factor`."""
+        powers = (Coefficient.of(part.polynomial) ** power for part, power in self.powers)
+        return prod(powers, start=Coefficient.of(self.number.numerator, self.number.denominator))
+
+    def split(self, is_first: Callable[[Factor], object]) -> tuple[Factored, Factored]:
+        """The factors that pass a test, and the others with the number."""
+        first = Factored(Fraction(1), tuple(x for x in self.powers if is_first(x[0])))
+        return first, self.over(first)
 
 
 def factor(coefficient: Coefficient) -> Factored:
@@ -164,36 +171,13 @@ def _factored(number: Fraction, powers: Iterable[tuple[Factor, int]]) -> Factore
     return Factored(number, tuple(sorted(kept, key=lambda power: power[0].simplicity)))
 
 
-def leading_order(coefficient: Coefficient, with_p: bool = False) -> tuple[Coefficient, Any]:
-    """The part of highest degree in n and the sizes of arms, and in p if asked; and that degree."""
-    growths = [0, 0, 1, 1, int(with_p), *map(_growth, coefficient.variables)]
-    tops, degrees = [], []
-    for part in (coefficient.numerator, coefficient.denominator):
-        terms = monomials(part)
-        degree = {powers: sum(map(operator.mul, growths, powers)) for powers in terms}
-        top = max(degree.values())
-        degrees.append(top)
-        tops.append(part.context().from_dict({x: terms[x] for x in terms if degree[x] == top}))
-    return Coefficient.of(*tops), degrees[0] - degrees[1]
+def shared_factor(coefficients: Sequence[Factored]) -> Factored:
+    """The short factors that all have, over the least common denominator."""
+    powers = common_part(coefficients).powers if coefficients else ()
+    return Factored(Fraction(1), tuple(x for x in powers if x[1] < 0 or len(x[0]) <= SHORT))
 
 
-def _growth(variable: Variable) -> Any:
-    """The power of n as which a variable grows: 1 for a size, and a half for the root of one."""
-    if variable.kind != "value":
-        return int(variable.kind in ("size", "count"))
-    function, argument = value_of(variable)
-    if isinstance(function, int) and argument:
-        return Fraction(leading_order(argument[0].coefficient)[1], function)
-    return 0
-
-
-def proportional_limit(coefficient: Coefficient) -> tuple[Coefficient, int]:
-    """The leading term at fixed rho = (n - m)/m and alpha = p/n, and its degree in n."""
-    top, degree = leading_order(coefficient, with_p=True)
-    above, below, rho, alpha = together(
-        top.numerator, top.denominator, RHO.polynomial, ALPHA.polynomial
-    )
-    t, s, n, _, _, *others = above.context().gens()
-    at = t, s, 1 + rho, n**0, alpha * (1 + rho), *others  # In units of m, which is n/(1 + rho).
-    limit = Coefficient.of(above.compose(*at), below.compose(*at))
-    return limit * Coefficient.of(n, 1 + rho) ** degree, degree
+def long_parts(coefficient: Factored) -> tuple[Factored, list[tuple[Factor, int]]]:
+    """A coefficient without its long polynomials, and those."""
+    long = [power for power in coefficient.powers if len(power[0]) > SHORT and power[1] > 0]
+    return coefficient._replace(powers=tuple(x for x in coefficient.powers if x not in long)), long

@@ -2,19 +2,19 @@
 
 import re
 from collections.abc import Iterator
-from fractions import Fraction
+from typing import Any, cast
 
 from ..algebra.marks import BLOCKS, SAMPLE, Indicator
 from ..designs.rule import Draw
-from ..designs.rules.complete import COMPLETE
-from ..designs.rules.permutation import PERMUTATION_DRAW
 from ..designs.sizes import noun_of
 from ..orders.growth import Regime
+from ..statistics.definitions import Definition
+from ..statistics.nodes import Tree
 from .dialects import Dialect
-from .left_side import Writer, samples_of
-from .notation import order_of_n
+from .left_side import LeftSide, samples_of
 from .styles import Style
 from .views import View
+from .writer import Writer, order_of_n
 
 _SENTENCES = {
     "avg": "An avg is a sum divided by $n$.",
@@ -23,28 +23,44 @@ _SENTENCES = {
     "centred in blocks": "Square brackets subtract a statistic's mean over the unit's block.",
     "bar": "A bar marks the mean over all units.",
     "bar in group": "A bar with a subscript marks the mean over that group.",
-    "mean": "On the right, a mean is over the units whose outcome is seen, with any repeats.",
+    "mean": "On the right, a mean is over the things at which its vector is seen, with repeats.",
     "variance": "$S^2$ is a population variance, with the divisor $n - 1$.",
     "covariance": "$S$ with two names is a covariance, with the divisor $n - 1$.",
     "higher": "$mu_k$ is a central moment of the orders $k$, with the divisor $n$.",
-    "variance seen": "$s^2$ is a variance over what is seen, divided by its number minus 1.",
-    "covariance seen": (
-        "$s$ with two names is a covariance over what is seen, divided by its number minus 1."
+    "variance seen": (
+        "$s^2$ is a variance over what is seen, with repeats, divided by that number minus 1."
     ),
-    "higher seen": "$muhat_k$ is a central moment over what is seen, divided by its number.",
+    "covariance seen": (
+        "$s$ with two names is a covariance over what is seen, with repeats, divided by that "
+        "number minus 1."
+    ),
+    "higher seen": (
+        "$muhat_k$ is a central moment over what is seen, with repeats, divided by that number."
+    ),
     "moment in group": "With a group as its subscript, a moment is over that group's units.",
     "moment of groups": (
         "With the name of a grouping as its subscript, a moment is over its groups, whose "
         "number takes the place of $n$."
     ),
     "interaction": (
-        "With two groupings it is their interaction: the sum over all cells of the square of "
-        "what is left without the means of rows and of columns, divided by both counts less 1."
+        "With two groupings it is their interaction, in which a cell stands for its total: the sum "
+        "over all cells of the square of what is left without the means of rows and of columns, "
+        "divided by both counts less 1."
     ),
-    "norm": (
-        "$|a|^2$ is the sum of the squares of a matrix off its diagonal, less $2/(n - 2)$ times"
-        " that of its row sums, plus the square of its total over $(n - 1) (n - 2)$."
+    "total t": "$t$ with a group as its subscript is the total over that group.",
+    "total tot": "$tot$ with a group as its subscript is the total over that group.",
+    "row": "$rowsum(a)$ holds the row sums of a matrix $a$, off its diagonal.",
+    "diag": "$diag(a)$ is the diagonal of a matrix $a$.",
+    "residuals": (
+        "$RSS(a)$ is the residual sum of squares of $a$, off its diagonal, after fitting "
+        "$c_j + c_k$ to each entry. With two matrices it sums the products of their residuals."
     ),
+    "intercept": (
+        "$fit(y)$ is the least-squares fit of $y$ in the arm, at the population's mean of $x$."
+    ),
+    "residual": "$e_j(y)$ is the residual of unit $j$ in the least-squares fit of $y$ in the arm.",
+    "leverage": "$ell_j$ is the leverage of unit $j$ in the least-squares fit in the arm.",
+    "ridge": "A fit's last argument is its ridge.",
 }
 
 
@@ -71,6 +87,11 @@ def _sizes(view: View, style: Style) -> Iterator[str]:
     for name in scheme.groupings:
         if f"count {name}" in used:
             sizes.append(f"{math(style.count(name))} is the number of {_noun(name, dialect)}s")
+        if f"count {name} in group" in used:
+            outer = next(iter(scheme.around(name)), name)
+            letter = style.group_letter(outer)
+            what = f"{_noun(name, dialect)}s in {_noun(outer, dialect)} {math(letter)}"
+            sizes.append(f"{math(style.count(name, letter))} is the number of {what}")
     sample = view.definition.sample
     if f"size {SAMPLE}" in used:
         if sample.arms > 2:
@@ -110,21 +131,24 @@ def _design(view: View, style: Style) -> Iterator[str]:
         for number, sample in enumerate(samples, 1):
             yield f"In design ({number}), {_draw(sample, style)}."
     for draw in definition.scheme.draws:
-        if draw == PERMUTATION_DRAW:
-            yield "The permutation is uniform."
+        if not draw.rule.parameters:
+            yield f"{dialect.math.format(dialect.word(draw.name))} {draw.in_words}."
         elif draw.name != SAMPLE:
             yield f"{_draw(draw, style)}{_sizes_of(draw, style)}."
-        elif draw.rule != COMPLETE and not samples[1:]:
+        elif draw.rule != Definition.sample.rule and not samples[1:]:
             yield f"{_draw(draw, style)}."
     for draw in definition.scheme.draws:
         if f"indicator {draw.name}" in style.used and (
-            draw.name == SAMPLE or draw.arms > 2 or definition.random
+            draw.name == SAMPLE
+            or draw.arms > 2
+            or definition.random
+            or f"arm 0 {draw.name}" in style.used
         ):
             yield _indicator(draw, style)
     if "complement" in style.used and definition.sample.arms == 2:
         yield "The subscript 0 marks the complement of the sample."
     for condition in definition.conditions:
-        sides = (Writer(style).write(side) for side in (condition.target, condition.value))
+        sides = (_inline(side, style) for side in (condition.target, condition.value))
         yield f"It holds for {dialect.math.format(' = '.join(sides))}."
 
 
@@ -136,8 +160,14 @@ def _draw(draw: Draw, style: Style) -> str:
     if draw.within:
         text += f" in each {_noun(draw.within, dialect)}"
     if draw.probability is not None:
-        text += f", with probability {dialect.math.format(Writer(style).write(draw.probability))}"
+        text += f", with probability {dialect.math.format(_inline(draw.probability, style))}"
+    if draw.joint:
+        text += f" and joint probabilities {dialect.math.format(style.name(draw.joint.name))}"
     return text
+
+
+def _inline(statistic: Tree, style: Style) -> str:
+    return Writer(style, is_inline=True).text(LeftSide(style).tree(statistic))
 
 
 def _sizes_of(draw: Draw, style: Style) -> str:
@@ -158,8 +188,12 @@ def _indicator(draw: Draw, style: Style) -> str:
     if draw.rule.counts:
         return f"{math(written)} counts the draws of {thing}."
     if draw.arms == 2:
-        return f"{math(written)} says that {thing} is sampled."
-    return f"{math(written.replace(f'{at},1', f'{at},a'))} says that {thing} is in arm {math('a')}."
+        if f"arm 0 {draw.name}" not in style.used:
+            return f"{math(written)} says that {thing} is sampled."
+        other = style.indicator(Indicator(draw.name, arm=0), at)
+        return f"{math(written)} says that {thing} is sampled, and {math(other)} that it is not."
+    written = style.indicator(Indicator(draw.name, arm=cast(Any, "a")), at)
+    return f"{math(written)} says that {thing} is in arm {math('a')}."
 
 
 def _matrices(view: View, style: Style) -> Iterator[str]:
@@ -182,31 +216,43 @@ def _notation(view: View, style: Style) -> Iterator[str]:
 def _approximation(view: View, style: Style) -> Iterator[str]:
     dialect, definition = style.dialect, view.definition
     if view.remainders:
+        growth = (
+            "$m/n$ and $p/n$, with no leverage beyond a multiple of $p/n$"
+            if view.proportional
+            else "$m/n$ and $p$"
+        )
+        measure = (
+            " It is that of the root mean square over the units."
+            if view.proportional and definition.per_unit
+            else ""
+        )
         yield prose(
-            "The remainder is for bounded data, as $n$ grows at fixed $m/n$ and $p$.", dialect
+            f"The remainder is for bounded data, as $n$ grows at fixed {growth}.{measure}", dialect
         )
         if style.scheme.groupings:
-            each = (_regime(regime, power, style) for regime, power in view.remainders.items())
-            yield f"It is {', and '.join(each)}."
-    elif definition.series is not None:
+            each = (regime_in_words(regime, style) for regime in view.remainders)
+            orders = (dialect.math.format(order_of_n(x, dialect)) for x in view.remainders.values())
+            yield f"It is {', and '.join(map('{} if {}'.format, orders, each))}."
+    if view.is_equality:
+        return
+    if definition.series is not None:
         yield (
             f"The series keeps the products of up to {2 * definition.series} deviations from the "
             "population's values. No order is claimed for what it leaves out."
         )
-    elif definition.is_approximate:
-        yield "It is made from a series, whose remainder is left out."
-    if view.leading and not view.remainders:
-        yield prose("Each coefficient is to leading order in $n$, at fixed $m/n$ and $p$.", dialect)
+    else:
+        yield "It is made from a series, for whose remainder no order is known."
+    if view.remainders:
+        yield "The remainder that is shown covers only the terms of the series."
 
 
-def _regime(regime: Regime, power: Fraction, style: Style) -> str:
-    dialect = style.dialect
+def regime_in_words(regime: Regime, style: Style) -> str:
+    """How the groups grow."""
     ways = {True: "number and stay small", False: "size"}
-    growth = (
-        f"the {_noun(name, dialect)}s grow in {ways[name in regime]}"
+    return " and ".join(
+        f"the {_noun(name, style.dialect)}s grow in {ways[name in regime]}"
         for name in style.scheme.groupings
     )
-    return f"{dialect.math.format(order_of_n(power, dialect))} if {' and '.join(growth)}"
 
 
 def _declarations(view: View, style: Style) -> Iterator[str]:
@@ -218,7 +264,7 @@ def _declarations(view: View, style: Style) -> Iterator[str]:
         ("Zero on the diagonal:", [x.name for x in definition.matrices if x.hollow]),
     ):
         if names:
-            listed = ", ".join(dialect.math.format(dialect.name(name)) for name in names)
+            listed = ", ".join(dialect.math.format(style.name(name)) for name in names)
             yield f"{prose(label, dialect)} {listed}."
 
 
@@ -227,5 +273,9 @@ def prose(text: str, dialect: Dialect) -> str:
     text = re.sub(r"_(\w+)", lambda index: dialect.indexed.format("", ",".join(index[1])), text)
     text = re.sub(r"\^2", lambda _: dialect.raised("", 2), text)
     text = re.sub("rho|alpha", lambda name: dialect.name(name[0]), text)
-    text = re.sub(r"(?<=\$)mu(hat)?", lambda name: dialect.words[name[0]], text)
+    text = re.sub(
+        r"(?<=\$)(muhat|mu|rowsum|diag|RSS|tot|fit|ell)",
+        lambda x: dialect.word(x[0].removeprefix("el")),
+        text,
+    )
     return re.sub(r"\$(.*?)\$", lambda inside: dialect.math.format(inside[1]), text)

@@ -3,20 +3,21 @@
 import html
 import re
 from collections.abc import Iterator
+from itertools import chain
 
 import networkx as nx
 
+from ..algebra.diagrams import Diagram
+from . import tree as t
 from .dialects import HTML, LATEX, Dialect
 from .drawings import to_svg, to_tikz
-from .forms.choice import best_form
-from .forms.plain import Page, summands
-from .latex_rows import latex_chunks
-from .left_side import subject
+from .equations import Page, page, style_of
+from .left_side import left_side, subject
 from .legends import legend, prose
-from .notation import order_of_n, product, symbol
-from .statistics import statistic
 from .styles import Style
-from .views import View, no_limit
+from .sums import Sums
+from .views import View
+from .writer import Writer, names_in
 
 MAX_DEGREE = 6  # Degree 7 would fill thousands of pages.
 
@@ -71,7 +72,7 @@ _LATEX = r"""\documentclass[a4paper]{{article}}
 
 def to_html(view: View, status: str) -> str:
     """A page that needs no network. `status` says whether the formula was verified."""
-    style = view.style(HTML)
+    style = style_of(view, HTML)
     rows = [
         f"<tr><td>{number}</td><td>{to_svg(graph)}</td><td>{name}</td>"
         f"<td>{_flowing(chunks, HTML)}</td></tr>"
@@ -86,13 +87,13 @@ def to_html(view: View, status: str) -> str:
 
 def to_latex(view: View, status: str) -> str:
     """A document for pdfLaTeX, with amsmath, geometry and TikZ."""
-    style = view.style(LATEX)
+    style = style_of(view, LATEX)
     rows = [
         f"\\term{{{number}}}{{{to_tikz(graph, 4)}}}\n{{{name}}}\n{{{_flowing(chunks, LATEX)}}}"
         for number, graph, name, chunks in _rows(view, style)
     ]
     return _LATEX.format(
-        subject=_flowing([subject(view.equation, LATEX)], LATEX),
+        subject=_flowing(left_side(view.equation, None, style), LATEX),
         paragraphs="\n\n".join(_paragraphs(view, status, style, rows)),
         rows="\n".join(rows),
     )
@@ -102,35 +103,43 @@ def _flowing(chunks: list[str], dialect: Dialect) -> str:
     """Mathematics that can break between its chunks, as a paragraph does between words."""
     if dialect is HTML:
         return " ".join(f'<span class="chunk">{chunk}</span>' for chunk in chunks)
-    first, *others = latex_chunks(chunks)
+    first, *others = chunks
     parts = [first, *("{}" + chunk for chunk in others)]  # The braces keep a sign binary.
     return "\n".join(rf"$\displaystyle {part}$" for part in parts)
 
 
 def _paragraphs(view: View, status: str, style: Style, rows: list[str]) -> Iterator[str]:
-    equation, dialect = view.equation, style.dialect
+    dialect = style.dialect
     if len(rows) <= _LEADING_TERMS:
         yield "It is"
-        yield from _displayed(view, best_form(view, {}).page(style), dialect)
-        if view.exact and equation.needs_covariates and not no_limit(equation):
-            limit = View(equation, proportional=True, centred=bool(view.centred))
-            own = limit.style(dialect)
+        yield from _displayed(page(view, style), dialect)
+        if limit := _limit(view):
+            own = style_of(limit, dialect)
             yield prose("When $p$ grows in proportion to $n$, it tends to", dialect)
-            yield from _displayed(limit, best_form(limit, {}).page(own), dialect)
+            yield from _displayed(page(limit, own), dialect)
             yield legend(limit, own)
     yield prose(_key_to_drawings(view, len(rows)), dialect)
-    for variable in view.values:
-        chunks = [x for each in summands(view.of_value(variable), style) for x in each]
-        yield _flowing([symbol(variable.code, style), "=", *chunks], dialect)
+    if view.equation.values:
+        writer = _writer(view, style)[0]
+        yield from _displayed(Page((), map(writer.definition, writer.names)), dialect)
     yield from (legend(view, style), _as_text(status, dialect))
 
 
-def _displayed(view: View, page: Page, dialect: Dialect) -> Iterator[str]:
+def _limit(view: View) -> View | None:
+    """The limit as p grows with n, if an exact formula has one."""
+    equation = view.equation
+    if view.is_cut or view.definition.is_approximate or not equation.needs_covariates:
+        return None
+    try:
+        return View(equation, proportional=True, centred=view.centred)
+    except ValueError:
+        return None
+
+
+def _displayed(own: Page, dialect: Dialect) -> Iterator[str]:
     """An indented paragraph for a right side, and one for each name in it."""
-    lines = [[chunk for each in page.summands for chunk in each]]
-    if view.remainder is not None:
-        lines[0].append(f"+ {order_of_n(view.remainder, dialect)}")
-    lines += [[head, "=", *(x for each in terms for x in each)] for head, terms in page.definitions]
+    lines = [list(chain(*own.summands))] if own.summands else []
+    lines += [[head, "=", *chain(*terms)] for head, terms in own.definitions]
     for chunks in lines:
         shown = _flowing(chunks, dialect)
         yield (
@@ -148,7 +157,7 @@ def _as_text(words: str, dialect: Dialect) -> str:
 
 
 def _key_to_drawings(view: View, terms: int) -> str:
-    exact = view.exact and view.remainder is None
+    exact = view.is_equality and view.remainder is None
     parts = ["a filled vertex is summed over"]
     if view.definition.per_unit:
         parts.insert(0, "the hollow vertex is unit $i$")
@@ -163,13 +172,22 @@ def _key_to_drawings(view: View, terms: int) -> str:
     return text + poles if exact else text
 
 
+def _writer(view: View, style: Style) -> tuple[Writer, list[tuple[Diagram, t.Tree, t.Tree]]]:
+    """The diagram, the coefficient and the statistic of each term, with what writes those."""
+    sums = Sums(view)
+    terms = view.written_out(view.terms)
+    terms = view.centring(terms) if view.centred or view.moments else terms
+    rows = [
+        (term.diagram, sums.tree(c), own)
+        for term, (c, own) in zip(terms, sums.parts(terms), strict=True)
+    ]
+    return Writer(style, names_in(t.Add(tuple(x for row in rows for x in row[1:])), style)), rows
+
+
 def _rows(view: View, style: Style) -> Iterator[tuple[int, nx.MultiGraph, str, list[str]]]:
-    dialect = style.dialect
-    for number, (coefficient, diagram) in enumerate(view.rows(), 1):
+    writer, rows = _writer(view, style)
+    for number, (diagram, coefficient, statistic) in enumerate(rows, 1):
         graph = diagram.to_networkx()
         if not view.definition.per_unit and len(graph) > 1:
             graph.remove_node(0)
-        chunks = product(coefficient, [], style)
-        if coefficient.number < 0:
-            chunks[0] = dialect.minus + chunks[0]
-        yield number, graph, statistic(diagram, style) or "1", chunks
+        yield number, graph, writer.text(statistic), writer.chunks(coefficient)

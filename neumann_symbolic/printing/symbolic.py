@@ -1,38 +1,38 @@
-"""A formula as a SymPy expression."""
+"""A tree as a SymPy expression."""
 
+import operator
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import starmap
 from math import prod
 from typing import Any
 
 import sympy as sp
+from more_itertools import partition
 
-from ..algebra.diagrams import Diagram, Piece
-from ..algebra.marks import (
-    BLOCKS,
-    MEMBER,
-    SAMPLE,
-    Deviation,
-    Indicator,
-    Marks,
-    Vector,
-    grouping_name,
-    grouping_of,
-    of_kind,
-)
-from ..algebra.population_values import SUM, value_of, varies
-from ..algebra.rings import BASE, Variable, monomials
+from ..algebra.marks import BLOCKS, SAMPLE, Indicator
+from ..algebra.rings import BASE, Variable, count_variable, monomials
+from . import tree as t
 from .dialects import TAKEN, TEXT
-from .factoring import Factored, factor
-from .notation import symbol
-from .statistics import local_factor
-from .styles import INDICES, users_names
+from .forms.choice import best_form
+from .forms.layout import plain
+from .styles import INDICES, Style
+from .tree import GIVEN, Index, Tree
 from .views import View
 
 _N = sp.Symbol("n")
 
+Bound = Mapping[Index, sp.Expr]
+
 
 def to_sympy(view: View) -> sp.Expr:
-    """The sum of each factored coefficient times its statistic."""
-    return _Translator(view).total(view)
+    """The right side, without any remainder. Each of our names gives way to its definition."""
+    is_plain = view.expanded and not (view.moments or view.using)
+    translator = _Translator(view)
+    return translator.of(
+        plain(view, is_literal=True) if is_plain else best_form(view), {GIVEN: translator.unit}
+    )
 
 
 class _Translator:
@@ -41,140 +41,187 @@ class _Translator:
     def __init__(self, view: View) -> None:
         definition = view.definition
         self._view = view
-        self._symbols = set(definition.symbols)
-        self._names = set(users_names(definition))
-        self._unit, *self._indices = (self._own(x, self._symbols) for x in "i" + INDICES)
-        self._spare = self._own("z", self._names)
+        self._names = set(definition.names) - set(definition.scheme.groupings)
+        self.unit, *self._indices = (_own(x, set(definition.symbols)) for x in "i" + INDICES)
+        self._indices += [_own(f"j{k}", self._names) for k in range(1, 9)]
 
-    @staticmethod
-    def _own(name: str, taken: set[str]) -> sp.Symbol:
-        while name in taken:
-            name += "_"
-        return sp.Symbol(name)
+    def of(self, tree: Tree, bound: Bound) -> sp.Expr:
+        def each(*trees: Tree) -> list[sp.Expr]:
+            return [self.of(own, bound) for own in trees]
 
-    def total(self, view: View) -> sp.Expr:
-        terms = (self._product(x) * self._statistic(diagram) for x, diagram in view.rows())
-        return sp.Add(*terms)
+        def at(*indices: Index) -> tuple[sp.Expr, ...]:
+            return tuple(self._index(index, bound) for index in indices)
+
+        match tree:
+            case t.Number(value):
+                return sp.Rational(value)
+            case t.Letter(variable, group):
+                return self._letter(variable, group, bound)
+            case t.InSizes(factor):
+                letters = [sp.Symbol(code) for code in BASE]
+                terms = monomials(factor.polynomial).items()
+                return sp.Add(
+                    *(number * prod(map(pow, letters, powers)) for powers, number in terms)
+                )
+            case t.Entry(name, indices):
+                return self._array(name)[at(*indices)]
+            case t.Gram(letter, indices):
+                return sp.IndexedBase(letter if indices[1:] else letter.lower())[at(*indices)]
+            case t.Drawn(indicator, index):
+                return self._indicator(self._index(index, bound), indicator)
+            case t.Named(name, _, "user", _, indices) if name:
+                return self._array(name)[at(*indices)] if indices else sp.Symbol(name)
+            case t.Named(_, body, _, formal, indices):
+                return self.of(body, {**bound, **dict(zip(formal, at(*indices), strict=True))})
+            case t.Add(parts):
+                return sp.Add(*each(*parts))
+            case t.Mul(parts):
+                data, sizes = partition(_is_coefficient, parts)
+                return sp.Mul(*each(*sizes)) * sp.Mul(*each(*data))
+            case t.Power(base, exponent):
+                return self.of(base, bound) ** sp.Rational(exponent)
+            case t.Falling(base, length):
+                return sp.Mul(*(self.of(base, bound) - k for k in range(length)))
+            case t.Applied(int(order), argument):
+                return self.of(argument, bound) ** sp.Rational(1, order)
+            case t.Applied(str(function), argument):
+                return getattr(sp, function)(*each(argument))
+            case t.Sum():
+                return self._sum(tree, bound)
+            case t.Moment():
+                return self._moment(tree, bound)
+            case t.Centred(body, grouping):
+                within = (Index(0, grouping, GIVEN),) if grouping else ()
+                unit = Index(-6)
+                mean = t.Moment(unit, within, (t.Named("", body, "user", (GIVEN,), (unit,)),))
+                return self.of(body, bound) - self.of(mean, bound)
+        return self.of(t.spelled_out(tree), bound)
 
     def _array(self, name: str) -> sp.IndexedBase:
         """Symbol never parses its name. A quoted one cannot pass for G, n or an index."""
         return sp.IndexedBase(sp.Symbol(repr(name) if name in {*TAKEN, "i", *INDICES} else name))
 
-    def _label(self, grouping: str) -> sp.IndexedBase:
-        """The number of each unit's group."""
+    def _group(self, grouping: str, things: str | None, member: sp.Expr) -> sp.Expr:
+        """The number of the group of a unit, or of a smaller group."""
+        if things:
+            return sp.IndexedBase(f"{grouping}_of_{things}")[member]
         return (
-            sp.IndexedBase(self._own("block", self._names))
+            sp.IndexedBase(_own("block", self._names))
             if grouping == BLOCKS
             else self._array(grouping)
-        )
+        )[member]
 
-    def _count(self, grouping: str) -> sp.Symbol:
-        return self._own("B" if grouping == BLOCKS else f"N_{grouping}", self._names)
+    def _index(self, index: Index, bound: Bound) -> sp.Expr:
+        if index.of is None:
+            return bound[index]
+        return self._group(str(index.things), index.of.things, self._index(index.of, bound))
+
+    def _count(self, things: str | None) -> sp.Symbol:
+        return _own("B" if things == BLOCKS else f"N_{things}", self._names) if things else _N
 
     def _indicator(self, at: sp.Expr, mark: Indicator) -> sp.Expr:
         return (sp.IndexedBase("T") if mark.draw == SAMPLE else self._array(mark.draw))[
             at, mark.arm
         ]
 
-    def _mean(self, name: str, group: sp.Expr | None) -> sp.Expr:
-        unit, scheme = self._spare, self._view.definition.scheme
-        weight = sp.S.One
-        for mark in self._view.centred[name]:
-            grouping = scheme[mark.draw].of
-            weight *= self._indicator(self._label(grouping)[unit] if grouping else unit, mark)
-        if group is not None:
-            weight *= sp.KroneckerDelta(self._label(str(scheme.centres_vectors_in))[unit], group)
-        count = _N if weight == 1 else sp.Sum(weight, (unit, 1, _N))
-        return sp.Sum(weight * self._array(name)[unit], (unit, 1, _N)) / count
+    def _letter(self, variable: Variable, group: Index | None, bound: Bound) -> sp.Expr:
+        if variable.kind == "symbol" or (variable.code in BASE and not group):
+            return sp.Symbol(variable.label if variable.kind == "symbol" else variable.code)
+        if variable.kind == "count":
+            return self._in_group(self._count(variable.things).name, group, bound)
+        draw, arm = variable.draw, variable.arm
+        if not arm:
+            own = self._view.definition.scheme[draw]
+            others = (self._letter(x, group, bound) for x in own.size_variables)
+            return self._letter(count_variable(own.of), group, bound) - sum(others)
+        name = "m" + ("" if draw == SAMPLE else f"_{draw}") + ("" if arm == 1 else f"_{arm}")
+        return self._in_group(name, group, bound)
 
-    def _product(self, coefficient: Factored, at: Any = None, of: str | None = None) -> sp.Expr:
-        """A coefficient; or the local factor `at` a unit, or at a group `of` a grouping."""
-        factors = []
-        for part, power in coefficient.powers:
-            codes = part.polynomial.context().names()
-            symbols = [self._variable(code, at, of) for code in codes]
-            terms = monomials(part.polynomial).items()
-            summands = (number * prod(map(pow, symbols, powers)) for powers, number in terms)
-            factors.append(sp.Add(*summands) ** power)
-        return sp.Mul(sp.Rational(coefficient.number), *factors)
+    def _in_group(self, name: str, group: Index | None, bound: Bound) -> sp.Expr:
+        if group is None:
+            return sp.Symbol(name) if name == "n" else _own(name, self._names)
+        label = _own(f"{name}_{'block' if group.things == BLOCKS else group.things}", self._names)
+        return sp.IndexedBase(label)[self._index(group, bound)]
 
-    def _variable(self, code: str, at: Any, of: str | None) -> sp.Expr:
-        kind, label = ("base", code) if code in BASE else Variable.of(code)
-        match kind:
-            case "symbol" | "ratio":
-                return sp.Symbol(label)
-            case "mean":
-                return self._mean(label, at if of else None)
-            case "probability" | "entry":
-                return self._array(label)[at]
-            case "leverage":
-                return (
-                    sp.IndexedBase("h")[at] if self._view.leverage else sp.IndexedBase("g")[at] / _N
-                )
-            case "value":
-                return self._population_value(Variable.of(code), at)
-            case "moment":
-                name = symbol(code, self._view.style(TEXT)).replace("^2", "2")
-            case "size":
-                draw, arm = Variable.of(code).draw, Variable.of(code).arm
-                name = f"m_{arm}" if draw == SAMPLE else f"m_{draw}_{arm}".removesuffix("_1")
-            case "count":
-                name = self._count(label).name
-            case _:
-                name = code
-        if of is not None:
-            return sp.IndexedBase(
-                self._own(f"{name}_{'block' if of == BLOCKS else of}", self._names)
-            )[at]
-        return sp.Symbol(name) if kind == "base" else self._own(name, self._names)
+    def _binding(
+        self, index: Index, within: Sequence[Index], bound: Bound, first: Sequence[sp.Symbol] = ()
+    ) -> tuple[Bound, sp.Expr, tuple[Any, ...]]:
+        """Give an index a letter. Also gives its condition to be in some groups, and limits."""
+        own = self._indices[index.serial :][:1] if index.serial >= 0 else []
+        taken = {symbol for value in bound.values() for symbol in value.free_symbols}
+        letter = next(x for x in (*first, *own, *self._indices) if x not in taken)
+        groups = (
+            (self._group(str(x.things), index.things, letter), self._index(x, bound))
+            for x in within
+        )
+        return (
+            {**bound, index: letter},
+            sp.Mul(*starmap(sp.KroneckerDelta, groups)),
+            (letter, 1, self._count(index.things)),
+        )
 
-    def _population_value(self, variable: Variable, at: Any) -> sp.Expr:
-        function, terms = value_of(variable)
-        if varies(variable):
-            argument = self._product(factor(terms[0].coefficient), at)
-        else:
-            argument = self.total(self._view.of_value(variable))
-        if isinstance(function, int):
-            return argument ** sp.Rational(1, function)
-        return argument if function == SUM else getattr(sp, function)(argument)
+    def _sum(self, total: t.Sum, bound: Bound) -> sp.Expr:
+        """Sums within a sum become one, with its limits in the order of their letters."""
+        limits, factors = [], []
+        pending: list[Tree] = [total]
+        while pending:
+            own, *pending = pending
+            assert isinstance(own, t.Sum)
+            bound, condition, limit_ = self._binding(own.index, own.within, bound)
+            others, sums = map(
+                list,
+                partition(
+                    lambda x: isinstance(x, t.Sum) and x.kind == "sum", t.factors_in(own.body)
+                ),
+            )
+            others, pending = (others, sums) if len(sums) == 1 else ([*others, *sums], [])
+            factors += [condition, self.of(t.mul(*others), bound)]
+            limits.append(limit_)
+        whole = sp.Sum(sp.Mul(*factors), *sorted(limits, key=lambda x: self._indices.index(x[0])))
+        return whole / _N if total.kind == "average" else whole
 
-    def _vertex(self, at: sp.Symbol, loops: int, marks: Marks) -> sp.Expr:
-        view = self._view
-        factors = [sp.IndexedBase("h" if view.leverage else "g")[at] ** loops]
-        factors += [self._indicator(at, mark) for mark in of_kind(Indicator, marks)]
-        factors += [self._array(mark.name)[at] for mark in of_kind(Vector, marks)]
-        within = view.definition.scheme.centres_vectors_in
-        for mark in of_kind(Deviation, marks):
-            mean = self._mean(mark.name, self._label(within)[at] if within else None)
-            factors.append(self._array(mark.name)[at] - mean)
-        if local := local_factor(marks):  # Its sign is in the coefficient.
-            own = grouping_of(marks)
-            positive = local._replace(number=abs(local.number))
-            factors.append(self._product(positive, at, own.name if own else None))
-        return sp.Mul(*factors)
+    def _moment(self, moment: t.Moment, bound: Bound) -> sp.Expr:
+        names = [x.name for x in moment.vectors if isinstance(x, t.Entry) and len(x.at) == 1]
+        if self._view.expanded and len(names) == len(moment.vectors) > 1:
+            return self._in_group(
+                self._symbol_of(moment, names), next(iter(moment.within), None), bound
+            )
+        inside, weight, limits = self._binding(
+            moment.index, moment.within, bound, [_own("z", self._names)]
+        )
+        for mark in moment.drawn:
+            grouping, own = self._view.definition.scheme[mark.draw].of, limits[0]
+            weight *= self._indicator(
+                own if grouping == moment.index.things else self._group(str(grouping), None, own),
+                mark,
+            )
+        count_ = limits[2] if weight == 1 else sp.Sum(weight, limits)
+        vectors = [self.of(vector, inside) for vector in moment.vectors]
+        if vectors[1:]:  # Each mean takes another letter, and keeps the groups of this moment.
+            held = {**bound, Index(-7 - len(bound)): limits[0]}
+            means = (
+                self.of(replace(moment, vectors=(x,), is_corrected=False), held)
+                for x in moment.vectors
+            )
+            vectors = list(map(operator.sub, vectors, means))
+        return sp.Sum(weight * sp.Mul(*vectors), limits) / (count_ - int(moment.is_corrected))
 
-    def _statistic(self, diagram: Diagram) -> sp.Expr:
-        i = self._unit
-        diagonals = (self._array(matrix.name)[i, i] for matrix in diagram.diagonals)
-        own = self._vertex(i, diagram.loops, diagram.marks)
-        return sp.Mul(own, *diagonals, *map(self._sum, diagram.pieces))
+    def _symbol_of(self, moment: t.Moment, names: list[str]) -> str:
+        """S_y2, S_xy and mu_3(y), or with one vector in all S2 and mu_3."""
+        style, orders = Style(TEXT), Counter(sorted(names))
+        shown = list(map(TEXT.name, orders)) if self._view.definition.vectors[1:] else []
+        if moment.is_corrected:
+            letter = style.subscripted("s" if moment.drawn else "S", [TEXT.joined(shown)])
+            return letter + "2" * (len(orders) == 1)
+        head = f"{'muhat' if moment.drawn else 'mu'}_{''.join(map(str, orders.values()))}"
+        return f"{head}({', '.join(shown)})" if shown else head
 
-    def _sum(self, piece: Piece) -> sp.Expr:
-        at = [*self._indices, self._unit]  # The root is vertex -1.
-        gram = sp.IndexedBase("H" if self._view.leverage else "G")
-        factors = [gram[at[u], at[v]] ** count for u, v, count in piece.bundles]
-        names = [grouping_name(x.marks) or "" for x in piece.vertices]
-        for row, column, matrix in piece.links:
-            if matrix == MEMBER:
-                outer, inner = names[column], None if row < 0 else names[row]
-                labels = sp.IndexedBase(f"{outer}_of_{inner}") if inner else self._label(outer)
-                factors.append(sp.KroneckerDelta(labels[at[row]], at[column]))
-            else:
-                factors.append(self._array(matrix.name)[at[row], at[column]])
-        limits = []
-        for index, vertex, name in zip(at, piece.vertices, names, strict=False):
-            factors.append(gram[self._unit, index] ** vertex.legs)
-            factors.append(self._vertex(index, vertex.loops, vertex.marks))
-            limits.append((index, 1, self._count(name) if name else _N))
-        total = sp.Sum(sp.Mul(*factors), *limits)
-        return total / _N if self._view.proportional and not piece.varies else total
+
+def _own(name: str, taken: set[str]) -> sp.Symbol:
+    while name in taken:
+        name += "_"
+    return sp.Symbol(name)
+
+
+def _is_coefficient(tree: Tree) -> bool:
+    return not any(isinstance(x, t.Sum | t.Entry | t.Gram | t.Drawn) for x in t.walk(tree))

@@ -51,7 +51,8 @@ def verify(
     By default it takes every m at several tiny n, and then n and m near a billion at more values
     of p than the formula's degree in p. The arithmetic is exact, but the data are random, so this
     is not a proof. For an estimator, the mean over the assignments must be what it estimates.
-    A series must equal the moment of its Taylor parts, and its error must fall as it says.
+    A series must equal the moment of its Taylor parts, and its error must fall as it says. Up to
+    400 terms, the printed form must equal them.
 
     Parameters
     ----------
@@ -82,7 +83,7 @@ def verify(
     >>> from neumann_symbolic import derive, variance
     >>> from neumann_symbolic.sample import mean
     >>> verify(derive(1))
-    Verified exactly: xi[1]_i equals enumeration, and its exported NumPy agrees.
+    Verified exactly: xi[1]_i equals enumeration, and its printed form and exported NumPy agree.
     Random cases, and not a proof: 20 with n = 2..6 and p = 1..3, 4 with n near 10^9 and p = 1..3.
     >>> verify(variance(mean("y")), claim=lambda m, y: y.var() / m).ok
     False

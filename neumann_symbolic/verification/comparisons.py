@@ -17,8 +17,10 @@ from ..derivation.arithmetic import equation_of
 from ..formula import Formula
 from ..orders.remainders import remainders
 from ..printing.dialects import TEXT
+from ..printing.forms.choice import MOST_CHECKED, best_form, is_true
 from ..printing.left_side import subject
-from ..printing.notation import order_of_n
+from ..printing.views import View
+from ..printing.writer import order_of_n
 from ..runtime.inputs import Array
 from ..sample.from_sympy import to_tree
 from ..statistics.definitions import Equation
@@ -174,7 +176,10 @@ class FormulaCheck(Comparison):
     def finding(self) -> str:
         definition = self.formula.definition
         language = "R" if isinstance(self._source, RFunction) else "NumPy"
-        source = f", and its exported {language} agrees" if self.ran_source else ""
+        others = ["printed form"] * self._is_printable + [f"exported {language}"] * self.ran_source
+        source = (
+            f", and its {' and '.join(others)} agree{'s' * (len(others) == 1)}" if others else ""
+        )
         if definition.operator == "value":
             verdict = "zero" if self.formula == 0 else "NOT zero"
             return (
@@ -187,7 +192,22 @@ class FormulaCheck(Comparison):
             return f"Verified {self._how}: the series equals its enumerated Taylor parts{source}."
         return f"Verified {self._how}: {self._subject} equals enumeration{source}."
 
+    @property
+    def _is_printable(self) -> bool:
+        return len(self.formula.terms) <= MOST_CHECKED
+
     def last_check(self, rng: np.random.Generator) -> Counterexample | None:
+        return self._check_print(rng) or self._check_rate(rng)
+
+    def _check_print(self, rng: np.random.Generator) -> Counterexample | None:
+        """On another population than the one on which the form was chosen."""
+        view = View(self.formula._equation) if self._is_printable else None
+        if view is None or is_true(best_form(view), view, int(rng.integers(1, 2**31))):
+            return None
+        found = "another, on a random population modulo a prime"
+        return Counterexample(None, None, {}, None, "one value", found, "printed form")
+
+    def _check_rate(self, rng: np.random.Generator) -> Counterexample | None:
         """For a series, the rate at which its error falls."""
         if self.formula.definition.series is None:
             return None

@@ -58,7 +58,7 @@ FORMS = {
     "Neyman": (lambda: ns.variance(difference), "S^2(y1)/m + S^2(y0)/(n - m) - S^2(y1 - y0)/n"),
     "arms": (
         lambda: ns.variance(mean("y1") + c * mean("y2", arm=2) - 2 * mean("y0", arm=0), arms=3),
-        "S^2(y1)/m_1 + c^2 S^2(y2)/m_2 + 4 S^2(y0)/m_0 - S^2(y1 - 2 y0 + c y2)/n",
+        "4 S^2(y0)/m_0 + S^2(y1)/m_1 + c^2 S^2(y2)/m_2 - S^2(y1 - 2 y0 + c y2)/n",
     ),
     "ratio": (
         lambda: ns.variance(ratio, series=1),
@@ -70,13 +70,13 @@ FORMS = {
     ),
     "Wald": (
         lambda: ns.variance(difference / (mean("d1") - mean("d0", arm=0)), series=1),
-        "1/(bar(d1) - bar(d0))^2 * (S^2(y1 - R d1)/m + S^2(y0 - R d0)/(n - m) "
-        "- S^2(y1 - y0 - R d1 + R d0)/n) + O(1/n^2) "
-        "where R = (bar(y1) - bar(y0))/(bar(d1) - bar(d0))",
+        "1/(bar(d1) - bar(d0))^2 * (S^2(y1 - theta d1)/m + S^2(y0 - theta d0)/(n - m) "
+        "- S^2(y1 - theta d1 - y0 + theta d0)/n) + O(1/n^2) "
+        "where theta = (bar(y1) - bar(y0))/(bar(d1) - bar(d0))",
     ),
     "log ratio": (
         lambda: ns.variance(sp.log(mean("y1")) - sp.log(mean("y0", arm=0)), series=1),
-        "S^2(y1/bar(y1))/m + S^2(y0/bar(y0))/(n - m) - S^2(y1/bar(y1) - y0/bar(y0))/n + O(1/n^2)",
+        "S^2(y1)/(m bar(y1)^2) + S^2(y0)/((n - m) bar(y0)^2) - S^2(y1 - R y0)/(n bar(y1)^2) + O(",
     ),
     "third cumulant": (
         lambda: ns.cumulant(difference, 3),
@@ -88,8 +88,7 @@ FORMS = {
     ),
     "two stages": (
         lambda: ns.variance(two_stages),
-        "N/m_C * ((N - m_C) S_village^2(n_v bar(y)_v) "
-        "+ sum_v n_v (n_v - m_{U,v}) S_v^2(y)/m_{U,v})",
+        "N (N - m_C) S_village^2(t_v(y))/m_C + N/m_C * sum_v n_v (n_v - m_{U,v}) S_v^2(y)/m_{U,v}",
     ),
     "own values": (lambda: ns.variance(mean(y[j] / x[j])), "(1 - m/n) S^2(y/x)/m"),
     "crossed": (
@@ -102,12 +101,12 @@ FORMS = {
     ),
     "ratio of clusters": (
         lambda: ns.variance(total(C[j] * y[j], j) / total(C[j] * x[j], j), series=1),
-        "S_village^2(n_v bar(y)_v - R n_v bar(x)_v)",
+        "S_village^2(t_v(y - R x))",
     ),
-    "edges": (lambda: ns.variance(total(T[i] * (1 - T[j]) * w[i, j], i, j)), "|a|^2 where v_j"),
+    "edges": (lambda: ns.variance(total(T[i] * (1 - T[j]) * w[i, j], i, j)), "RSS(a)"),
     "adjusted": (
         lambda: ns.variance(mean("y") - total(T[i] * H[i, j] * T[j] * y[j], i, j) / m),
-        "|a|^2",
+        "RSS(a)/(2 m (n - 1) (n - 2) (n - 3)) where a_jk = H_jk (y_j + y_k)",
     ),
     "roots": (lambda: ns.expect(sp.sqrt(mean("y", "y") - mean("y") ** 2), series=1), "sqrt("),
 }

@@ -33,7 +33,7 @@ def test_printed_forms_are_unambiguous():
     nested = total(T[j] * (y[j] - total(y[j], j) / n) ** 2, j)
     assert "sum_{j'} y_{j'}" in str(ns.expect(nested))
     star = ns.cumulant(total(T[i] * matrix("a")[i, j], i, j), 3)
-    assert "sum_jklb" in str(star)
+    assert "sum_jklb" in star.to_text(expanded=True)
     means = ns.expect(mean("x") * mean("y")).to_latex(moments=True)
     assert r"\overline{x} \,\overline{y}" in means
     t = (mean("y") - ns.expect(mean("y"))) / sp.sqrt(mean("y", "y") - mean("y") ** 2)

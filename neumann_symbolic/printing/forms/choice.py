@@ -1,89 +1,166 @@
-"""Try each form that a formula has, and take the shortest."""
+"""Try the forms that a formula has, and show the smallest that equals it.
 
-from collections.abc import Iterator, Mapping
-from contextlib import suppress
+There are few: with the moments named in either notation or not at all, and with the statistic's
+own structure or without. None is a search. To add a form, yield it from `_candidates`.
+"""
+
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain, product
+from typing import Any
 
-from ...algebra.terms import written_out
+from more_itertools import ilen
+
+from ...algebra.marks import MEMBER, names_of
+from ...algebra.terms import Terms
 from ...derivation.centring import can_centre
-from ...statistics.definitions import Equation
-from ..dialects import TEXT
-from ..textbook import each_leading
+from ...derivation.zero_sums import varying_terms
+from ...runtime.notes import issue
+from .. import tree as t
+from ..checking import agrees
+from ..tree import GIVEN, Tree
 from ..views import View
-from .combinations import Combined
-from .measures import Measures, Moments, TooLongError
-from .named import check_names, in_names
-from .plain import Form, Plain
-from .squares import squares
-from .weights import centred_form
+from .basis import Basis, Choices
+from .influence import Influence
+from .layout import as_weights, plain
+from .named import check_names, use_names
 
-_MOST_COMBINED = 400  # Terms. A contrast of 16 arms has 272.
-_MOST_CENTRED = 40
-_SHORT_ENOUGH = 150  # Letters.
-_LEAST_PER_TERM = 8  # Letters, in the plain form.
+MOST_REWRITTEN = 400  # Terms. A contrast of 16 arms has 272.
+MOST_CHECKED = 400
+_FEW_WITH_STRUCTURE = 24  # Past this, a form from the structure has no rival.
+_FEW_TERMS = 80  # More are tried in one notation only, if that works.
 
 
-def best_form(view: View, using: Mapping[str, Equation]) -> Form:
-    """An option that asks for a form of its own, such as `moments`, leaves no choice."""
-    if using:
-        return _in_names(view, using)
-    if centred := centred_form(view):
-        return centred
-    if view.centred or view.moments or view.leading or view.proportional:
-        return Plain(view)
-    forms = {_length(form, view): form for form in reversed(list(_rewritten(view)))}
-    if not forms or min(forms) > _LEAST_PER_TERM * len(view.terms):
-        return (
-            forms[min(forms)] if forms and min(forms) <= _length(Plain(view), view) else Plain(view)
-        )
-    return forms[min(forms)]
+class PrintingWarning(UserWarning):
+    """A short form failed its check, so the plain one is shown."""
 
 
-def _length(form: Form, view: View) -> int:
-    """In letters, as text."""
-    page = form.page(view.style(TEXT))
-    every = [*page.summands, *(chunks for _, own in page.definitions for chunks in own)]
-    return sum(len(chunk) + 1 for chunks in every for chunk in chunks)
+def best_form(view: View) -> Tree:
+    """The tree to show."""
+    check_names(view)
+    if view.expanded and not (view.moments or view.using):
+        return _checked_plain(view)
+    if view.centred and not can_centre(view.terms):
+        view.centring(view.terms)  # Which refuses.
+    try:
+        return short_form(view)
+    except Exception as error:
+        message = f"the short form of this formula failed ({error!r:.200}), so its plain sums are"
+        issue([PrintingWarning(f"{message} shown. They are right; please report this")])
+        return _checked_plain(view)
 
 
-def _rewritten(view: View) -> Iterator[Form]:
-    equation = view.equation
-    if len(view.terms) > _MOST_COMBINED or equation.degree is not None:
+def _checked_plain(view: View) -> Tree:
+    tree = plain(view)
+    if not is_true(tree, view):
+        raise AssertionError("the printed sums differ from the formula: please report this")
+    return tree
+
+
+def is_true(tree: Tree, view: View, seed: int = 0) -> bool:
+    """Whether a tree equals the terms of a view. Very many are taken on trust."""
+    return len(view.terms) > MOST_CHECKED or agrees(tree, view.written_out(view.terms), view, seed)
+
+
+def short_form(view: View) -> Tree:
+    """The smallest candidate, which must be true."""
+    tree = min(_candidates(view), key=_cost)
+    if not is_true(tree, view):
+        raise AssertionError("it differs from the formula")
+    return tree
+
+
+def _cost(tree: Tree) -> tuple[bool, float]:
+    """One that has a name of the user's comes first."""
+    parts = [tree, *(name.body for name in t.definitions(tree))]
+    names = (x for part in parts for x in t.walk(part) if isinstance(x, t.Named))
+    return not any(name.kind == "user" for name in names), t.size(tree)
+
+
+def _candidates(view: View) -> Iterator[Tree]:
+    if not (view.centred or view.moments or view.using) and (varying := _varying(view)):
+        yield as_weights(varying, view)
         return
-    choices: list[Moments] = ["any", "vectors"] if equation.has_locals else ["any"]
-    for moments in () if view.definition.per_unit else choices:
-        with suppress(TooLongError):
-            measures = Measures(equation, [], moments, view.leverage)
-            form = Combined(measures.value(view.terms), measures.quantities, view.style(TEXT))
-            yield form
-            if equation.definition.scheme.groupings and _length(form, view) < _SHORT_ENOUGH:
-                break
-    yield from squares(view)
-    has_matrix = any(diagram.size or diagram.links for diagram, _ in view.terms)
-    if (
-        has_matrix
-        and equation.centrable
-        and len(view.terms) <= _MOST_CENTRED
-        and can_centre(equation.all_terms)
-    ):
-        yield Plain(View(equation, leverage=view.leverage, centred=True))
+    guesses = [] if view.expanded or view.centred or view.orders[1:] else _from_structure(view)
+    yield from guesses
+    if guesses and len(view.terms) > _FEW_WITH_STRUCTURE and not view.using:
+        return
+    if len(view.terms) > MOST_REWRITTEN:
+        yield plain(view)
+    else:
+        yield from _in_bases(view, list(map(view.written_out, view.orders)))
 
 
-def _in_names(view: View, using: Mapping[str, Equation]) -> Form:
-    style = view.style(TEXT)
-    check_names(using, style)
-    if view.proportional:
-        raise ValueError("using does not go with proportional, in which every sum is an average")
-    terms = View(view.equation, leading=view.leading).terms
-    if view.leading:
-        terms = each_leading(written_out(terms, view.definition.is_conditional))
-    style = replace(style, taken=[*style.taken, *using])
-    forms: list[Form] = []
-    choices: list[Moments] = ["any", "none"]
-    for moments in choices if len(terms) <= _MOST_COMBINED else ():
-        with suppress(TooLongError):
-            measures = Measures(view.equation, list(using.values()), moments, view.leverage)
-            named = {name: measures.value(quantity.terms) for name, quantity in using.items()}
-            value = in_names(measures.value(terms), named, measures.quantities)
-            forms.append(Combined(value, measures.quantities, style))
-    return min(forms, key=lambda form: _length(form, view), default=Plain(view))
+def _from_structure(view: View) -> list[Tree]:
+    """They rest on the definition, from which a file's terms or a limit's may have parted."""
+    try:
+        influence = Influence(view.equation, [*view.definition.names, *view.using], view.leverage)
+    except ValueError:  # The placeholders pass a limit of the derivation.
+        return []
+    if not influence.terms:
+        return []
+    orders = list(map(view.written_out, view.in_orders(influence.terms).orders))
+    best = min(_in_bases(view, orders, influence), key=_cost)
+    return [best] if agrees(best, view.written_out(view.terms), view) else []
+
+
+def _varying(view: View) -> list[Terms] | None:
+    """If each order adds up to zero over the units, its terms that vary."""
+    found = [varying_terms(replace(view.equation, terms=terms)) for terms in view.orders]
+    return list(filter(None, found)) if all(found) else None
+
+
+def _in_bases(
+    view: View, orders: list[Terms], influence: Influence | None = None
+) -> Iterator[Tree]:
+    diagrams = [term.diagram for terms in orders for term in terms]
+    is_in_gram = influence is None and any(x.bundles for d in diagrams for x in d.pieces)
+    has_groups = bool(view.definition.scheme.centres_vectors_in) and not view.expanded
+    # A vector in a sum with a matrix is in no moment, and is shorter centred if its mean cancels.
+    may_centre = influence is None and any(
+        x.bundles or any(link[2] != MEMBER for link in x.links)
+        for d in diagrams
+        for x in d.pieces
+        if any(names_of(v.marks) for v in x.vertices)
+    )
+    may_centre = may_centre and bool(view.equation.centrable) and can_centre(view.terms)
+    centrings = (
+        [True]
+        if view.centred or (view.moments and (may_centre or view.expanded))
+        else [False, True][: 1 + (may_centre and len(diagrams) <= _FEW_TERMS)]
+    )
+    for is_centred, pushes in product(centrings, [False, True][: 1 + has_groups]):
+        own = list(map(view.centring, orders)) if is_centred else orders
+        notations: list[Any] = ["S", "mu"] if view.moments or influence else ["S", "mu", "none"]
+        if (view.centred or is_in_gram) and not view.moments:
+            notations = ["none"]
+        for moments in notations:
+            basis = Basis(view, Choices(moments, pushes, is_centred))
+            tree = _in_basis(basis, own, influence)
+            if moments != "S" or view.expanded or not basis.has_higher_moments:
+                yield tree
+                if moments == "S" and (
+                    view.expanded
+                    or (len(diagrams) > _FEW_TERMS and t.size(tree) < 2 * len(diagrams))
+                ):
+                    break
+
+
+def _in_basis(basis: Basis, orders: list[Terms], influence: Influence | None) -> Tree:
+    view = basis.view
+    for name, terms in influence.matrices.items() if influence else ():
+        basis.defined[name] = t.Named(name, basis.form(terms), "single", (t.ROW, t.COLUMN))
+    for name, terms in influence.vectors.items() if influence else ():
+        centred = tuple(
+            x
+            for x in view.centring(terms)
+            if x.diagram.varies or not all(y.diagram.varies for y in terms)
+        )
+        body = min(map(basis.form, (centred, terms)), key=lambda x: ilen(t.walk(x)))
+        basis.defined[name] = t.Named(name, body, "single", (GIVEN,))
+    use_names(basis, tuple(chain(*orders)))
+    trees = []
+    for terms in orders:
+        trees.append(basis.form(terms))
+        basis.next_order()
+    return t.add(*trees)

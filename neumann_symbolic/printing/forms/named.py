@@ -1,64 +1,100 @@
 """A formula in the user's own quantities, such as S0, S1 and S2 of Cliff and Ord.
 
-Each quantity is solved for one of the sums in it, and that is substituted. Of the ways to do so,
-the one is taken that leaves the fewest sums.
+Each quantity is a polynomial in sums. It is solved for one of them, which is then eliminated: the
+one that leaves the fewest. A named vector is a combination of atoms, and so a change of basis.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
+from functools import reduce
 
-from ...algebra.coefficients import Coefficient
-from ...algebra.rings import Variable, used
+from ...algebra.coefficients import Coefficient, Term
+from ...algebra.numbered_diagrams import Sketch
+from ...algebra.population_values import SUM, value_of, values_in
+from ...algebra.terms import Terms, normalised
+from .. import tree as t
 from ..dialects import plain_name
-from ..styles import Style
-from ..textbook import with_reduced_root
-from .measures import bounded
-from .quantities import Name, Quantities, codes_in, split
+from ..symbols import UNIT
+from ..tree import GIVEN, Tree
+from ..views import View
+from .basis import Basis, Level, Pending, with_rule
+from .polynomials import Poly, added, times
 
 
-def check_names(names: Mapping[str, object], style: Style) -> None:
+def check_names(view: View) -> None:
     """Refuse a name that has a meaning already."""
-    for name in names:
+    for name in view.using:
         if not isinstance(name, str) or not name.strip() or not name.isprintable():
             raise ValueError(f"each name in using must be printable text, unlike {name!r:.60}")
-        is_ours = (
-            name.isalnum() and name.isascii() and not name[0].isdigit() and plain_name(name) != name
-        )
-        if is_ours or name in (*style.taken, *style.scheme.groupings, *"ijk"):
+        is_word = name.isalnum() and name.isascii() and not name[0].isdigit()
+        if (is_word and plain_name(name) != name) or name in (*view.definition.names, *"ijk"):
             raise ValueError(f"the name {name!r} is taken in this formula: choose another")
 
 
-def in_names(
-    value: Coefficient, named: Mapping[str, Coefficient], quantities: Quantities
-) -> Coefficient:
-    """Put the names into a value."""
+def use_names(basis: Basis, terms: Terms) -> None:
+    """Teach a basis the names with which to write these terms."""
+    view = basis.view
+    numbers = {}
+    for name, equation in view.using.items():
+        own = view.written_out(equation.terms)
+        body = t.add(*(t.mul(basis.tree(c), statistic) for c, statistic in basis.parts(own)))
+        if equation.definition.per_unit:
+            _use_vector(basis, t.Named(name, body, "user", (GIVEN,), (UNIT,)), own)
+        else:
+            numbers[t.Named(name, body, "user")] = basis.pending(own)
+    if not numbers:
+        return
+    inner = (value_of(x).argument for x in values_in(terms) if value_of(x).function == SUM)
+    wanted = [
+        basis.pending(
+            tuple(Term(d, Coefficient.of(1) if values_in([Term(d, c)]) else c) for d, c in each)
+        )
+        for each in (terms, *inner)
+    ]
+    for node in sorted(
+        numbers, key=lambda x: (max(map(len, numbers[x]), default=0), len(numbers[x]))
+    ):
+        equation_ = added(
+            [
+                reduce(with_rule, basis.rules, numbers[node]),
+                times(basis.statistic(node), {(): Coefficient.of(-1)}),
+            ]
+        )
 
-    def sums(function: Coefficient) -> set[str]:
-        return {
-            x
-            for x in codes_in(function)
-            if quantities.get(x) and not isinstance(quantities.get(x), Name)
-        }
+        def left(rule: tuple[int, int, Poly]) -> tuple[int, int]:
+            rewritten = [with_rule(each, rule) for each in wanted]
+            return len(_sums_in(basis, *rewritten)), sum(map(len, rewritten))
 
-    def size(function: Coefficient) -> tuple[int, int]:
-        return len(sums(function)), len(function.numerator)
-
-    pending = sorted(named.items(), key=lambda item: (item[1].numerator.total_degree(), item[0]))
-    while pending:
-        name, quantity = pending.pop(0)
-        equation = Coefficient.of((quantity - quantities(Name(name))).numerator)
-        ways = list(_solutions(equation, sums(equation) & sums(value)))
-        if ways:
-            best = min(ways, key=lambda way: size(with_reduced_root(value, *way)))
-            value = bounded(with_reduced_root(value, *best))
-            pending = [(other, with_reduced_root(own, *best)) for other, own in pending]
-    return value
+        rules = list(_solutions(equation_, _sums_in(basis, equation_) & _sums_in(basis, *wanted)))
+        if rules:
+            basis.rules.append(min(rules, key=left))
+            wanted[:] = [with_rule(each, basis.rules[-1]) for each in wanted]
 
 
-def _solutions(
-    equation: Coefficient, codes: set[str]
-) -> Iterator[tuple[Variable, int, Coefficient]]:
-    """For each sum of which the equation has just one power: the sum, that power, and its value."""
-    for code in sorted(codes & used(equation.numerator)):
-        parts = {powers.get(code, 0): rest for powers, rest in split(equation, [code])}
-        if len(parts) == 2 and 0 in parts:
-            yield Variable.of(code), max(parts), -parts[0] * parts[max(parts)] ** -1
+def _sums_in(basis: Basis, *polynomials: Poly) -> set[int]:
+    numbers = {k for polynomial in polynomials for monomial in polynomial for k in monomial}
+    return {k for k in numbers if not isinstance(basis.statistics[k], t.Named)}
+
+
+def _solutions(equation: Poly, numbers: set[int]) -> Iterator[tuple[int, int, Poly]]:
+    """For each sum that stands alone in one monomial: the sum, its power there, and that value."""
+    for number in sorted(numbers):
+        monomial, *others = (each for each in equation if number in each)
+        if not others and set(monomial) == {number}:
+            rest = {each: c for each, c in equation.items() if each != monomial}
+            yield number, len(monomial), times(rest, {(): -(equation[monomial] ** -1)})
+
+
+def _use_vector(basis: Basis, name: Tree, terms: Terms) -> None:
+    """Its sum over the units shows its atoms, unless it has more than those."""
+    moved = []
+    for diagram, coefficient in terms:
+        sketch = Sketch.of(diagram)
+        marks = [(), *sketch.marks]
+        moved.append((sketch.renumbered(range(1, len(marks)), marks), coefficient))
+    form = {}
+    for monomial, coefficient in basis.pending(normalised(moved)).items():
+        item = basis.statistics[monomial[0]] if len(monomial) == 1 else None
+        if not isinstance(item, Pending) or item.level != Level(UNIT):
+            return
+        form[basis.node_of(item.summand)] = coefficient
+    basis.vectors.append((name, form))

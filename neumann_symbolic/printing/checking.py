@@ -1,0 +1,232 @@
+"""Compare a tree with the terms that it should equal, exactly, on a random population.
+
+The terms are evaluated from their diagrams, with none of the code that made the tree.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from functools import cache
+
+import numpy as np
+
+from ..algebra.coefficients import Coefficient
+from ..algebra.diagrams import Piece
+from ..algebra.marks import MEMBER, Indicator, Local, Marks, Vector, grouping_name, of_kind
+from ..algebra.population_values import SUM, value_of, varies
+from ..algebra.rings import LEVERAGE, RANK, SAMPLE_SIZE, UNITS, Polynomial, Variable, monomials
+from ..algebra.terms import Terms
+from ..runtime.inputs import Array
+from . import tree as t
+from .residues import Population, Table, UnluckyError
+from .tree import GIVEN, Index, Tree, spelled_out
+from .views import View
+
+_ATTEMPTS = 2000  # Each population has a given root with a chance of about a half.
+_GIVEN_AXIS = 0
+
+
+def agrees(tree: Tree, terms: Terms, view: View, seed: int = 0) -> bool:
+    """Whether a tree has the value of some terms with no psi."""
+    for attempt in range(_ATTEMPTS):
+        with suppress(UnluckyError):
+            population = Population(view.definition, np.random.default_rng([seed, attempt]))
+            for code, value in view.conditions:
+                population.fix(code, _OfTerms(population).coefficient(value))
+            truth = _OfTerms(population).value(terms)
+            found = _OfTrees(population).value(tree, {GIVEN: _GIVEN_AXIS})
+            return not population.less(truth, found).values.any()
+    return False
+
+
+class _OfTerms:
+    def __init__(self, population: Population) -> None:
+        self._at = population
+        self._piece = cache(self._summed)
+        self._number = cache(self._of_population)
+
+    def value(self, terms: Terms) -> Table:
+        at = self._at
+        values = []
+        for diagram, coefficient in terms:
+            factors = self._at_vertex(_GIVEN_AXIS, diagram.loops, diagram.marks)
+            factors += [
+                at.at(at.matrix(x.name), _GIVEN_AXIS, _GIVEN_AXIS) for x in diagram.diagonals
+            ]
+            values.append(
+                at.times(self.coefficient(coefficient), *factors, *map(self._piece, diagram.pieces))
+            )
+        return at.plus(*values)
+
+    def coefficient(self, function: Coefficient, axis: int = 0, level: str | None = None) -> Table:
+        """Or the local factor of the vertex that has this axis."""
+        tables = {x.code: self._variable(x, axis, level) for x in function.all_variables}
+        parts = function.numerator, function.denominator
+        return self._at.over(*(_polynomial(self._at, part, tables) for part in parts))
+
+    def _variable(self, variable: Variable, axis: int, level: str | None) -> Table:
+        at = self._at
+        if level and variable.is_size:
+            return at.letter(variable, [(level, axis)])
+        if not varies(variable):
+            return self._number(variable)
+        if variable.kind != "value":
+            return (
+                at.at(at.hat, axis, axis)
+                if variable == LEVERAGE
+                else at.at(at.vector(variable.label), axis)
+            )
+        function, ((_, argument),) = value_of(variable)
+        return at.applied(function, self.coefficient(argument, axis))
+
+    def _of_population(self, variable: Variable) -> Table:
+        if variable.kind != "value":
+            return self._at.letter(variable)
+        function, argument = value_of(variable)
+        return (
+            self.value(argument)
+            if function == SUM
+            else self._at.applied(function, self.value(argument))
+        )
+
+    def _at_vertex(self, axis: int, loops: int, marks: Marks) -> list[Table]:
+        at = self._at
+        tables = [at.at(at.gram, axis, axis) for _ in range(loops)]
+        tables += [at.at(at.vector(x.name), axis) for x in of_kind(Vector, marks)]
+        tables += [at.at(at.drawn(x.draw, x.arm), axis) for x in of_kind(Indicator, marks)]
+        return tables + [
+            self.coefficient(x.function, axis, grouping_name(marks)) for x in of_kind(Local, marks)
+        ]
+
+    def _summed(self, piece: Piece) -> Table:
+        at = self._at
+        axes = [*(at.axis() for _ in piece.vertices), _GIVEN_AXIS]  # The root is vertex -1.
+        tables = [at.at(at.gram, axes[u], axes[v]) for u, v, k in piece.bundles for _ in range(k)]
+        for axis, (legs, loops, marks) in zip(axes, piece.vertices, strict=False):
+            tables += [at.each(grouping_name(marks), axis), *self._at_vertex(axis, loops, marks)]
+            tables += [at.at(at.gram, _GIVEN_AXIS, axis) for _ in range(legs)]
+        for row, column, matrix in piece.links:
+            if matrix == MEMBER:
+                tables.append(
+                    at.same(
+                        str(grouping_name(piece.vertices[column].marks)), axes[row], axes[column]
+                    )
+                )
+            else:
+                tables.append(at.at(at.matrix(matrix.name), axes[row], axes[column]))
+        return at.summed(tables, axes[:-1])
+
+
+def _polynomial(at: Population, polynomial: Polynomial, tables: Mapping[str, Table]) -> Table:
+    """A polynomial, given a table for each variable that occurs."""
+    codes = polynomial.context().names()
+    if not any(table.axes for table in tables.values()):
+        return at.of(int(polynomial(*(int(tables[x].values) if x in tables else 0 for x in codes))))
+    return at.plus(
+        *(
+            at.times(
+                at.of(number),
+                *(at.power(tables[x], k) for x, k in zip(codes, powers, strict=True) if k),
+            )
+            for powers, number in monomials(polynomial).items()
+        )
+    )
+
+
+Axes = Mapping[Index, int]
+
+
+class _OfTrees:
+    def __init__(self, population: Population) -> None:
+        self._at = population
+        self._known: dict[Tree, Table] = {}
+
+    def value(self, tree: Tree, axes: Axes) -> Table:
+        """An index that no sum binds is a KeyError."""
+        if any(axes[index] != _GIVEN_AXIS for index in tree.free):
+            return self._value(tree, axes)
+        if tree not in self._known:
+            self._known[tree] = self._value(tree, axes)
+        return self._known[tree]
+
+    def _value(self, tree: Tree, axes: Axes) -> Table:
+        at = self._at
+
+        def of(*trees: Tree) -> list[Table]:
+            return [self.value(each, axes) for each in trees]
+
+        def placed(values: Array, *indices: Index) -> Table:
+            return at.at(values, *(axes[index.owner] for index in indices))
+
+        match tree:
+            case t.Number(value):
+                return at.of(value)
+            case t.Letter(variable, group):
+                return at.letter(variable, _groups([group] if group else [], axes))
+            case t.InSizes(factor):
+                tables = {x.code: self.value(t.Letter(x), axes) for x in (UNITS, SAMPLE_SIZE, RANK)}
+                return _polynomial(at, factor.polynomial, tables)
+            case t.Entry(name, indices):
+                return placed(at.matrix(name) if indices[1:] else at.vector(name), *indices)
+            case t.Gram(letter, indices):
+                return placed(at.hat if letter == "H" else at.gram, indices[0], indices[-1])
+            case t.Drawn(indicator, index):
+                return placed(at.drawn(indicator.draw, indicator.arm), index)
+            case t.Named(_, body, _, formal, indices):
+                return self.value(
+                    body,
+                    {**axes, **{x: axes[y.owner] for x, y in zip(formal, indices, strict=True)}},
+                )
+            case t.Add(terms):
+                return at.plus(*of(*terms))
+            case t.Mul(factors):
+                return at.times(*of(*factors))
+            case t.Power(base, exponent):
+                return at.power(self.value(base, axes), exponent)
+            case t.Falling(base, length):
+                return at.times(*of(*(t.add(base, t.number(-k)) for k in range(length))))
+            case t.Applied(function, argument):
+                return at.applied(function, *of(argument))
+            case t.Sum():
+                bound: list[int] = []
+                return at.summed(self._factors(tree, axes, bound), bound)
+            case t.Moment():
+                return self._moment(tree, axes)
+            case t.Centred(body, grouping):
+                return at.centred(self.value(body, axes), grouping, axes[GIVEN])
+        return self.value(spelled_out(tree), axes)
+
+    def _factors(self, tree: Tree, axes: Axes, bound: list[int]) -> list[Table]:
+        """Sums within sums become one product, whose `bound` axes can be summed in any order."""
+        at = self._at
+        if isinstance(tree, t.Mul):
+            return [
+                table for factor in tree.factors for table in self._factors(factor, axes, bound)
+            ]
+        if not isinstance(tree, t.Sum):
+            return [self.value(tree, axes)]
+        bound.append(axis := at.axis())
+        tables = [at.each(tree.index.things, axis)]
+        tables += [at.same(name, axis, group) for name, group in _groups(tree.within, axes)]
+        tables += [at.power(at.letter(UNITS), -1)] if tree.kind == "average" else []
+        return tables + self._factors(tree.body, {**axes, tree.index: axis}, bound)
+
+    def _moment(self, moment: t.Moment, axes: Axes) -> Table:
+        at = self._at
+        axis = at.axis()
+        drawn = [at.at(at.drawn(x.draw, x.arm), axis) for x in moment.drawn]
+
+        def total(*tables: Table) -> Table:
+            return at.total(
+                at.times(*drawn, *tables), moment.index.things, _groups(moment.within, axes), axis
+            )
+
+        vectors = [self.value(x, {**axes, moment.index: axis}) for x in moment.vectors]
+        if vectors[1:]:
+            vectors = [at.less(x, at.over(total(x), total())) for x in vectors]
+        return at.over(total(*vectors), at.less(total(), at.of(moment.is_corrected)))
+
+
+def _groups(indices: Iterable[Index], axes: Axes) -> list[tuple[str, int]]:
+    return [(str(index.things), axes[index.owner]) for index in indices]

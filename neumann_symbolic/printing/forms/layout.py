@@ -1,0 +1,152 @@
+"""One layout: a shared factor, a coefficient before each statistic, and long polynomials below.
+
+xi[1]_i = (m - 1) (n - m)/(m^4 (n - 1)_4) * (n A [g_i] - n B [g_i^2] - C [sum_j G_ij g_j])
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from fractions import Fraction
+
+from more_itertools import partition
+
+from ...algebra.rings import UNITS
+from ...algebra.terms import Terms
+from .. import tree as t
+from ..factoring import SHORT, Factor, Factored, common_part, shared_factor
+from ..sums import Sums
+from ..symbols import UNIT, Symbols
+from ..tree import GIVEN, Tree
+from ..views import View
+
+Part = tuple[Factored, Tree]
+"""A coefficient, and the statistic that it multiplies."""
+
+_FEW_PARTS = 3
+_INLINE = 6  # Monomials. Beside few parts, only a polynomial with more gets a name.
+
+
+def laid_out(parts: Sequence[Part], symbols: Symbols) -> Tree:
+    """Their sum: with nothing shared, with the usual or the least power of what all have, or
+    over one denominator.
+    """
+    if len(parts) < 2:
+        return _with_shared(Factored(Fraction(1)), parts, symbols, names_long=False)
+    coefficients = [coefficient for coefficient, _ in parts]
+    powers = {
+        part: sorted((dict(x.powers).get(part, 0) for x in coefficients), key=abs)
+        for part, _ in common_part(coefficients).powers
+    }
+    in_all = {part: own for part, own in powers.items() if min(own) * max(own) > 0}
+    options = [
+        (),
+        tuple((part, own[len(own) // 2]) for part, own in in_all.items()),
+        tuple((part, own[0]) for part, own in in_all.items()),
+        shared_factor(coefficients).powers,
+    ]
+    numbers = [x.number for x in coefficients]
+    number = Fraction(
+        math.gcd(*(x.numerator for x in numbers)), math.lcm(*(x.denominator for x in numbers))
+    )
+    number *= -1 if max(numbers) < 0 else 1
+    shared = dict.fromkeys(Factored(number if own else Fraction(1), own) for own in options)
+    return min((_with_shared(each, parts, symbols) for each in shared), key=t.size)
+
+
+def by_moments(parts: Sequence[Part], symbols: Symbols) -> Tree:
+    """The same, with a bracket for each product of central moments if those repeat."""
+    alike: dict[Tree, list[Part]] = defaultdict(list)
+    for coefficient, statistic in parts:
+        others, moments = partition(_is_central, t.factors_in(statistic))
+        alike[t.mul(*moments)].append((coefficient, t.mul(*others)))
+    if len(alike) < 2 or 2 * len(alike) > len(parts):
+        return laid_out(parts, symbols)
+    return t.add(*(t.mul(laid_out(own, symbols), moments) for moments, own in alike.items()))
+
+
+def _is_central(factor: Tree) -> bool:
+    base = t.as_power(factor)[0]
+    return isinstance(base, t.Moment) and len(base.vectors) > 1
+
+
+def _with_shared(
+    shared: Factored, parts: Sequence[Part], symbols: Symbols, names_long: bool = True
+) -> Tree:
+    longest = (SHORT if len(parts) > _FEW_PARTS else _INLINE) if names_long else math.inf
+    terms = [summand(x.over(shared), statistic, symbols, longest) for x, statistic in parts]
+    if terms and t.unsigned(terms[0])[0]:  # A sum starts with a plus if it can.
+        terms.sort(key=lambda term: t.unsigned(term)[0])
+    return t.mul(symbols.product(shared), t.add(*terms))
+
+
+def summand(
+    coefficient: Factored, statistic: Tree, symbols: Symbols, longest: float, name: str = ""
+) -> Tree:
+    """A polynomial with more monomials than the `longest`, or with inner brackets, gets a name."""
+    long = [(x, k) for x, k in coefficient.powers if k > 0 and _is_long(x, longest)]
+    short = coefficient._replace(powers=tuple(x for x in coefficient.powers if x not in long))
+    bodies = [t.power(symbols.polynomial(part), power) for part, power in long]
+    names: list[Tree] = []
+    for body in [t.mul(*bodies)] if name and bodies else bodies:
+        own = tuple(sorted(body.free - {GIVEN}, key=lambda index: index.serial))
+        names.append(t.Named(name or "A", body, "single" if name else "family", own, own))
+    return with_means(t.mul(symbols.product(short), *names, statistic))
+
+
+def _is_long(part: Factor, longest: float) -> bool:
+    has_brackets = len(part) > SHORT and part.polynomial.degrees()[4] > 0 and longest < math.inf
+    return len(part) > longest or has_brackets
+
+
+def with_means(product: Tree) -> Tree:
+    """Write t_v(y)/n_v as the mean of the group, and n^2 bar(y)^2 as the square of a total."""
+    powers = dict(map(t.as_power, t.factors_in(product)))
+    for base, exponent in list(powers.items()):
+        if isinstance(base, t.Sum) and base.kind == "total":
+            size = t.Letter(UNITS, *base.within)
+            if 0 < exponent <= -powers.get(size, 0):
+                mean = t.Moment(base.index, base.within, (base.body,))
+                product = t.mul(
+                    product, t.power(t.mul(mean, size, t.power(base, -1)), int(exponent))
+                )
+                powers[size] += exponent
+        elif (
+            isinstance(base, t.Moment)
+            and base == t.Moment(UNIT, (), base.vectors[:1])
+            and exponent == powers.get(t.Letter(UNITS)) == 2
+        ):
+            total = t.Sum(base.index, (), base.vectors[0])
+            product = t.mul(
+                product, t.power(t.mul(total, t.power(t.mul(base, t.Letter(UNITS)), -1)), 2)
+            )
+    return product
+
+
+def plain(view: View, is_literal: bool = False) -> Tree:
+    """A sum for each term."""
+    sums = Sums(view, is_literal=is_literal)
+    terms = view.written_out(view.terms)
+    parts = sums.parts(view.centring(terms) if view.centred else terms)
+    return t.add(*(t.mul(sums.tree(coefficient), statistic) for coefficient, statistic in parts))
+
+
+def centred_parts(terms: Terms, sums: Sums) -> list[Part]:
+    """Terms that vary with the unit, each less its mean: so c g_i - c p is c [g_i]."""
+    parts = []
+    for coefficient, statistic in sums.parts(terms):
+        own, fixed = partition(lambda x: GIVEN not in x.free, t.factors_in(statistic))
+        centred = t.Centred(t.mul(*own), sums.scheme.centres_x_in)
+        parts.append((sums.factored(coefficient), t.mul(centred, *fixed)))
+    return parts
+
+
+def as_weights(orders: Sequence[Terms], view: View) -> Tree:
+    """The varying terms of values that add up to zero, over one denominator."""
+    sums = Sums(view)
+    trees = []
+    for terms in orders:
+        parts = centred_parts(view.written_out(terms), sums)
+        shared = shared_factor([x for x, _ in parts] if parts[1:] else [])
+        summands = (summand(x.over(shared), statistic, sums, SHORT) for x, statistic in parts)
+        trees.append(t.mul(sums.product(shared), t.add(*summands)))
+    return t.add(*trees)

@@ -1,0 +1,250 @@
+"""A random population modulo a prime, on which a printed form is checked.
+
+It has a few rows, each of which stands for a random number of units, and its groups are repeated as
+randomly. So every size is generic, and two different formulas agree with a chance of about their
+degree over the prime. A function is replaced by a random one, since no form relies on its
+identities. The root of a single number is a true one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from fractions import Fraction
+from functools import cache, cached_property, partial, reduce
+from itertools import count
+from typing import Any, NamedTuple
+
+import numpy as np
+from flint import fmpz
+from sympy.ntheory import nthroot_mod
+
+from ..algebra.marks import reciprocal_of
+from ..algebra.rings import RANK, SAMPLE_SIZE, UNITS, Variable
+from ..runtime.inputs import Array
+from ..statistics.definitions import Definition
+from .views import ALPHA, RHO
+
+_RANK = 3
+
+
+class UnluckyError(Exception):
+    """A root does not exist in this population, or a denominator is zero."""
+
+
+class Table(NamedTuple):
+    """Residues, with an axis over the rows for each of some numbers. A group is any of its rows."""
+
+    axes: tuple[int, ...]
+    values: Array
+
+
+class Population:
+    """Its data, and arithmetic on tables."""
+
+    def __init__(self, definition: Definition, rng: np.random.Generator) -> None:
+        self._definition = definition
+        self._scheme = scheme = definition.scheme
+        self._rng = rng
+        self.prime = next(
+            x for x in count(int(rng.integers(2**30, 2**31 - 2**20))) if fmpz(x).is_prime()
+        )
+        self._rows = 12 if scheme.groupings else 6
+        self._labels: dict[str | None, Array] = {None: np.zeros(self._rows, int)}
+        self._times: dict[str | None, Array] = {None: np.ones(self._rows, int)}
+        for name in sorted(scheme.groupings, key=lambda name: len(scheme.around(name))):
+            own = rng.permutation(self._rows) % (2 if scheme.around(name) else 3)
+            together = [own, *(self._labels[outer] for outer in scheme.around(name))]
+            self._labels[name] = np.unique(together, axis=1, return_inverse=True)[1].ravel()
+            self._times[name] = self._random(name)
+        self._copies = self._random(None)
+        self.axis = count(1).__next__
+        self.drawn: Callable[[str, int], Any] = cache(self._drawn)
+        self.symbol = cache(self._symbol)
+        self.vector = cache(self._vector)
+        self.matrix = cache(self._matrix)
+        self._fixed: dict[str, Table] = {}
+
+    def fix(self, code: str, value: Table) -> None:
+        """Give n or p the value that was put for it. For n, the first row adjusts."""
+        if code == UNITS.code:
+            self._copies[0] = (value.values - self._copies[1:].sum()) % self.prime
+        else:
+            self._fixed[code] = value
+
+    def _random(self, things: str | None) -> Array:
+        values = self._rng.integers(1, self.prime, self._rows)
+        return values[self._labels[things]] if things else values
+
+    # Arithmetic.
+
+    def of(self, number: Fraction | int) -> Table:
+        return Table(
+            (), np.array(number.numerator * pow(number.denominator, -1, self.prime) % self.prime)
+        )
+
+    def _both(self, operation: Any, first: Table, second: Table) -> Table:
+        axes = (
+            first.axes if first.axes == second.axes else tuple(sorted({*first.axes, *second.axes}))
+        )
+        a, b = (
+            x.values.reshape([self._rows if axis in x.axes else 1 for axis in axes])
+            for x in (first, second)
+        )
+        return Table(axes, np.asarray(operation(a, b) % self.prime))
+
+    def plus(self, *tables: Table) -> Table:
+        return reduce(partial(self._both, np.add), tables) if tables else self.of(0)
+
+    def less(self, first: Table, second: Table) -> Table:
+        return self._both(np.subtract, first, second)
+
+    def times(self, *tables: Table) -> Table:
+        return reduce(partial(self._both, np.multiply), tables) if tables else self.of(1)
+
+    def power(self, table: Table, exponent: Fraction | int) -> Table:
+        if exponent.denominator > 1:
+            table = self.applied(exponent.denominator, table)
+        if exponent < 0 and not table.values.all():
+            raise UnluckyError
+        powers = [pow(x, exponent.numerator, self.prime) for x in table.values.ravel().tolist()]
+        return table._replace(values=np.reshape(powers, table.values.shape))
+
+    def over(self, first: Table, second: Table) -> Table:
+        return self.times(first, self.power(second, -1))
+
+    def applied(self, function: str | int, table: Table) -> Table:
+        if isinstance(function, str) or table.axes:
+            return self.power(self.plus(table, self.symbol(("function", function))), 65537)
+        root = nthroot_mod(int(table.values), function, self.prime)
+        if root is None:
+            raise UnluckyError
+        return self.of(int(root))
+
+    def at(self, values: Array, *axes: int) -> Table:
+        """An array with its axes in any order, or with one twice."""
+        if len(set(axes)) < len(axes):
+            return Table(axes[:1], values.diagonal())
+        return Table(tuple(sorted(axes)), values.T if list(axes) != sorted(axes) else values)
+
+    def summed(self, tables: list[Table], axes: Iterable[int]) -> Table:
+        """The sum of a product, one axis at a time."""
+        left = set(axes)
+        while left:
+            axis = min(
+                left, key=lambda x: len({y for own in tables if x in own.axes for y in own.axes})
+            )
+            left.remove(axis)
+            own, values = self.times(*(table for table in tables if axis in table.axes))
+            tables = [table for table in tables if axis not in table.axes]
+            total = np.asarray(values.sum(axis=own.index(axis)) % self.prime)
+            tables.append(Table(tuple(x for x in own if x != axis), total))
+        return self.times(*tables)
+
+    # The design.
+
+    def each(self, things: str | None, axis: int) -> Table:
+        """For how many units or groups each row counts."""
+        copies = self.at(self._copies, axis)
+        return (
+            self.over(copies, self.total(self.of(1), None, [(things, axis)])) if things else copies
+        )
+
+    def same(self, grouping: str, member: int, group: int) -> Table:
+        """The share of a row's units that are in one of the like groups of another row."""
+        labels = self._labels[grouping]
+        is_same = self.at(1 * (labels[:, None] == labels), member, group)
+        return self.over(is_same, self.at(self._times[grouping], group))
+
+    def total(
+        self, table: Table, things: str | None, within: Iterable[tuple[str, int]], axis: int = 0
+    ) -> Table:
+        """The sum of a table along an axis, over the things within some groups."""
+        axis = axis or self.axis()
+        memberships = [self.same(grouping, axis, group) for grouping, group in within]
+        return self.summed([table, self.each(things, axis), *memberships], [axis])
+
+    def _drawn(self, draw: str, arm: int) -> Array:
+        """Any numbers serve as indicators, if each thing's add up to 1. None takes row 0."""
+        own = next((x for x in self._scheme.draws if x.name == draw), self._definition.sample)
+        if arm:
+            return self._random(own.of) * (bool(own.of) | (np.arange(self._rows) > 0))
+        return (1 - np.sum([self.drawn(draw, x) for x in range(1, own.arms)], axis=0)) % self.prime
+
+    def letter(self, variable: Variable, within: Sequence[tuple[str, int]] = ()) -> Table:
+        if variable.kind == "count":
+            return self.total(self.of(1), variable.things, within)
+        if variable.kind == "size":
+            axis = self.axis()
+            things = next((x.of for x in self._scheme.draws if x.name == variable.draw), None)
+            return self.total(
+                self.at(self.drawn(variable.draw, variable.arm), axis), things, within, axis
+            )
+        if variable == RANK:
+            return self._fixed.get(RANK.code, self.of(_RANK))
+        if variable in (RHO, ALPHA) and variable.label not in self._definition.names:
+            n, m = self.letter(UNITS), self.letter(SAMPLE_SIZE)
+            return (
+                self.over(self.less(n, m), m)
+                if variable == RHO
+                else self.over(self.letter(RANK), n)
+            )
+        return self.symbol(variable)
+
+    # The data.
+
+    def _symbol(self, _: object) -> Table:
+        return self.of(int(self._rng.integers(1, self.prime)))
+
+    def _vector(self, name: str) -> Array:
+        draw = self._definition.chance_vectors.get(name)
+        values = self._random(draw.of if draw else None)
+        if name not in self._definition.residuals:
+            return values
+        row, column = self.axis(), self.axis()
+        own = self.centred(self.at(values, row), self._scheme.centres_x_in, row)
+        fitted = self.total(
+            self.times(self.at(self.hat, row, column), self.at(own.values, column)),
+            None,
+            [],
+            column,
+        )
+        return self.less(own, fitted).values
+
+    def _matrix(self, name: str) -> Array:
+        if other := reciprocal_of(name):
+            return self.power(Table((1, 2), self.matrix(other)), -1).values
+        _, is_symmetric, is_hollow = next(x for x in self._definition.matrices if x.name == name)
+        values = self._rng.integers(1, self.prime, (self._rows, self._rows))
+        values = (values + values.T) % self.prime if is_symmetric else values
+        return values * (1 - is_hollow * np.eye(self._rows, dtype=int))
+
+    def centred(self, table: Table, grouping: str | None, axis: int) -> Table:
+        """Less its mean along an axis."""
+        other = self.axis()
+        within = [(grouping, axis)] if grouping else []
+        values = self.times(table, self.at(np.ones(self._rows, int), axis)).values
+        total = self.total(self.at(values, other), None, within, other)
+        return self.less(table, self.over(total, self.letter(UNITS, within)))
+
+    @cached_property
+    def hat(self) -> Array:
+        """H, from columns that are made orthogonal one by one."""
+        row, column = self.axis(), self.axis()
+        hat = self.at(np.zeros((self._rows, self._rows), int), row, column)
+        for _ in range(_RANK):
+            x = self.centred(self.at(self._random(None), row), self._scheme.centres_x_in, row)
+            x = self.less(
+                x, self.total(self.times(hat, self.at(x.values, column)), None, [], column)
+            )
+            hat = self.plus(
+                hat,
+                self.over(
+                    self.times(x, self.at(x.values, column)),
+                    self.total(self.times(x, x), None, [], row),
+                ),
+            )
+        return hat.values
+
+    @cached_property
+    def gram(self) -> Array:
+        return self.hat * self.letter(UNITS).values % self.prime

@@ -1,0 +1,142 @@
+"""From diagrams to trees. Each piece is one sum, in which groups come first, with their factors:
+
+sum_b n_b/m_b * sum_{j,k in b} sum_l G_jk G_kl y_l
+"""
+
+from collections.abc import Iterator
+
+from more_itertools import map_reduce
+
+from ..algebra import marks as mark
+from ..algebra.coefficients import Coefficient, Term
+from ..algebra.diagrams import Diagram, Piece
+from ..algebra.local_factors import local_at
+from ..algebra.marks import MEMBER, Marks, but_kind, grouping_name, grouping_of, of_kind
+from ..algebra.rings import n
+from ..algebra.terms import Terms
+from . import tree as t
+from .symbols import Symbols
+from .tree import GIVEN, Index, Tree
+
+_ROOT = -1
+OPEN = {index.name: index for index in (t.ROW, t.COLUMN)}
+
+
+class Sums(Symbols):
+    """Writes each diagram as it is."""
+
+    def parts(self, terms: Terms) -> list[tuple[Coefficient, Tree]]:
+        return list(map(self.part, terms))
+
+    def part(self, term: Term) -> tuple[Coefficient, Tree]:
+        """The coefficient of a term, and its statistic with no sign."""
+        diagram, coefficient = term
+        factors, scale = self.factors(diagram)
+        is_negative, statistic = t.unsigned(t.mul(*factors))
+        return (-coefficient if is_negative else coefficient) * scale, statistic
+
+    def factors(self, diagram: Diagram) -> tuple[list[Tree], Coefficient]:
+        """What the root has, and then each sum; and what multiplies those."""
+        scale = self.scale(diagram.size)
+        factors = self.at_vertex(GIVEN, diagram.loops, diagram.marks)
+        factors += [self.entry(matrix.name, GIVEN, GIVEN) for matrix in diagram.diagonals]
+        for piece in sorted(diagram.pieces, key=lambda piece: not piece.varies):
+            written = _Piece(piece, self)
+            factors.append(written.tree())
+            scale *= written.outside
+        return factors, scale
+
+    def scale(self, edges: int) -> Coefficient:
+        """So many entries of G are this times as many of what is shown."""
+        return Coefficient.of(n ** (edges * self.view.leverage))
+
+    def at_vertex(
+        self, at: Index, loops: int, marks: Marks, group: Index | None = None
+    ) -> list[Tree]:
+        """Its local factor, loops, indicators and vectors. It may know the `group` of its means."""
+        factors = [self.tree(self.placed(x.function, at)) for x in of_kind(mark.Local, marks)]
+        factors += [t.Power(self.gram(at), loops)] if loops else []
+        factors += [t.Drawn(x, at) for x in of_kind(mark.Indicator, marks)]
+        factors += [self.entry(x.name, at) for x in of_kind(mark.Vector, marks)]
+        factors += [self.mean(x.name, at) for x in of_kind(mark.GroupMean, marks)]
+        return factors + [self.deviation(x.name, at, group) for x in of_kind(mark.Deviation, marks)]
+
+    def deviation(self, name: str, at: Index, group: Index | None = None) -> Tree:
+        """An entry less its mean."""
+        if grouping := self.scheme.centres_vectors_in:
+            group = group or Index(0, grouping, of=at)
+        return t.add(self.entry(name, at), t.minus(self.mean(name, group)))
+
+
+class _Piece:
+    """Gives each vertex its index. The groups of a vertex that is not summed are not either."""
+
+    def __init__(self, piece: Piece, sums: Sums) -> None:
+        self._piece = piece
+        self._sums = sums
+        self._marks = [vertex.marks for vertex in piece.vertices]
+        self._groups_of = map_reduce(
+            (x for x in piece.links if x[2] == MEMBER), lambda x: x[0], lambda x: x[1]
+        )
+        self._index = {_ROOT: GIVEN}
+        for vertex, marks in enumerate(self._marks):
+            for name, _ in of_kind(mark.Index, marks):
+                self._index[vertex] = OPEN.get(name) or Index(
+                    vertex, grouping_name(marks), name=name
+                )
+        for vertex in list(self._index):
+            for group in self._above(vertex):
+                self._index.setdefault(
+                    group, Index(0, grouping_name(self._marks[group]), self._index[vertex])
+                )
+        self._summed = [vertex for vertex in range(len(self._marks)) if vertex not in self._index]
+        self._index |= {v: Index(v, grouping_name(self._marks[v])) for v in self._summed}
+        self.outside = Coefficient.of(1)
+
+    def _above(self, vertex: int) -> list[int]:
+        return [
+            x for group in self._groups_of.get(vertex, ()) for x in (group, *self._above(group))
+        ]
+
+    def tree(self) -> Tree:
+        """From the inside out. The factor of a group that is not summed goes `outside`."""
+        sums, index = self._sums, self._index
+        groups = [v for v, marks in enumerate(self._marks) if grouping_of(marks)]
+        body = t.mul(*self._of_units())
+        units = [v for v in self._summed if v not in groups]
+        units.sort(key=lambda v: self._groups_of.get(v, [len(index)]))
+        for vertex in reversed(units):
+            is_averaged = sums.view.proportional and not self._piece.varies and vertex == units[0]
+            self.outside *= Coefficient.of(n if is_averaged else 1)
+            body = self._sum(vertex, body, "average" if is_averaged else "sum")
+        for vertex in sorted(
+            groups, key=lambda v: (v in self._summed, len(self._above(v)), v), reverse=True
+        ):
+            marks = self._marks[vertex]
+            if vertex not in self._summed and not sums.is_literal and index[vertex].owner == GIVEN:
+                self.outside *= sums.placed(local_at(marks), index[vertex])
+                marks = but_kind(mark.Local, marks)
+            body = t.mul(*sums.at_vertex(index[vertex], 0, marks), body)
+            body = self._sum(vertex, body, "sum") if vertex in self._summed else body
+        return body
+
+    def _sum(self, vertex: int, body: Tree, kind: str) -> Tree:
+        within = [self._index[group] for group in self._groups_of.get(vertex, ())]
+        return t.summed(self._index[vertex], within, body, kind)
+
+    def _of_units(self) -> Iterator[Tree]:
+        piece, sums, index = self._piece, self._sums, self._index
+        legs = [(_ROOT, v, vertex.legs) for v, vertex in enumerate(piece.vertices) if vertex.legs]
+        for u, v, edges in (*legs, *piece.bundles):
+            yield t.Power(sums.gram(index[u], index[v]), edges)
+        for row, column, matrix in piece.links:
+            if matrix != MEMBER:
+                yield sums.entry(matrix.name, index[row], index[column])
+        for v, (_, loops, marks) in enumerate(piece.vertices):
+            if not grouping_of(marks):
+                own = (
+                    index[x]
+                    for x in self._above(v)
+                    if index[x].things == sums.scheme.centres_vectors_in
+                )
+                yield from sums.at_vertex(index[v], loops, marks, next(own, None))

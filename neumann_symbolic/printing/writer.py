@@ -1,0 +1,507 @@
+"""Write a tree as text, LaTeX or HTML. It comes back in *chunks*, between which a line may break.
+
+Short factors go above and below one fraction bar. Sums and long brackets stand beside it:
+
+    (m - 1) (n - m)/(m^4 (n - 1)_4) * (n A [g_i] - C [sum_j G_ij g_j])
+"""
+
+from __future__ import annotations
+
+import operator
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from functools import cache
+from itertools import count
+from typing import Any
+
+from more_itertools import intersperse, map_reduce
+
+from ..algebra.rings import RANK, UNITS, Variable, variables_of
+from . import tree as t
+from .dialects import TEXT, Dialect
+from .factoring import SHORT
+from .styles import Style
+from .tree import GIVEN, Index, Tree
+
+Chunks = list[str]
+
+WIDEST_FRACTION = 44  # In letters. A factor that would make it wider stands beside it.
+_UNBROKEN = 44  # A narrower bracket is one chunk.
+_UNBROKEN_SUMMAND = 72  # And so is a narrower summand, in text.
+_FEW_NAMES = 3  # So many polynomials are A, B and C. More are numbered.
+_FAMILIES = {"A": "ACKL", "V": "VWQZ", "R": "RLQW", "beta": "BLQW", "theta": "LQWZ"}
+
+
+class Multiplied(str):
+    """A chunk that goes on with a product, and so needs a sign if it starts a line."""
+
+
+def names_in(tree: Tree, style: Style) -> dict[t.Named, str]:
+    """A name for each definition. Those of a family are numbered, unless there is only one."""
+    found: dict[t.Named, str] = {}
+    taken = [*style.taken]
+    every = t.definitions(tree)
+    for family, members in map_reduce(
+        every, lambda x: x.name if x.kind == "family" else ""
+    ).items():
+        free = replace(style, taken=taken).free_letter
+        if not family:
+            names = [member.name for member in members]
+        elif family == "A" and len(members) <= _FEW_NAMES and all(free(x) == x for x in "ABC"):
+            names = list("ABC")
+        else:
+            is_greek = len(family) > 1 and not any(x.startswith(family) for x in taken)
+            letter = family if is_greek else free(_FAMILIES[family])
+            names = [f"{letter}_{k + 1}" for k in range(len(members))] if members[1:] else [letter]
+        found |= dict(zip(members, names, strict=False))
+        taken += names[: len(members)]
+    return {member: found[member] for member in every}
+
+
+def order_of_n(power: Fraction, dialect: Dialect) -> str:
+    """O(1/n^3), for the power -3."""
+    return f"O({power_of_n(power, dialect)})"
+
+
+def power_of_n(power: Fraction | int, dialect: Dialect, of_p: Fraction | int = 0) -> str:
+    """p^2/n^3, for the powers -3 and 2."""
+    letters = (t.Power(t.Letter(x), k) for x, k in ((RANK, of_p), (UNITS, power)))
+    return Writer(Style(dialect), is_inline=True, has_radicals=False).text(t.mul(*letters))
+
+
+@dataclass(frozen=True)
+class Writer:
+    """Writes at one place of a tree.
+
+    Attributes
+    ----------
+    letters
+        Those of the indices that are bound there. Within a moment, its own has none.
+    is_inline
+        Whether a quotient takes a slash, even in LaTeX.
+    has_radicals, is_spelled_out
+        Whether a root has its sign, and whether each name gives way to its definition.
+    """
+
+    style: Style
+    names: Mapping[t.Named, str] = field(default_factory=dict)
+    letters: Mapping[Index, str] = field(default_factory=dict)
+    is_inline: bool = False
+    has_radicals: bool = True
+    is_spelled_out: bool = False
+
+    @property
+    def _dialect(self) -> Dialect:
+        return self.style.dialect
+
+    def text(self, tree: Tree) -> str:
+        """On one line."""
+        return " ".join(self.chunks(tree))
+
+    def chunks(self, tree: Tree) -> Chunks:
+        """A line should break between summands, unless one is long."""
+        widest = _UNBROKEN_SUMMAND if self._dialect.times else _UNBROKEN
+        return [chunk for own in self.summands(tree) for chunk in self._tight(own, widest)]
+
+    def summands(self, tree: Tree) -> Iterator[Chunks]:
+        """The chunks of each summand, with its sign."""
+        if isinstance(tree, t.InSizes):
+            yield self._in_sizes(tree)
+            return
+        for place, term in enumerate(t.terms_in(tree)):
+            is_negative, own = t.unsigned(term)
+            if isinstance(own, t.InSizes) and not is_negative:
+                first, *others = self._in_sizes(own)
+            else:
+                first, *others = self._product(own)
+            minus = self._dialect.minus + " " * bool(place)
+            yield [(minus if is_negative else "+ " * bool(place)) + first, *others]
+
+    def definition(self, name: t.Named) -> tuple[str, Iterator[Chunks]]:
+        """The two sides of one."""
+        inside = self
+        for index in name.formal:
+            inside = inside._binding(index, renames=index == GIVEN)
+        return inside._atom(name, 1)[0], inside.summands(name.body)
+
+    def _tight(self, chunks: Chunks, widest: int) -> Chunks:
+        is_short = (
+            len(chunks) < widest // 2
+            and sum(map(self._dialect.width, chunks)) + len(chunks) <= widest
+        )
+        return [type(chunks[0])(" ".join(chunks))] if is_short else chunks
+
+    # Products.
+
+    def _product(self, tree: Tree) -> Chunks:
+        above: list[Tree] = []
+        below: list[Tree] = []
+        beside: list[Tree] = []
+        for factor in t.factors_in(tree):
+            base, exponent = t.as_power(factor)
+            if isinstance(factor, t.Number):
+                above += [t.number(factor.value.numerator)] * (factor.value.numerator != 1)
+                below += [t.number(factor.value.denominator)] * (factor.value.denominator != 1)
+            elif exponent < 0:
+                below.append(base if exponent == -1 else t.Power(base, -exponent))
+            else:
+                (beside if beside or _stands_beside(base) else above).append(factor)
+        sums = [x for x in beside if _is_open(t.as_power(x)[0])]
+        rest = [self._factor(x, is_last=sums == [x] == beside[-1:]) for x in beside]
+        if not below:
+            return _multiplied([*map(self._factor, above), *rest]) or ["1"]
+        return self._fraction(above, below, rest)
+
+    def _fraction(self, above: list[Tree], below: list[Tree], beside: list[Chunks]) -> Chunks:
+        dialect = self._dialect
+        inline = replace(self, is_inline=True)
+        if dialect.times or self.is_inline:
+            top = _multiplied(list(map(inline._factor, above))) or ["1"]
+            bottom = _multiplied(list(map(inline._factor, below)))
+            bottom = self._tight(_around("(", bottom, ")") if below[1:] else bottom, _UNBROKEN)
+            quotient = self._tight(
+                [*top[:-1], type(top[-1])(f"{top[-1]}/{bottom[0]}"), *bottom[1:]], _UNBROKEN_SUMMAND
+            )
+            times = dialect.times or " " + dialect.words["dot"]
+            return _multiplied([_around("", quotient, times), *beside]) if beside else quotient
+
+        def side(factors: list[Tree]) -> str:
+            """A lone sum above or below a bar needs no brackets."""
+            return (
+                inline.text(factors[0])
+                if len(factors) == 1
+                else " ".join(x for own in factors for x in inline._factor(own)) or "1"
+            )
+
+        # A bar cannot break, so factors move beside it until it fits a line.
+        while above and dialect.width(side(above)) > WIDEST_FRACTION:
+            beside.insert(0, self._factor(above.pop()))
+        while below and dialect.width(side(below)) > WIDEST_FRACTION:
+            last = below.pop()
+            is_narrow = dialect.width(side([last])) <= WIDEST_FRACTION
+            beside.insert(
+                0,
+                [dialect.fraction.format(1, side([last]))]
+                if is_narrow
+                else self._raised(self._enclosed(last), -1),
+            )
+        fraction = (
+            [[dialect.fraction.format(side(above), side(below))]]
+            if below
+            else list(map(self._factor, above))
+        )
+        return _multiplied([*fraction, *beside])
+
+    def _factor(self, tree: Tree, is_last: bool = False) -> Chunks:
+        """A sum would swallow what follows it, so it gets brackets unless it comes last."""
+        base, exponent = t.as_power(tree)
+        if exponent.denominator > 1 and exponent.numerator == 1 and self.has_radicals:
+            return self._atom(t.Applied(exponent.denominator, base), 1)
+        power = f"({exponent})" if exponent.denominator > 1 and self._dialect.times else exponent
+        if isinstance(base, t.Sum) and _is_open(base) and is_last and exponent == 1:
+            return self._sum(base)
+        is_loose = isinstance(base, t.Phrase) and not base.is_closed
+        is_signed = isinstance(base, t.Number) and (base.value < 0 or base.value.denominator > 1)
+        if (
+            _is_open(base)
+            or is_signed
+            or isinstance(base, t.Add | t.Mul | t.Power | t.InSizes)
+            or (is_loose and exponent != 1)
+        ):
+            return self._raised(self._enclosed(base), power)
+        return self._atom(base, power)
+
+    def _raised(self, chunks: Chunks, power: Any) -> Chunks:
+        return [*chunks[:-1], type(chunks[-1])(self._dialect.raised(chunks[-1], power))]
+
+    def _enclosed(self, tree: Tree, pair: str = "()") -> Chunks:
+        inside = replace(self, is_inline=True) if _is_small(tree) else self
+        before, after = self._dialect.heights[
+            _height(tree, inside.is_inline) if not self._dialect.times else 0
+        ]
+        return self._tight(
+            _around(before + pair[0], inside.chunks(tree), after + pair[1]), _UNBROKEN
+        )
+
+    # Indices and sums.
+
+    def _letter(self, index: Index) -> str:
+        if index in self.letters or index.of is None:
+            return self.letters.get(index, index.name)
+        group, member = self.style.group_letter(str(index.things)), self._letter(index.owner)
+        return group if member in ("i", "") or index.owner.things else f"{group}({member})"
+
+    def _binding(self, index: Index, renames: bool = False) -> Writer:
+        style = self.style
+        taken = {*self.letters.values(), *(x.name for x in self.letters)}
+        if index.name and not renames:
+            letter = index.name
+        elif index.things:
+            options = (
+                style.group_letter(index.things, k)
+                for k in count(int(style.given_unit or GIVEN in self.letters))
+            )
+            letter = next(x for x in options if x not in taken)
+        else:
+            letter = style.unit_letters(taken)[0]
+        return replace(self, letters={**self.letters, index: letter})
+
+    def _sum(self, total: t.Sum) -> Chunks:
+        """Sums over units that follow one another share a sign."""
+        dialect = self._dialect
+        self.style.used.add("avg" if total.kind == "average" else "sum")
+        open_letters = {
+            x: x.name for x in total.free if x.name and x not in self.letters and x != GIVEN
+        }
+        inside = replace(self, letters={**open_letters, **self.letters})._binding(total.index)
+        indices, body = [total.index], total.body
+        while (
+            isinstance(body, t.Sum)
+            and total.kind != "average"
+            and (body.within, body.kind) == (total.within, total.kind)
+            and not (body.index.things or total.index.things)
+        ):
+            inside = inside._binding(body.index)
+            indices, body = [*indices, body.index], body.body
+        letters = list(map(inside._letter, indices))
+        below = dialect.joined(letters)
+        if total.kind == "distinct" or total.within:
+            below = (dialect.words["differ"] if total.kind == "distinct" else ",").join(letters)
+        if total.within:
+            sign = dialect.words["within"].format(
+                below, ",".join(sorted(map(self._letter, total.within)))
+            )
+        else:
+            sign = (
+                dialect.words["average"].format(below)
+                if total.kind == "average"
+                else dialect.sum_over(below)
+            )
+        is_sum = isinstance(body, t.Add | t.InSizes) or t.unsigned(body)[0]
+        return _around(f"{sign} ", inside._enclosed(body) if is_sum else inside._product(body), "")
+
+    # Everything that takes an exponent as it is.
+
+    def _atom(self, tree: Tree, power: Any) -> Chunks:
+        style, dialect = self.style, self._dialect
+        match tree:
+            case t.Number(value):
+                return [dialect.raised(str(value), power)]
+            case t.Letter(variable, group):
+                return [self._variable(variable, self._letter(group) if group else "", power)]
+            case t.Entry(name, (row, column)) if row == column and not self._letter(row):
+                style.used.add("diag")
+                return self._raised([f"{dialect.word('diag')}({style.name(name)})"], power)
+            case t.Entry(name, at):
+                return [style.name(name, self._at(at), power)]
+            case t.Named(_, body) if self.is_spelled_out:
+                return self._raised(self._enclosed(body, "[]"), power)
+            case t.Named(name, at=at):
+                return [style.name(self.names.get(tree.defined, name), self._at(at), power)]
+            case t.Gram(letter, at):
+                letter = letter if at[1:] else letter.lower()
+                style.used.add(letter)
+                return [style.subscripted(letter, [self._at(at)], power)]
+            case t.Drawn(indicator, at):
+                return [style.indicator(indicator, self._letter(at), power)]
+            case t.Moment():
+                return self._moment(tree, power)
+            case t.Written(_, chunks):
+                return list(chunks)
+        return self._raised(self._call(tree), power)
+
+    def _at(self, indices: Iterable[Index]) -> str:
+        return self._dialect.joined(list(map(self._letter, indices)))
+
+    def _call(self, tree: Tree) -> Chunks:
+        style, dialect = self.style, self._dialect
+        match tree:
+            case t.Falling(base, length):
+                style.used.add("falling")
+                return [dialect.indexed.format(" ".join(self._enclosed(base)), length)]
+            case t.Applied(function, argument):
+                if (function, argument) == ("acos", t.number(-1)):
+                    return [dialect.name("pi")]
+                if isinstance(function, int) and not dialect.times:
+                    return [
+                        dialect.words["sqrt" if function == 2 else "root"].format(
+                            self.text(argument), function
+                        )
+                    ]
+                name = (
+                    function
+                    if isinstance(function, str)
+                    else "sqrt"
+                    if function == 2
+                    else f"root{function}"
+                )
+                return _around(dialect.words["call"].format(name), self._enclosed(argument), "")
+            case t.Sum(index, (group,), body):
+                word = "t" if style.free_letter("t") == "t" else "tot"
+                style.used.add(f"total {word}")
+                return self._of_vectors(
+                    dialect.subscripted(dialect.word(word), self._letter(group)), index, [body]
+                )
+            case t.Interaction(index, groupings, vectors):
+                style.used.add("interaction")
+                head = style.subscripted(
+                    "S", list(map(style.grouping, groupings)), 2 // len(set(vectors))
+                )
+                return self._of_vectors(head, index, vectors)
+            case t.RowSum(matrix, at):
+                style.used.add("row")
+                word, index_ = dialect.word("rowsum"), self._letter(at)
+                head = dialect.subscripted(word, index_) if index_ else word
+                return [f"{head}({self._matrix(matrix)})"]
+            case t.Residuals(matrices):
+                style.used.add("residuals")
+                names = ", ".join(map(self._matrix, dict.fromkeys(matrices)))
+                return [f"{dialect.word('RSS')}({names})"]
+            case t.Centred(body, grouping):
+                style.used.add("centred in blocks" if grouping else "centred")
+                return self._enclosed(body, "[]")
+            case t.Bracketed(body, pair):
+                return self._enclosed(body, pair)
+            case t.Phrase(parts):
+                chunks = [""]
+                for part in parts:
+                    first, *others = [part] if isinstance(part, str) else self.chunks(part)
+                    chunks = [*_around("", chunks, first), *others]
+                return chunks
+        raise AssertionError(f"{tree} cannot be written")
+
+    def _matrix(self, matrix: t.Matrix) -> str:
+        return replace(self, letters={t.ROW: "", t.COLUMN: ""}).text(matrix.entry)
+
+    def _variable(self, variable: Variable, group: str, power: Any) -> str:
+        style = self.style
+        if variable.kind == "size":
+            return style.size(variable.draw, variable.arm, group, power)
+        if variable.kind == "symbol":
+            return style.name(variable.label, "", power)
+        if variable.things:
+            return style.count(variable.things, group, power)
+        style.used.add(variable.code)
+        return style.subscripted(variable.code, [group], power)
+
+    def _of_vectors(self, head: str, index: Index, vectors: Iterable[Tree]) -> Chunks:
+        """A unit's index goes without saying there."""
+        inside = (
+            self._binding(index)
+            if index.things
+            else replace(self, letters={**self.letters, index: ""})
+        )
+        arguments = t.Phrase(tuple(intersperse(", ", dict.fromkeys(vectors))))
+        return self._tight(
+            _around(f"{head}(", replace(inside, is_inline=True)._call(arguments), ")"), _UNBROKEN
+        )
+
+    def _moment(self, moment: t.Moment, power: Any) -> Chunks:
+        """bar(y), S^2(y), S(x, y) and mu_21(x, y); or mean, s and muhat, over what was drawn."""
+        style, dialect = self.style, self._dialect
+        things, orders = moment.index.things, Counter(moment.vectors)
+        below = [style.grouping(things)] if things else []
+        below += map(self._letter, moment.within)
+        seen = " seen" if moment.drawn else ""
+        if len(moment.vectors) == 1 and not (moment.drawn or things):
+            style.used.add("bar in group" if below else "bar")
+            inside = replace(self, letters={**self.letters, moment.index: ""}, is_inline=True)
+            text = dialect.words["bar"].format(inside.text(moment.vectors[0]))
+            return [
+                dialect.subscripted(text, below[0], power) if below else dialect.raised(text, power)
+            ]
+        style.used.update(
+            ["moment of groups"] * bool(things)
+            + ["moment in group"] * bool(moment.within)
+            + ["n"] * (not seen)
+        )
+        if moment.is_corrected:
+            style.used.add(("variance" if len(orders) == 1 else "covariance") + seen)
+            head = style.subscripted("s" if seen else "S", below, 2 // len(orders))
+        elif moment.vectors[1:]:
+            style.used.add(f"higher{seen}")
+            below.insert(
+                0,
+                "".join(map(str, orders.values()))
+                if max(orders.values()) < 10 or len(orders) == 1
+                else ";".join(map(str, orders.values())),
+            )
+            head = dialect.subscripted(dialect.words["muhat" if seen else "mu"], ",".join(below))
+        else:
+            style.used.add("mean")
+            head = (
+                dialect.subscripted(dialect.word("mean"), ",".join(below))
+                if below
+                else dialect.word("mean")
+            )
+        return self._raised(self._of_vectors(head, moment.index, moment.vectors), power)
+
+    def _in_sizes(self, tree: t.InSizes) -> Chunks:
+        """From FLINT's own spelling, which saves minutes on the longest formulas."""
+        polynomial = tree.factor.polynomial
+        text = str(polynomial).replace("*", " ")
+        spelled = {x.code: self._variable(x, "", 1) for x in variables_of(polynomial)}
+        if self._dialect is not TEXT or any(map(operator.ne, spelled, spelled.values())):
+            power = cache(lambda code, k: self._variable(Variable.of(code), "", int(k or 1)))
+            text = re.sub(r"([nmp])(?:\^(\d+))?", lambda found: power(*found.groups()), text)
+        return text.replace(" + ", "\n+ ").replace(" - ", f"\n{self._dialect.minus} ").split("\n")
+
+
+def _around(before: str, chunks: Chunks, after: str) -> Chunks:
+    whole = [before + chunks[0], *chunks[1:]]
+    whole[-1] = type(whole[-1])(whole[-1] + after)
+    return whole
+
+
+def _multiplied(factors: list[Chunks]) -> Chunks:
+    chunks = factors[0].copy() if factors else []
+    for first, *others in factors[1:]:
+        chunks += [Multiplied(first), *others]
+    return chunks
+
+
+def _is_open(tree: Tree) -> bool:
+    """Whether it starts with a sign of summation."""
+    return isinstance(tree, t.Sum) and tree.kind != "total"
+
+
+def _is_small(tree: Tree) -> bool:
+    """Whether it is a short bracket of sizes, as 1 - m/n is."""
+    terms = t.terms_in(tree)
+    kinds = t.Number | t.Letter | t.Mul | t.Power
+    return (
+        len(terms) == 2
+        and terms[0] == t.ONE
+        and all(isinstance(x, kinds) for x in t.walk(terms[1]))
+    )
+
+
+def _stands_beside(tree: Tree) -> bool:
+    if _is_open(tree) or isinstance(tree, t.Centred | t.InSizes):
+        return True
+    if not isinstance(tree, t.Add) or _is_small(tree):
+        return False
+    has_statistic = any(
+        isinstance(x, t.Written | t.Centred | t.Residuals)
+        or (isinstance(x, t.Moment) and x.vectors[1:])
+        for x in t.walk(tree)
+    )
+    return len(tree.terms) > SHORT or has_statistic or _height(tree, False) > 0
+
+
+def _height(tree: Tree, is_inline: bool) -> int:
+    """2 for a fraction bar, 1 for a sign of summation, and else 0."""
+    if (
+        isinstance(tree, t.Moment | t.Interaction)
+        or _is_small(tree)
+        or (isinstance(tree, t.Sum) and not _is_open(tree))
+    ):
+        return 0
+    is_quotient = t.as_power(tree)[1] < 0 or (
+        isinstance(tree, t.Number) and tree.value.denominator > 1
+    )
+    own = 2 if is_quotient and not is_inline else int(isinstance(tree, t.Sum | t.Written))
+    return max([own, *(_height(child, is_inline) for child in tree.children)])
