@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from .neumann_weights import plan as plan
     from .neumann_weights import summed_weights as summed_weights
     from .neumann_weights import weights as weights
+    from .rates import order as order
     from .verification.checks import verify as verify
     from .verification.enumeration import enumerate_weights as enumerate_weights
 
@@ -41,6 +42,7 @@ _HOMES = {
     "enumerate_weights": "verification.enumeration",
     "estimate": "analysis.estimate",
     "expect": "moments",
+    "order": "rates",
     "plan": "neumann_weights",
     "summed_weights": "neumann_weights",
     "unbiased": "moments",

@@ -31,12 +31,13 @@ def read_back(formula, text=None, **arguments):
     """The value of the printed formula, on the arguments of `evaluate`."""
     body, _, legend = (text or str(formula)).partition("\n\n")
     first, *definitions = " ".join(body.split()).split(" where ")
-    right = re.sub(r" \+ O\([^ ]*\)$", "", re.split(" [=~] ", first)[-1])
+    right = re.sub(r"O\([^ ]*\)$", "0", re.split(" [=~] ", first)[-1])
     reader = Reader(formula, " ".join(legend.split()), definitions, arguments)
     at = At({})
     if formula.definition.per_unit:
         at, units = at.bind("i", reader.n)
         at.indices.update({x: reader.codes[name][units] for x, name in reader.letters.items()})
+    reader.given = at.indices
     with np.errstate(all="ignore"):
         return reader.value(right, at)
 
@@ -217,7 +218,9 @@ class Reader:
         )
 
         def value(at):
-            inner, index = at.bind(letter, self.count(things))
+            used = re.findall(INDEX, " ".join(x for x in mentioned if x[0] == "_"))
+            own = sorted(x for x in used if x[0] == letter and x not in at.indices and "(" not in x)
+            inner, index = at.bind([*own, "\0" if things else ""][0], self.count(things))
             weights = np.ones(index.shape)
             for group in set(parts) - set(groupings):
                 weights = weights * self.lies_in(things, index, group, at)
@@ -283,8 +286,8 @@ class Reader:
                 formal, given = (
                     re.findall(INDEX, ",".join(x)) or [""] for x in (formal[len(own) :], given)
                 )
-                places = {x: self.group(y, at) for x, y in zip(formal, given, strict=True)}
-                return self.value(body, at._replace(indices=at.indices | places))
+                places = {x: self.group(y, at) for x, y in zip(formal, given, strict=True) if x}
+                return self.value(body, at._replace(indices=self.given | places))
         if word in ("rho", "alpha") and word not in self.arguments:
             self.explained("rho = (n - m)/m and alpha = p/n")
             return self.value("(n - m)/m" if word == "rho" else "p/n", at)

@@ -10,6 +10,7 @@ from ..codegen.numpy_file import check_exportable
 from ..formula import Formula
 from ..printing import equations, explanation, reports
 from ..printing.views import View
+from ..rates import order
 from ..runtime.inputs import whole_number
 from ..statistics.neumann_weight import neumann_weight
 from ..support.parallel import check_jobs
@@ -186,6 +187,15 @@ def _write(options: Options, kind: str) -> None:
         is_run = kind == "numpy" and not options.no_verify
         _check(formula, options, source=load(text) if is_run else None)
     emit(text, options.output)
+    if kind in ("text", "latex"):
+        tell(_order(formula))
+
+
+def _order(formula: Formula) -> str:
+    try:
+        return f"Its order is {order(formula)._summary}"
+    except ValueError as reason:
+        return f"T{str(reason)[1:]}."
 
 
 def verify(options: Options) -> int:
@@ -227,4 +237,4 @@ def report(options: Options) -> None:
         whole_number(options.formula, "the degree of a report", 0, reports.MAX_DEGREE)
     formula = _load(options)
     view = View(formula._equation, **_display(options))
-    emit(writer(view, _check(formula, options)), options.output)
+    emit(writer(view, f"{_order(formula)} {_check(formula, options)}"), options.output)

@@ -17,7 +17,7 @@ from math import prod
 
 import networkx as nx
 
-from ..algebra.coefficients import Coefficient
+from ..algebra.coefficients import Coefficient, Term
 from ..algebra.diagrams import Diagram, Edge
 from ..algebra.local_factors import local_at
 from ..algebra.marks import MEMBER, PERMUTATION, SAMPLE, Index, Local, grouping_name, of_kind
@@ -35,7 +35,7 @@ from ..algebra.rings import (
 )
 from ..algebra.terms import Terms
 from ..designs.schemes import Scheme
-from .bounds import BOUNDED, Bound, Pair
+from .bounds import BOUNDED, OF_ZERO, Bound, Pair
 
 Regime = frozenset[str]
 
@@ -65,13 +65,32 @@ class Growth:
 
     def of_terms(self, terms: Terms, is_conditional: bool = False) -> Bound:
         """A bound on their sum. A value for each unit is measured by its root mean square."""
-        known: dict[int, Bound] = {}  # Many terms share one coefficient.
-        pairs: set[Pair] = set()
-        for diagram, coefficient in terms:
-            if id(coefficient) not in known:
-                known[id(coefficient)] = self.of_coefficient(coefficient, None, is_conditional)
-            pairs.update((known[id(coefficient)] * self.of_diagram(diagram)).pairs)
-        return Bound.largest(pairs)
+        bound = Bound()
+        for term in terms:
+            if bound + self._at_most(term) != bound:
+                bound += self._of_term(term, is_conditional)
+        return bound
+
+    def leading(
+        self, terms: Terms, gamma: Fraction, power: Fraction, is_conditional: bool
+    ) -> Terms:
+        """The terms whose bounds reach a power of n, at p = n^gamma."""
+        large = (term for term in terms if self._at_most(term).at(gamma) >= power)
+        return tuple(x for x in large if self._of_term(x, is_conditional).at(gamma) >= power)
+
+    def _of_term(self, term: Term, is_conditional: bool) -> Bound:
+        return self.of_coefficient(term.coefficient, None, is_conditional) * self.of_diagram(
+            term.diagram
+        )
+
+    def _at_most(self, term: Term) -> Bound:
+        """A quick bound, as if no psi cancelled another. It spares most terms the exact one."""
+        diagram, coefficient = term
+        if coefficient.variables or coefficient.denominator.degrees()[4]:
+            return Bound.of(0, -OF_ZERO)
+        above = _at_generic_m(coefficient.numerator.subs({"t": 1009, "s": 1013}))
+        below = Bound.of(0, -int(coefficient.denominator.total_degree()))
+        return self._of_n_and_p(above) * below * self.of_diagram(diagram)
 
     def of_diagram(self, diagram: Diagram) -> Bound:
         """Its sums, and its local factors."""
@@ -136,16 +155,7 @@ class Growth:
 
     def _of_sizes(self, coefficient: Coefficient, is_conditional: bool) -> Bound:
         """The quick way for n, m and p alone: with m a generic multiple of n, psi is in n alone."""
-        t, s, n, _, p = RING.gens()
-        above = coefficient.numerator.compose(t, s, n, _GENERIC * n, p)
-        below = coefficient.denominator.compose(t, s, n, _GENERIC * n, p)
-        if not below.degrees()[4] and coefficient.order:
-            # To leading order t is m/n. That decides, unless some leading monomials then cancel.
-            leading, generic = (
-                self._of_n_and_p(above.subs({"t": x, "s": x})) for x in (_GENERIC, 1009)
-            )
-            if leading == generic:
-                return leading * Bound.of(0, -int(below.total_degree()))
+        above, below = map(_at_generic_m, (coefficient.numerator, coefficient.denominator))
         cleared = _cleared_psi(coefficient.order, is_conditional)
         for code in sorted(used(above) & {"t", "s"}):
             above = sum((part * cleared[k] for (k,), part in by_powers(above, code)), ZERO)
@@ -221,6 +231,11 @@ class Growth:
 
 
 _GENERIC = 1_000_003  # No polynomial of ours vanishes where m is so many times n.
+
+
+def _at_generic_m(polynomial: Polynomial) -> Polynomial:
+    t, s, n, _, p = RING.gens()
+    return polynomial.compose(t, s, n, _GENERIC * n, p)
 
 
 @cache

@@ -10,7 +10,7 @@ from math import prod
 from typing import Any, NamedTuple
 
 from ..algebra.coefficients import Coefficient
-from ..algebra.rings import Polynomial, factors_of, narrowed
+from ..algebra.rings import Polynomial, factors_of, narrowed, variables_of
 
 SHORT = 4  # A polynomial with more monomials is collected by powers of p.
 _LONG = 40
@@ -121,6 +121,21 @@ def common_part(members: Sequence[Factored]) -> Factored:
         if len(powers) < len(members):  # Some member lacks this factor.
             powers.append(0)
     return _factored(members[0].number, ((part, min(own)) for part, own in powers_of.items()))
+
+
+def safe_divisor(wanted: Coefficient, others: Iterable[Coefficient]) -> Coefficient:
+    """What is left of a divisor without the factors that would be new poles, as n - 2 m would.
+
+    A factor may stay if it is a size, or if one of the `others` has it as a pole already.
+    """
+    poles = {part for other in others for part, power in factor(other).powers if power < 0}
+    number, powers = factor(wanted)
+
+    def is_size(part: Factor) -> bool:
+        return len(part) == 1 and all(x.is_size for x in variables_of(part.polynomial))
+
+    kept = tuple((x, k) for x, k in powers if k < 0 or x in poles or is_size(x))
+    return Factored(number, kept).coefficient
 
 
 def _factor(polynomial: Polynomial) -> Factored:

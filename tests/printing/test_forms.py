@@ -1,11 +1,17 @@
 """Formulas print as papers have them, and what is printed is true."""
 
+from dataclasses import replace
+from fractions import Fraction
+
 import numpy as np
 import pytest
 import sympy as sp
 from reading_back import read_back
 
 import neumann_symbolic as ns
+from neumann_symbolic.printing import tree as t
+from neumann_symbolic.printing.forms import choice
+from neumann_symbolic.printing.views import View
 from neumann_symbolic.sample import (
     Delta,
     H,
@@ -71,7 +77,7 @@ FORMS = {
     "Wald": (
         lambda: ns.variance(difference / (mean("d1") - mean("d0", arm=0)), series=1),
         "1/(bar(d1) - bar(d0))^2 * (S^2(y1 - theta d1)/m + S^2(y0 - theta d0)/(n - m) "
-        "- S^2(y1 - theta d1 - y0 + theta d0)/n) + O(1/n^2) "
+        "- S^2(y1 - theta d1 - (y0 - theta d0))/n) + O(1/n^2) "
         "where theta = (bar(y1) - bar(y0))/(bar(d1) - bar(d0))",
     ),
     "log ratio": (
@@ -89,6 +95,17 @@ FORMS = {
     "two stages": (
         lambda: ns.variance(two_stages),
         "N (N - m_C) S_village^2(t_v(y))/m_C + N/m_C * sum_v n_v (n_v - m_{U,v}) S_v^2(y)/m_{U,v}",
+    ),
+    "two ratios": (
+        lambda: ns.variance(
+            mean("y1") / mean("x1") - mean("y0", arm=0) / mean("x0", arm=0), series=1
+        ),
+        "S^2(z1)/m + S^2(z0)/(n - m) - S^2(z1 - z0)/n + O(1/n^2) "
+        "where z1_j = (y1_j - R_1 x1_j)/bar(x1)",
+    ),
+    "the paper's term": (
+        lambda: ns.variance(xbar.T * u("y")),
+        "A_1/n * sum_jk G_jk^2 (y_j - bar(y)) (y_k - bar(y))",
     ),
     "own values": (lambda: ns.variance(mean(y[j] / x[j])), "(1 - m/n) S^2(y/x)/m"),
     "crossed": (
@@ -218,3 +235,108 @@ def test_many_arms_stand_in_the_order_of_their_numbers():
     text = right_side(ns.variance(contrast, arms=11))
     assert "S^2(y9)/m_9 + S^2(y10)/m_10" in text
     assert "S^2(y0 - y1 + y2 - y3 + y4 - y5 + y6 - y7 + y8 - y9 + y10)/n" in text
+
+
+def test_a_short_form_has_no_pole_of_its_own():
+    """Neither a mean of zero nor a balanced design is one."""
+    data = {"m": 3, "x": [-3, 1, 2, 0, 4, -4], "y": [1, 5, 2, 2, 7, -17], "z": [3, 1, 4, 1, 5, 9]}
+    for formula in (
+        ns.variance(mean("x") * mean("y"), series=1),
+        ns.variance((n - 2 * m) * mean("x") + mean("y") + mean("z")),
+        ns.cumulant((n - 2 * m) * mean("x") + mean("y"), 3) + ns.variance(mean("z")),
+    ):
+        own = {name: data[name] for name in ("m", *formula.definition.vectors)}
+        assert read_back(formula, **own) == pytest.approx(formula.evaluate(**own), abs=1e-9)
+
+
+def _coins():
+    coins = draw("C", of=village, probability=sp.Symbol("q"))
+    squares = total(coins[j] * y[j] ** 2, j)
+    return ns.covariance(total(coins[j] * x[j] ** 2, j) * squares, squares)
+
+
+def _like_sums():
+    a, b = total(y[j] / (x[j] + 1), j), total(y[j] * vector("z")[j], j)
+    return ns.expect(
+        5 * village.sum(n * a) + 7 * a * village.sum(n * b) + 11 * b * village.sum(n * a)
+    )
+
+
+def _crossing(tree):
+    """The tree with a group's total taken over all units, as if it had left its sum."""
+    if isinstance(tree, t.Sum) and tree.within:
+        return replace(tree, within=())
+    if isinstance(tree, t.Add | t.Mul):
+        return type(tree)(tuple(map(_crossing, tree.children)))
+    return replace(tree, body=_crossing(tree.body)) if isinstance(tree, t.Sum) else tree
+
+
+@pytest.mark.parametrize("make", [_coins, _like_sums])
+def test_a_factor_that_crosses_its_sum_is_caught(make, monkeypatch):
+    formula = make()
+    data = {"x": [1, 2, 3, 4], "y": [2, 1, 5, 3], "village": list("aabc")}
+    data |= {"q": 0.5} if make is _coins else {"z": [1, 3, 2, 2]}
+    value = formula.evaluate(**data)
+    assert read_back(formula, **data) == pytest.approx(4662 if make is _coins else value)
+
+    monkeypatch.setattr(choice, "_candidates", lambda view: [_crossing(choice.plain(view))])
+    with pytest.warns(choice.PrintingWarning, match="please report"):
+        text = str(formula)
+    assert read_back(formula, text, **data) == pytest.approx(value)
+
+
+def test_two_like_sums_that_are_merged_are_caught():
+    view = View(_like_sums()._equation)
+    terms = t.terms_in(choice.plain(view))
+    seven, eleven = (next(x for x in terms if t.number(k) in t.factors_in(x)) for k in (7, 11))
+    merged = t.add(
+        *(x for x in terms if x not in (seven, eleven)), t.mul(t.number(Fraction(18, 7)), seven)
+    )
+    assert choice.is_true(t.add(*terms), view)
+    assert not choice.is_true(merged, view)
+
+
+def test_a_form_that_crashes_gives_way_to_the_plain_sums(monkeypatch):
+    monkeypatch.setattr(choice, "_candidates", lambda view: [][0])
+    with pytest.warns(choice.PrintingWarning, match="IndexError"):
+        assert "sum_j y_j^2" in str(ns.variance(mean("y")))
+
+
+def test_verify_checks_the_printed_form(monkeypatch):
+    formula = ns.variance(mean("y"))
+    assert "printed form" in str(ns.verify(formula))
+    monkeypatch.setattr("neumann_symbolic.verification.comparisons.best_form", lambda view: t.ONE)
+    assert ns.verify(formula).counterexample.culprit == "printed form"
+
+
+def test_a_ratio_of_clusters_within_regions_prints_and_exports():
+    nested = draw("C", of=village, within=grouping("region"))
+    top, bottom = (total(nested[j] * x[j] * v[j] / nested.chance[j], j) for v in (y, vector("z")))
+    formula = ns.variance(top / bottom, series=1)
+    assert "S_{village,r}^2(t_v(" in right_side(formula)
+    assert all((repr(formula), formula.to_latex(), formula.to_numpy(), formula.to_r()))
+
+
+def test_the_options_compose():
+    assert right_side(ns.variance(difference), moments=True) == FORMS["Neyman"][1]
+    assert right_side(ns.variance(ratio, series=1), leading=True).startswith(
+        "(1 - m/n) mu_2(y - R x)/"
+    )
+    effects = {"tau": vector("y1")[j] - vector("y0")[j]}
+    assert right_side(ns.variance(difference), using=effects).endswith("- S^2(tau)/n")
+    assert "mu_2(tau)/n" in right_side(ns.variance(difference), using=effects, leading=True)
+
+
+def test_a_matrix_has_its_two_squares_under_any_name():
+    for name in "ak":
+        edges = matrix(name, symmetric=True, hollow=True)
+        text = right_side(ns.variance(total(T[i] * T[j] * edges[i, j], i, j)) + 0)
+        assert (f"S^2(rowsum({name}))" in text, f"RSS({name})" in text, "sum_" in text) == (
+            True,
+            True,
+            False,
+        )
+    a, b = (matrix(name, symmetric=True, hollow=True) for name in "ab")
+    assert right_side(ns.variance(total(a[i, j] * b[perm[i], perm[j]], i, j))) == (
+        "2 RSS(a) RSS(b)/(n (n - 3)) + 4 (n - 1) S^2(rowsum(a)) S^2(rowsum(b))/(n - 2)^2"
+    )

@@ -93,6 +93,7 @@ def data_for(formula):
     return {x: every.get(x, rng.uniform(1, 3, 54)) for x in sorted(wanted)} | {"n": 54}
 
 
+@pytest.mark.filterwarnings("ignore:cancellation leaves")  # Some of them are zero on these data.
 @pytest.mark.parametrize("seed", range(CASES))
 def test_what_is_printed_has_the_value_of_the_formula(seed):
     formula, options = random_formula(seed), dict(random.Random(-seed).choice(OPTIONS))

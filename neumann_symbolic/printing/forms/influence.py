@@ -39,7 +39,7 @@ from ...derivation.expansion import Expander, expand
 from ...statistics import nodes as node
 from ...statistics.definitions import UNIT, Definition, Equation
 from ...statistics.nodes import Tree, mapped
-from ..factoring import Factored, factor
+from ..factoring import Factored, common_part, factor, safe_divisor
 
 _UNIT, _ROW, _COLUMN = Index(UNIT), Index("j"), Index("k")
 _ONE = Coefficient.of(1)
@@ -240,6 +240,10 @@ def _scales(values: list[Terms]) -> list[Coefficient]:
             sum(abs(k) * len(x) for x, k in data),
         )
 
-    firsts = [in_values(min(own, key=cost).coefficient) for own in values]
+    def scale(terms: Terms) -> Coefficient:
+        shared = common_part([factor(term.coefficient) for term in terms]).coefficient
+        return safe_divisor(min(terms, key=cost).coefficient, [shared**-1])
+
+    firsts = [in_values(scale(own)) for own in values]
     is_shared = len({data for data, _ in firsts}) == 1
     return [rest.coefficient * (data.coefficient if is_shared else _ONE) for data, rest in firsts]

@@ -18,7 +18,7 @@ from typing import Any
 from ...algebra.coefficients import Coefficient
 from ...algebra.rings import Variable, by_powers, count_variable, used, variables_of
 from .. import tree as t
-from ..factoring import SHORT, Factor, Factored, factor, factor_fully
+from ..factoring import SHORT, Factor, Factored, factor, factor_fully, safe_divisor
 from ..sums import Sums
 from ..tree import Index, Tree
 from ..views import View
@@ -77,6 +77,8 @@ class Shapes(Sums):
     def _changes_of_basis(self, polynomial: Poly) -> Iterator[Poly]:
         for name, form in self.vectors:
             for old, multiplier in form.items():
+                if not multiplier.numerator.is_constant():  # It would be a new pole.
+                    continue
                 new = {name: multiplier**-1} | {
                     x: -c * multiplier**-1 for x, c in form.items() if x != old
                 }
@@ -226,10 +228,9 @@ class Shapes(Sums):
             )
 
         pivot = min(form, key=cost)
-        is_plain = all(x.kind == "symbol" for x in form[pivot].all_variables)
-        scale = (
-            Coefficient.of(1 if factor(form[pivot]).number > 0 else -1) if is_plain else form[pivot]
-        )
+        scale = safe_divisor(form[pivot], [outside])
+        if all(x.kind == "symbol" for x in form[pivot].all_variables):
+            scale = Coefficient.of(1 if factor(form[pivot]).number > 0 else -1)
         form = {
             x: form[x] * scale**-1 for x in sorted(form, key=lambda x: (x != pivot, self._rank(x)))
         }
