@@ -10,7 +10,7 @@ from .derivation.arithmetic import estimator_of, is_value, residuals_within, sam
 from .derivation.cumulants import cumulant_terms
 from .derivation.estimability import UnobservableError
 from .designs.rule import Draw
-from .designs.rules.complete import PLAIN_SAMPLE
+from .designs.schemes import PLAIN_SAMPLE
 from .formula import Formula
 from .printing.equations import text_lines
 from .runtime.inputs import whole_number

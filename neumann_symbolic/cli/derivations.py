@@ -15,7 +15,8 @@ from ..runtime.inputs import whole_number
 from ..statistics.neumann_weight import neumann_weight
 from ..support.parallel import check_jobs
 from ..verification import checks
-from ..verification.cases import chosen_settings
+from ..verification.chosen_cases import chosen_settings
+from ..verification.report import Report
 from ..verification.rscript import RFunction, has_rscript
 from .common import Options, add_output, check_output, command, emit, integers, tell
 
@@ -26,7 +27,7 @@ _OTHER_LANGUAGES = {
     *(".js", ".ts", ".rb", ".pl", ".lua", ".sql", ".sh", ".rmd", ".qmd", ".ipynb"),
 }
 _DISPLAY = {
-    "proportional": "show the limit as n grows at fixed (n - m)/m and p/n",
+    "proportional": "show the first order as n grows at fixed (n - m)/m and p/n",
     "leading": "show only the leading order in n, at fixed m/n and p",
     "leverage": "show the hat matrix H = G/n and leverages h, in place of G and g",
     "centred": "show named vectors less their means",
@@ -129,20 +130,20 @@ def _load(options: Options, as_source: bool = False) -> Formula:
     return neumann_weights.derive(options.formula, jobs=options.jobs, blocks=options.blocks)
 
 
-def _check(formula: Formula, options: Options, source: Any = None) -> str:
+def _check(formula: Formula, options: Options, source: Any = None) -> Report | None:
     """Verify unless told not to, and say how it went. A wrong formula ends the command."""
     if options.no_verify:
-        return "This formula has not been verified."
+        return None
     outcome = checks.verify(formula, source=source)
     tell(outcome)
     if not outcome.ok:
         raise SystemExit(1)
-    return str(outcome)
+    return outcome
 
 
 def _check_r(formula: Formula, options: Options, text: str) -> None:
     outcome = _check(formula, options, source=RFunction(text) if has_rscript() else False)
-    if not options.no_verify and "exported R agrees" not in outcome:
+    if outcome and not outcome.source_checked:
         tell(
             "The R code was not run" + ("." if has_rscript() else ", since Rscript was not found.")
         )
@@ -237,4 +238,5 @@ def report(options: Options) -> None:
         whole_number(options.formula, "the degree of a report", 0, reports.MAX_DEGREE)
     formula = _load(options)
     view = View(formula._equation, **_display(options))
-    emit(writer(view, f"{_order(formula)} {_check(formula, options)}"), options.output)
+    status = _check(formula, options) or "This formula has not been verified."
+    emit(writer(view, f"{_order(formula)} {status}"), options.output)

@@ -9,7 +9,7 @@ from ..algebra.numbered_diagrams import Sketch
 from ..algebra.population_values import value_of, vectors_at, without_values
 from ..algebra.terms import Terms, normalised
 from ..designs.rule import Draw
-from ..designs.rules.complete import PLAIN_SAMPLE
+from ..designs.schemes import PLAIN_SAMPLE
 from ..statistics import nodes as node
 from ..statistics.definitions import (
     UNIT,

@@ -46,8 +46,8 @@ from ..algebra.quotients import MANY_ENDS, Arms, Part, Position, Quotient, Quoti
 from ..algebra.rings import Polynomial, common_multiple, m, together
 from ..algebra.terms import Terms, normalised
 from ..algebra.words import ROOT, Word, words
-from ..designs.rules.complete import PLAIN_SAMPLE, Complete
 from ..designs.sampling import Partitioned, Uniform, Varying, joint_cumulant
+from ..designs.schemes import GIVEN_A_UNIT
 from ..support.progress import track
 
 Script = tuple[Position, ...]
@@ -60,7 +60,8 @@ Totals = dict[Quotient, Polynomial]
 def derive_terms(degree: int) -> Terms:
     """The terms of xi^[degree], from its words."""
     return expectation(
-        collect(map(word_term, words(degree))), Complete(PLAIN_SAMPLE, is_conditional=True)
+        collect(map(word_term, words(degree))),
+        GIVEN_A_UNIT,
     )
 
 

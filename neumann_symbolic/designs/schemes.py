@@ -9,8 +9,15 @@ every village, and a statistic multiplies its indicator by that of the first:
 from dataclasses import dataclass
 from functools import cached_property
 
-from ..algebra.marks import BLOCKS, Grouping
+from ..algebra.marks import BLOCKS, SAMPLE, Grouping
 from .rule import Draw
+from .rules.complete import COMPLETE, Complete
+
+PLAIN_SAMPLE = Draw(SAMPLE, COMPLETE)
+"""What T is, unless a keyword says otherwise."""
+
+GIVEN_A_UNIT = Complete(PLAIN_SAMPLE, is_conditional=True)
+"""Its moments when unit i is known to be in it, as for the weights."""
 
 
 @dataclass(frozen=True)

@@ -31,6 +31,7 @@ TEXT_WIDTH = 88
 HUGE = 5000  # A formula with more terms is written by several processes,
 PART = 250  # so many terms at a time.
 _ONE_LINE = 100
+_SHORT_SUMMAND = 24
 
 
 class Page(NamedTuple):
@@ -128,6 +129,9 @@ def to_text(
 
 
 def _text_equation(head: Chunks, terms: Iterable[Chunks]) -> list[str]:
+    terms = list(terms)
+    if len(terms) > SHORT and all(len(" ".join(own)) < _SHORT_SUMMAND for own in terms):
+        terms = [list(map(" ".join, terms))]  # As a polynomial is, they are set side by side.
     lines = list(_text_lines(terms))
     heads = list(_packed(head, _ONE_LINE))
     if len(lines) < 9 and not heads[1:]:

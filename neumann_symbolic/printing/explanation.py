@@ -9,7 +9,7 @@ from ..algebra.numbered_diagrams import Sketch, normal_form
 from ..algebra.partitions import partitions, quotient
 from ..algebra.words import ROOT, Word, words
 from ..derivation.partition_route import expectation, word_term
-from ..designs.rules.complete import PLAIN_SAMPLE, Complete
+from ..designs.schemes import GIVEN_A_UNIT
 from ..statistics.definitions import Equation
 from ..statistics.neumann_weight import neumann_weight
 from .equations import statistic_in_words, text_lines
@@ -79,7 +79,7 @@ def _follow(word: Word) -> Iterator[str]:
     if hidden := sp.bell(len(graph)) - len(rows):
         yield f"  ... and {hidden} more partitions"
     yield f"\nMerged, and times {word.sign:+}/m^{word.multiplicity}, they give"
-    share = expectation((word_term(word),), Complete(PLAIN_SAMPLE, is_conditional=True))
+    share = expectation((word_term(word),), GIVEN_A_UNIT)
     yield from text_lines(Equation(share, neumann_weight(len(word.letters))))
 
 

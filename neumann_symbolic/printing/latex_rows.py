@@ -55,7 +55,7 @@ def sentences(text: str) -> Iterator[str]:
     """Rows of text, which break between words and never inside mathematics."""
     row: list[str] = []
     for word in re.findall(r"(?:\$(?:\\.|[^$\\])*\$|[^\s$])+", text):
-        if row and LATEX.width("x".join([*row, word]).replace("$", "")) > _LEGEND_WIDTH:
+        if row and LATEX.width(".".join([*row, word]).replace("$", "")) > _LEGEND_WIDTH:
             yield rf"&\text{{{' '.join(row)}}}"
             row = []
         row.append(word)

@@ -8,8 +8,7 @@ from string import ascii_lowercase
 from typing import Any
 
 from ..algebra.marks import BLOCKS, SAMPLE, Indicator
-from ..designs.rules.complete import PLAIN_SAMPLE
-from ..designs.schemes import Scheme
+from ..designs.schemes import PLAIN_SAMPLE, Scheme
 from ..statistics.definitions import Definition
 from .dialects import Dialect
 

@@ -10,7 +10,7 @@ import sympy as sp
 from ..algebra.marks import SAMPLE, Matrix
 from ..designs.rule import Draw
 from ..designs.rules import rule_for
-from ..designs.rules.complete import PLAIN_SAMPLE
+from ..designs.schemes import PLAIN_SAMPLE
 from ..runtime.inputs import whole_number
 from ..statistics import nodes as node
 from ..statistics.nodes import Tree

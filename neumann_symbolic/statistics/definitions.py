@@ -15,9 +15,8 @@ from ..algebra.numbered_diagrams import Sketch
 from ..algebra.population_values import coefficients_in, value_of, values_in, vectors_at
 from ..algebra.rings import LEVERAGE, RANK, Variable, variables_of
 from ..designs.rule import Draw
-from ..designs.rules.complete import PLAIN_SAMPLE
 from ..designs.rules.permutation import PERMUTATION_DRAW
-from ..designs.schemes import Scheme
+from ..designs.schemes import PLAIN_SAMPLE, Scheme
 from . import nodes as node
 from .nodes import Image, Node, Tree, children, nodes, nodes_of, replaced, with_sample
 from .outlines import has_images, outline

@@ -9,7 +9,7 @@ from itertools import product
 from typing import Any
 
 from ..designs.rule import Draw
-from ..designs.rules.complete import PLAIN_SAMPLE
+from ..designs.schemes import PLAIN_SAMPLE
 from . import nodes as node
 from .nodes import Tree, children, mapped, minus
 from .outlines import has_images, is_random, outline

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from ..algebra.marks import BLOCKS
-from ..designs.rules.complete import PLAIN_SAMPLE
+from ..designs.schemes import PLAIN_SAMPLE
 from . import nodes as node
 from .definitions import UNIT, Definition
 from .nodes import Tree, minus

@@ -13,7 +13,7 @@ from typing import Any, Literal, TypeVar
 
 from ..algebra.marks import Matrix
 from ..designs.rule import Draw
-from ..designs.rules.complete import PLAIN_SAMPLE
+from ..designs.schemes import PLAIN_SAMPLE
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from ..algebra.marks import BLOCKS, SAMPLE
 from ..designs.rule import Draw
-from ..designs.rules.complete import PLAIN_SAMPLE
+from ..designs.schemes import PLAIN_SAMPLE
 from . import nodes as node
 from .definitions import UNIT, Definition, chance_vector, is_per_unit
 from .nodes import Tree, nodes, nodes_of

@@ -6,7 +6,7 @@ from typing import Any, assert_never
 
 from ..algebra.marks import BLOCKS, SAMPLE, Matrix
 from ..designs.rule import Draw
-from ..designs.rules.complete import PLAIN_SAMPLE
+from ..designs.schemes import PLAIN_SAMPLE
 from ..statistics import nodes as node
 from ..statistics.definitions import Equation
 from ..statistics.fits import shorthand

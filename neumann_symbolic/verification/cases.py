@@ -1,129 +1,89 @@
-"""Which sizes to check.
+"""Which sizes to check, for any design.
 
 Small cases list every assignment of a few units. They find poles at tiny n, and make readable
 counterexamples. Large cases add *blank* units to a few *listed* ones. Their rows are zero, so an
 assignment matters only through the listed units, and n and m can be drawn near a billion. A wrong
 coefficient is a rational function of modest degree, which all but never vanishes there.
 
-These are the cases for one draw of units. `stages` has those for any other design.
+The finest groupings get a few groups each, and cross one another. In a large case each drawn
+grouping has a billion blank groups too.
 """
 
-import math
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import product
-from typing import Any
+from collections.abc import Callable, Iterator
+from itertools import cycle, islice, product
 
 import numpy as np
 
 from ..algebra.rings import RANK
 from ..designs.rule import Draw
-from ..runtime.inputs import whole_number
+from ..designs.schemes import Scheme
 from ..statistics import nodes as node
 from ..statistics.definitions import Definition, Equation
 from ..statistics.outlines import outline
-from . import stages
 from .case_shapes import QUICK, SLOW, Setting, work
 from .layouts import DrawSizes, Sizes
 
-MAX_UNITS = 10**12
 MAX_COVARIATES = 20
-_LISTED_UNITS = 200  # A larger population always has blank units.
+_BILLION = 5 * 10**8, 15 * 10**8
+_MANY = 10**6
 _DIVISIBLE = 277_200  # So that a substituted size such as n/2 is whole.
-_EVERY_M = 12  # Up to this n, each m is tried.
+_EVERY_SIZE = 12  # Up to so many things, each size of a draw is tried.
+_FEW_CHOICES = 12  # So many choices of all the sizes are each tried. Of more, four are.
+_AMPLE = 2  # Things in each arm, so that a variance within it has a value.
 
-Choice = int | Iterable[int] | None
-Rows = tuple[tuple[int, ...], ...]
-"""For each block, the size of each arm. A design with no blocks has one."""
-
-
-def is_one_stage(definition: Definition) -> bool:
-    """Whether this module has its cases."""
-    return definition.permuted or definition.scheme.is_one_stage
-
-
-def only_draw(definition: Definition) -> Draw:
-    """The draw of a design of one stage. Beside a permutation, m is a number like any other."""
-    return definition.sample if definition.permuted else definition.scheme.draws[0]
-
-
-def sizes_of(rows: Iterable[Sequence[int]], definition: Definition) -> Sizes:
-    """The sizes of that draw."""
-    draw = only_draw(definition)
-    return (DrawSizes(draw.name, draw.within, tuple(map(tuple, rows))),)
-
-
-def setting_of(
-    listed: tuple[int, ...],
-    units: tuple[int, ...],
-    p: int,
-    choices: Iterable[Rows],
-    definition: Definition,
-) -> Setting:
-    """A setting whose strata are the groups that the draw is within."""
-    labels = tuple((name, tuple(range(len(units)))) for name in definition.scheme.groupings)
-    return Setting(listed, units, p, tuple(sizes_of(rows, definition) for rows in choices), labels)
+# The groups beyond the fewest, the units of the strata beyond one for each arm, and p.
+_TINY_IN_GROUPS = (-1, (1,), 1), (0, (0,), 1), (0, (-1, 1), 2), (1, (0, 0, 1), 2), (0, (2, 1), 1)
+_TINY = (0, (0,), 1), (0, (1,), 1), (0, (2,), 2), (0, (3,), 1), (0, (4,), 3)
 
 
 def small_settings(definition: Definition) -> list[Setting]:
-    """Every m at several tiny n, as far as that is quick."""
-    if not is_one_stage(definition):
-        return stages.small_settings(definition)
-    arms = only_draw(definition).arms
-    shapes: list[tuple[tuple[int, ...], int]]
-    if definition.scheme.groupings:
-        shapes = [((arms + 1,), 1), ((arms, arms), 1), ((1, arms + 1), 2), ((arms, arms, 3), 2)]
-    elif arms > 2:
-        shapes = [((arms + extra,), 1 + extra // 2) for extra in (0, 1, 2, 3)]
-    else:
-        shapes = [((2,), 1), ((3,), 1), ((4,), 2), ((5,), 1), ((6,), 3)]
+    """A few populations that can be listed whole, each with as many sizes as is quick."""
+    scheme = definition.scheme
+    rng = np.random.default_rng(0)
+    arms = max([1, *(draw.arms for draw in scheme.draws if draw.of is None)])
     settings: list[Setting] = []
-    for units, p in shapes:
-        setting = setting_of(units, units, p, _every_choice(units, definition), definition)
-        if not settings or work(setting, definition) <= QUICK:
-            settings.append(setting)
+    for extra, more_units, p in _TINY_IN_GROUPS if scheme.groupings else _TINY:
+        labels = _strata(scheme, extra)
+        strata = range(len(labels[0][1]) if labels else 1)
+        units = tuple(max(1, arms + more) for _, more in zip(strata, cycle(more_units)))
+        setting = Setting(units, units, p, (), labels)
+        choices = list(islice(every_choice(setting, definition), _FEW_CHOICES + 1))
+        if len(choices) > _FEW_CHOICES:
+            choices = list(dict.fromkeys(_some_choices(setting, definition, rng)))
+        for chosen in choices if sum(units) > 1 and _fits(setting, scheme) else ():
+            wider = setting._replace(choices=(*setting.choices, chosen))
+            if not (settings or setting.choices) or work(wider, definition) <= QUICK:
+                setting = wider
+        settings += [setting] if setting.choices else []
     return settings
 
 
 def large_settings(equation: Equation, rng: np.random.Generator) -> tuple[list[Setting], bool]:
-    """A few listed units among about a billion, and whether they reach every p that is needed.
+    """A few listed units among about a billion, and whether they see every coefficient.
 
     p stays small, so an error could vanish at each p that is tried. It cannot if there are more
-    of those than the degree in p. The last case lists the most units, to tell the diagrams apart.
+    of those than the degree in p. Two draws of a billion things each would overlap in too many
+    ways, so they take turns. The last case lists the most units, to tell the diagrams apart.
     """
-    definition = equation.definition
+    definition, scheme = equation.definition, equation.definition.scheme
     needed = range(1, values_of_p(equation) + 1)
-    if not is_one_stage(definition):
-        return stages.large_settings(definition, needed[:MAX_COVARIATES], rng)
-    blocks = 3 if definition.scheme.groupings else 1
-    arms = only_draw(definition).arms
+    things = [draw.of for draw in scheme.draws]
+    turns = range(max(map(things.count, things)))
+    is_plain_weight = equation.degree is not None and not scheme.groupings  # It has a fast check.
 
-    def setting(rows: int, p: int) -> Setting:
-        rows = max(rows, 2 * blocks)
-        listed = tuple((rows + block) // blocks for block in range(blocks))
-        sizes = rng.integers(10**8, 10**9, (blocks, arms))
-        if definition.parts_of(node.Substitution):
-            sizes -= sizes % _DIVISIBLE
-        if _draws_across_blocks(definition):  # It can split the blank units of only one.
-            sizes[1:] = 2 + max(listed) // arms
-        own = sizes.tolist()
-        return setting_of(listed, tuple(map(sum, own)), p, [own], definition)
-
-    def cheapest(rows: int, p: int, budget: float) -> Iterator[Setting]:
-        """The most listed units, up to so many, that fit a budget."""
-        for fewer in range(rows, p + blocks - 1, -1):
-            if equation.degree is not None and blocks == 1:  # Those have a faster check.
-                budget = math.inf
-            found = setting(fewer, p)
-            if work(found, definition) <= budget:
-                yield found
+    def fullest(spare: int, p: int, budget: float, turn: int = 0) -> Iterator[Setting]:
+        """The one with the most listed units that fits, up to so many beyond what X needs."""
+        for least, extra, more in product((2, 1), (1, 0), range(spare, -1, -1)):
+            setting = _large(definition, extra, p, more, least, turn, rng)
+            if is_plain_weight or work(setting, definition) <= budget:
+                yield setting
                 return
 
     settings = []
-    for p in needed if len(needed) <= MAX_COVARIATES else ():
-        found = [*cheapest(p + blocks + 2, p, QUICK)] or [*cheapest(p + blocks, p, SLOW)]
-        settings += found
-    complete = len(settings) == len(needed)
-    if not complete and len(needed) > _possible_degree(definition) + 2:
+    for p, turn in product(needed if len(needed) <= MAX_COVARIATES else (), turns):
+        settings += [*fullest(2, p, QUICK, turn)] or [*fullest(0, p, SLOW, turn)]
+    has_every_p = len(settings) == len(needed) * len(turns)
+    if not has_every_p and len(needed) > _possible_degree(definition) + 2:
         raise ValueError(
             f"the formula cannot be verified: its degree in p is about {len(needed) - 2}, and "
             f"its definition allows at most {_possible_degree(definition)}"
@@ -132,17 +92,169 @@ def large_settings(equation: Equation, rng: np.random.Generator) -> tuple[list[S
     edges = max((term.diagram.size for term in equation.terms), default=0)
     vertices = max((len(term.diagram.vertex_marks) for term in equation.terms), default=1)
     for p in range(max(edges, 1), 0, -1):
-        rows = max(2 * p + blocks, vertices * (equation.degree is None), 4)
-        widest = [found for found in cheapest(rows, p, 2 * QUICK) if sum(found.listed) > 2 * p]
-        if widest:
-            return settings + widest, complete
-    return settings, complete
+        spare = max(p, vertices * (equation.degree is None) - p - 1, 3 - p)
+        if widest := [x for x in fullest(spare, p, 2 * QUICK) if sum(x.listed) > 2 * p]:
+            settings += widest
+            break
+    return settings, has_every_p and all(_can_repeat(scheme, x) for x in filter(None, things))
+
+
+def _large(
+    definition: Definition,
+    extra: int,
+    p: int,
+    spare: int,
+    least: int,
+    turn: int,
+    rng: np.random.Generator,
+) -> Setting:
+    """It lists `spare` rows beyond those that X needs, and in each stratum the `least`."""
+    scheme = definition.scheme
+    labels = {name: list(own) for name, own in _strata(scheme, extra)}
+    count = max([1, *map(len, labels.values())])
+    rows = max(p + len(set(labels.get(scheme.centres_x_in or "", [0]))) + spare, least * count)
+    listed = [(rows + stratum) // count for stratum in range(count)]
+    step = _DIVISIBLE if definition.parts_of(node.Substitution) else 1
+    ample = max([1, *(_AMPLE * draw.arms for draw in scheme.draws if draw.of is None)])
+    units = (rng.integers(*_BILLION, count) // step * step).tolist()
+    if not scheme.is_one_stage or _draws_across_blocks(definition):
+        units[1:] = [max(own, ample) for own in listed[1:]]  # Only one's blank units can be split.
+    repeats: list[tuple[str | None, int]] = [(None, 1)] * count
+    for name in sorted({x.of for x in scheme.draws if x.of and _can_repeat(scheme, x.of)}):
+        for grouping, own in labels.items():  # Its blank groups lie where the last stratum does.
+            own.append(max(own) + 1 if grouping == name else own[count - 1])
+        listed.append(0)
+        units.append(ample)
+        repeats.append((name, int(rng.integers(*_BILLION))))
+    frozen = tuple((name, tuple(own)) for name, own in labels.items())
+    setting = Setting(tuple(listed), tuple(units), p, (), frozen, tuple(repeats))
+
+    def drawn(draw: Draw, things: int) -> list[int]:
+        rivals = [other for other in scheme.draws if other.of == draw.of]
+        if things <= _MANY or rivals[turn % len(rivals)] != draw:
+            return _ample(draw, things)
+        most = things // (draw.arms - 1)
+        return (rng.integers(most // 4, 3 * most // 4, draw.arms - 1) // step * step).tolist()
+
+    return setting._replace(choices=(_chosen(setting, definition, drawn),))
+
+
+# The sizes of the draws.
+
+
+def _pools(setting: Setting, definition: Definition) -> dict[Draw, list[int]]:
+    """For each draw that has sizes, the number of things in each group that it is within."""
+    layout, _ = setting.layout()
+    rows = range(len(layout.copies))
+    return {
+        draw: [
+            layout.count(draw.of, draw.within, label)
+            for label in sorted({layout.label(row, draw.within) for row in rows})
+        ]
+        for draw in definition.scheme.draws
+        if draw.rule.has_sizes
+    }
+
+
+def _chosen(
+    setting: Setting, definition: Definition, drawn: Callable[[Draw, int], list[int]]
+) -> Sizes:
+    """The sizes of every draw, given those of the arms from 1 on for so many things."""
+    return tuple(
+        DrawSizes(draw.name, draw.within, tuple(draw.rule.sizes(x, drawn(draw, x)) for x in pools))
+        for draw, pools in _pools(setting, definition).items()
+    )
+
+
+def _ample(draw: Draw, things: int) -> list[int]:
+    return [min(_AMPLE, things // (draw.arms - 1))] * (draw.arms - 1)
+
+
+def _some_choices(
+    setting: Setting, definition: Definition, rng: np.random.Generator
+) -> Iterator[Sizes]:
+    """One that leaves no arm empty, one that fills the arms from 1 on, and two at random."""
+
+    def even(draw: Draw, things: int) -> list[int]:
+        return [max(1, things // draw.arms)] * (draw.arms - 1)
+
+    def random(draw: Draw, things: int) -> list[int]:
+        return rng.integers(1, max(2, things // (draw.arms - 1) + 1), draw.arms - 1).tolist()
+
+    return (_chosen(setting, definition, each) for each in (even, _ample, random, random))
+
+
+def every_choice(setting: Setting, definition: Definition) -> Iterator[Sizes]:
+    """Each size of each draw in each group. With more than two arms, the even and the lopsided."""
+
+    def options(draw: Draw, things: int) -> list[tuple[int, ...]]:
+        arms = range(draw.arms)
+        even = tuple((things + arm) // draw.arms for arm in arms)
+        if draw.name not in definition.sized_draws:
+            return [even]
+        if draw.rule.counts:
+            return [(0, size) for size in (1, 2, 3, 5)]
+        if draw.arms > 2:
+            rest = things - draw.arms + 1
+            lopsided = (tuple(rest if arm == large else 1 for arm in arms) for large in arms)
+            return list(dict.fromkeys([even, *(lopsided if rest > 0 else ())]))
+        most = max(1, things - (draw.is_sample and definition.both_arms))
+        sizes = range(1, most + 1) if things <= _EVERY_SIZE else (2, things // 3, things - 1)
+        return [(things - size, size) for size in sizes]
+
+    pools = _pools(setting, definition)
+    for chosen in product(*(options(draw, things) for draw in pools for things in pools[draw])):
+        rows = iter(chosen)
+        yield tuple(DrawSizes(x.name, x.within, tuple(islice(rows, len(pools[x])))) for x in pools)
+
+
+# The groups.
+
+
+def _fits(setting: Setting, scheme: Scheme) -> bool:
+    """Whether there are rows enough for X to have its rank."""
+    blocks = dict(setting.labels).get(scheme.centres_x_in or "", (0,))
+    return sum(setting.listed) - len(set(blocks)) >= setting.p
+
+
+def _finest(scheme: Scheme) -> list[str]:
+    around = {outer for name in scheme.groupings for outer in scheme.around(name)}
+    return [name for name in scheme.groupings if name not in around]
+
+
+def _strata(scheme: Scheme, extra: int) -> tuple[tuple[str, tuple[int, ...]], ...]:
+    """The group of each stratum in each grouping. Inner group k lies in k modulo a count."""
+
+    def count(name: str) -> int:
+        arms = max([2, *(draw.arms for draw in scheme.draws if draw.of == name)])
+        return arms * max([1, *map(count, scheme.around(name))])
+
+    finest = _finest(scheme)
+    strata = []
+    for numbers in product(*(range(count(name) + extra) for name in finest)):
+        own = list(zip(finest, numbers, strict=True))
+        outer = [(x, k % count(x)) for name, k in own for x in scheme.around(name)]
+        if len(dict(outer)) == len(set(outer)):
+            strata.append(dict(own + outer))
+    return tuple((name, tuple(stratum[name] for stratum in strata)) for name in scheme.groupings)
+
+
+def _can_repeat(scheme: Scheme, name: str) -> bool:
+    """Whether blank groups stay alike, which takes one assignment of their units up to order."""
+    of_units = [draw for draw in scheme.draws if draw.of is None]
+    is_fixed = all(
+        draw.within == name and draw.rule.has_sizes and not draw.rule.counts for draw in of_units
+    )
+    return name in _finest(scheme) and len(of_units) <= 1 and is_fixed
 
 
 def _draws_across_blocks(definition: Definition) -> bool:
     """Whether a formula within it was derived without the blocks that it has."""
     inner = (part.equation.definition for part in definition.parts_of(node.Inner))
     return any(x.sample.within != definition.sample.within and x.random_draws for x in inner)
+
+
+# The covariates.
 
 
 def values_of_p(equation: Equation) -> int:
@@ -160,95 +272,3 @@ def _possible_degree(definition: Definition) -> int:
     """A bound on the degree in p of a true formula."""
     own = sum(outline(tree).degree for tree in definition.statistics)
     return own * max([1, *(_possible_degree(x.definition) for x in definition.formulas)])
-
-
-def chosen_settings(n: Choice, p: Choice, m: Any, definition: Definition) -> list[Setting]:
-    """The cases that the user asked for. Past what can be listed, most units are blank."""
-    if not is_one_stage(definition):
-        raise ValueError("n, p and m choose the cases of a design with one draw of units only")
-    draw = only_draw(definition)
-    ns = _listed(n, "n", 2, MAX_UNITS)
-    ps = _listed(p, "p", 1, MAX_COVARIATES)
-    ms = _listed(m, "m", 1, MAX_UNITS)
-    if ms and not definition.sized_draws:
-        raise ValueError("this formula's design has no m")
-    if ms and draw.arms > 2 and (len(ms) != draw.arms or (ns and sum(ms) not in ns)):
-        raise ValueError(f"m must be the sizes of {draw.arms} arms, which add up to n")
-    if ms and draw.arms > 2:
-        ns = [sum(ms)]
-    elif ms and not ns:
-        ns = [max(size, *ps, 0) + 2 for size in ms]
-    elif not ns:
-        ns = [max(columns + extra, draw.arms) for columns in ps for extra in (1, 2, 4)]
-
-    settings = []
-    for size, columns in product(dict.fromkeys(ns), ps or (1, 2, 3)):
-        units = (size, size) if draw.within else (size,)
-        if ms:
-            choices = tuple((sizes,) * len(units) for sizes in _asked(ms, size, definition))
-        else:
-            choices = _every_choice(units, definition)
-        if columns < size and choices:
-            settings.append(
-                _within_limits(setting_of(units, units, columns, choices, definition), definition)
-            )
-    tried = [sizes[0].rows[0] for setting in settings for sizes in setting.choices]
-    for name, asked, used in (
-        ("m", ms, {size for sizes in tried for size in sizes[draw.arms == 2 :]}),
-        ("p", ps, {setting.p for setting in settings}),
-        ("n", ns, {setting.units[0] for setting in settings}),
-    ):
-        if unused := [value for value in asked if value not in used]:
-            rule = f"m {'<' if definition.both_arms else '<='} n and p < n"
-            raise ValueError(f"no case has {name} = {min(unused)}: each needs {rule}")
-    return settings
-
-
-def _within_limits(setting: Setting, definition: Definition) -> Setting:
-    """The whole population if it can be listed, and otherwise a few units among blank units."""
-    if sum(setting.units) <= _LISTED_UNITS and work(setting, definition) <= SLOW / 10:
-        return setting
-    for rows in range(setting.p + 3, setting.p, -1):
-        fewer = setting._replace(listed=tuple(min(rows, size) for size in setting.units))
-        if work(fewer, definition) <= SLOW:
-            return fewer
-    raise ValueError(
-        f"n = {setting.units[0]} and p = {setting.p} need too many subsets to list, even with "
-        f"blank units: the limit is {SLOW:.0e} steps"
-    )
-
-
-def _asked(ms: list[int], n: int, definition: Definition) -> list[tuple[int, ...]]:
-    if only_draw(definition).arms > 2:
-        return [tuple(ms)]
-    if only_draw(definition).rule.counts:
-        return [(0, size) for size in ms]
-    return [(n - size, size) for size in sorted(set(ms)) if size <= n - definition.both_arms]
-
-
-def _every_choice(units: tuple[int, ...], definition: Definition) -> tuple[Rows, ...]:
-    def options(n: int) -> list[tuple[int, ...]]:
-        arms = only_draw(definition).arms
-        even = tuple((n + arm) // arms for arm in range(arms))
-        if not definition.sized_draws:
-            return [even]
-        if only_draw(definition).rule.counts:
-            return [(0, size) for size in (1, 2, 3, 5)]
-        if arms == 2:
-            return _asked(
-                [*range(1, n + 1)] if n <= _EVERY_M else [2, n // 3, n - 1], n, definition
-            )
-        lopsided = (
-            tuple(n - arms + 1 if arm == large else 1 for arm in range(arms))
-            for large in range(arms if n >= arms else 0)
-        )
-        return list(dict.fromkeys([even, *lopsided]))
-
-    return tuple(product(*(options(n) or [(0, n)] for n in units)))
-
-
-def _listed(choice: Choice, name: str, least: int, most: int) -> list[int]:
-    values: Sequence[Any] = []
-    if choice is not None:
-        values = list(choice) if isinstance(choice, Iterable) else [choice]
-    return [whole_number(value, name, least, most) for value in values]

@@ -11,15 +11,8 @@ from ..runtime.inputs import finite_array, whole_number
 from ..statistics import nodes as node
 from ..support.progress import track
 from .case_shapes import Setting
-from .cases import (
-    Choice,
-    chosen_settings,
-    is_one_stage,
-    large_settings,
-    only_draw,
-    sizes_of,
-    small_settings,
-)
+from .cases import large_settings, small_settings
+from .chosen_cases import Choice, chosen_settings, is_one_stage, only_draw, sizes_of
 from .comparisons import ClaimCheck, Comparison, FormulaCheck, Outcome, Undefined
 from .data import Data, draw, size_arguments
 from .layouts import Sizes

@@ -33,7 +33,7 @@ from .candidates import (
     terms_value,
 )
 from .case_shapes import Setting
-from .cases import is_one_stage, only_draw, sizes_of
+from .chosen_cases import is_one_stage, only_draw, sizes_of
 from .data import Data, size_arguments
 from .exact_population import fractions
 from .fixed_points import Revealer

@@ -14,7 +14,7 @@ import numpy as np
 from ..orders.remainders import remainders
 from ..statistics.definitions import Definition, Equation
 from ..statistics.nodes import Tree
-from .cases import is_one_stage, only_draw, setting_of, sizes_of
+from .chosen_cases import is_one_stage, only_draw, setting_of, sizes_of
 from .data import Data, draw, population_of, unequal_chances
 from .exact_population import fractions
 from .index_scopes import Scene, Statistic

@@ -20,7 +20,8 @@ def test_only_the_formula_goes_to_standard_output(cli, kind):
     status, out, err = cli("derive", 1, "--format", kind)
     assert (status, out.strip()) == (0, getattr(ns.derive(1), f"to_{kind}")().strip())
     assert "Verified" in err
-    assert cli("derive", 1, "--format", kind, "--no-verify") == (0, out, "")
+    status, unverified, err = cli("derive", 1, "--format", kind, "--no-verify")
+    assert (status, unverified, "Verified" in err) == (0, out, False)
 
 
 def test_a_wrong_file_exits_1_and_is_never_exported(cli, tmp_path):
@@ -139,6 +140,7 @@ def neumann(*arguments, **options):
     return subprocess.run(command, stderr=subprocess.PIPE, text=True, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="uses the devices of Linux")
 def test_standard_output_is_appended_to_and_its_failure_is_reported(tmp_path):
     (log := tmp_path / "log").write_text("precious\n")
@@ -174,7 +176,7 @@ def test_a_killed_worker_is_not_a_wrong_formula():
 
 def test_exported_r_is_run_or_said_not_to_be(cli, tmp_path, monkeypatch):
     if shutil.which("Rscript"):
-        assert "its exported R agrees" in cli("export", 1, "--blocks", "-o", tmp_path / "xi.R")[2]
+        assert "exported R agree" in cli("export", 1, "--blocks", "-o", tmp_path / "xi.R")[2]
         wrong = ns.derive(1).to_r().replace("g * g", "g")
         with monkeypatch.context() as patch:
             patch.setattr(ns.Formula, "to_r", lambda _: wrong)
@@ -194,7 +196,7 @@ def test_another_language_is_refused(command, name, refusal, tmp_path):
 
 def test_derive_can_expand(cli):
     assert "[g_i]" in cli("derive", 0)[1]
-    assert "(g_i - p)" in cli("derive", 0, "--expanded")[1]
+    assert "g_i/(m^2 (n - 1) (n - 2))" in cli("derive", 0, "--expanded")[1]
 
 
 def test_rooms_can_be_numbered_within_sites(analyse, tmp_path, rng):

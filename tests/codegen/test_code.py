@@ -155,6 +155,7 @@ def test_code_for_a_shape_is_plain_and_right_for_any(shape, rng):
         assert_close(exported(formula, shape=shape)(X, 2), ns.weights(X, 2, 5)[5], 1e-9)
 
 
+@pytest.mark.slow
 def test_loops_over_several_tiles(rng):
     formula = ns.Formula(ns.derive(5).terms, ns.derive(5).definition, 5)
     exec(formula.to_numpy(shape=(20_000, 200)), module := {})

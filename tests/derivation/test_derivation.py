@@ -68,6 +68,7 @@ def test_parallel_derivation_is_the_same():
     assert derive_terms(6, jobs=2) == ns.derive(6).terms
 
 
+@pytest.mark.slow
 def test_parallel_derivation_from_a_script_without_a_main_guard(tmp_path):
     script = tmp_path / "script.py"
     script.write_text(

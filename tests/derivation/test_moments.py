@@ -175,6 +175,7 @@ def expressions(draw, given_unit):
     return scalar(1)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:p is the rank")
 @given(st.data(), st.booleans(), st.booleans(), st.integers(1, 2))
 def test_random_expressions_verify(data, given_unit, declare, count):

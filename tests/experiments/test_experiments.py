@@ -115,11 +115,13 @@ def test_the_folder(finished):
     assert "Monte Carlo floor" in lines
 
 
+@pytest.mark.slow
 def test_workers_do_not_change_the_results(finished, tmp_path):
     run(SMALL, tmp_path, jobs=2)
     assert results(tmp_path) == results(finished)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_results(finished, tmp_path):
     from distributed import LocalCluster
 

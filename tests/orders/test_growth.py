@@ -94,6 +94,7 @@ def power_of_the_share(formula):
     return -order.exponent(0)
 
 
+@pytest.mark.slow
 def test_the_orders_of_the_weights_and_of_the_neumann_terms():
     assert [power_of_the_share(ns.derive(d)) for d in range(7)] == [1, 1, 2, 2, 3, 3, 4]
     means = (ns.expect(neumann_term(d), residuals="r") for d in range(6))

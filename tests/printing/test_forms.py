@@ -309,6 +309,7 @@ def test_verify_checks_the_printed_form(monkeypatch):
     assert ns.verify(formula).counterexample.culprit == "printed form"
 
 
+@pytest.mark.slow
 def test_a_ratio_of_clusters_within_regions_prints_and_exports():
     nested = draw("C", of=village, within=grouping("region"))
     top, bottom = (total(nested[j] * x[j] * v[j] / nested.chance[j], j) for v in (y, vector("z")))

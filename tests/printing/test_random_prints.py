@@ -112,6 +112,7 @@ def test_what_is_printed_has_the_value_of_the_formula(seed):
     assert read_back(formula, text, **data, **named) == pytest.approx(expected, rel=1e-6, abs=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(100, 100 + CASES // 4))
 def test_names_zeros_and_files_leave_a_form_as_it_is(seed):
     def right_side(formula):

@@ -55,6 +55,7 @@ def test_latex_says_what_the_text_says():
     assert latex == re.sub(r"where|[*/()\s]", "", text)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("expanded", [False, True])
 def test_a_huge_formula_is_written_in_parts_and_is_still_true(expanded, monkeypatch, rng):
     monkeypatch.setattr(equations, "HUGE", 30)

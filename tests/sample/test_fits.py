@@ -49,6 +49,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ridge", [0, 2])
 @pytest.mark.parametrize(("statistic", "function"), CASES.values(), ids=CASES)
 def test_the_error_against_real_fits_falls_as_promised(statistic, function, ridge):
@@ -62,6 +63,7 @@ def test_the_error_against_real_fits_falls_as_promised(statistic, function, ridg
     assert -3 < log2(error(20) / error(10)) < -1.6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "statistic",
     [

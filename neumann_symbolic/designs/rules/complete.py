@@ -11,7 +11,6 @@ from flint import fmpq
 
 from ...algebra.coefficients import Coefficient
 from ...algebra.local_factors import count_of
-from ...algebra.marks import SAMPLE
 from ...algebra.rings import ONE, falling, together
 from ...runtime.groups import Groups
 from ...runtime.inputs import Array
@@ -47,8 +46,6 @@ class CompleteRule(Rule):
 
 
 COMPLETE = CompleteRule()
-PLAIN_SAMPLE = Draw(SAMPLE, COMPLETE)
-"""T, when no keyword says otherwise."""
 
 
 class Complete(Uniform):

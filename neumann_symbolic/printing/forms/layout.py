@@ -66,7 +66,7 @@ def by_moments(parts: Sequence[Part], symbols: Symbols) -> Tree:
 
 def _is_central(factor: Tree) -> bool:
     base = t.as_power(factor)[0]
-    return isinstance(base, t.Moment) and len(base.vectors) > 1
+    return isinstance(base, t.Residuals) or (isinstance(base, t.Moment) and len(base.vectors) > 1)
 
 
 def _with_shared(
