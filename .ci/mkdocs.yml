@@ -50,6 +50,7 @@ nav:
       - docs/statistics.md
       - docs/designs.md
       - docs/series.md
+      - docs/orders.md
       - docs/displays.md
       - docs/code.md
       - docs/checking.md
@@ -72,6 +73,7 @@ nav:
       - notebooks/4-simulations.ipynb
       - notebooks/5-your-statistic.ipynb
       - notebooks/6-check-a-conjecture.ipynb
+      - notebooks/7-from-formula-to-rate.ipynb
   - The paper:
       - docs/paper.md
       - docs/differences.md

@@ -16,8 +16,6 @@ from threadpoolctl import threadpool_limits
 
 import neumann_symbolic as ns
 from neumann_symbolic.cli.main import main
-from neumann_symbolic.evaluation.planner_graphs import factors
-from neumann_symbolic.evaluation.regression import whitened
 
 
 def derivation(degree: int, jobs: int | None) -> tuple[int, float]:
@@ -167,12 +165,16 @@ def peer(n: int, p: int, degree: int) -> float:
         return float(opt_einsum.contract_path(equation, *shapes, shapes=True)[1].opt_cost) / 2
 
     terms = (term for d in range(degree + 1) for term in ns.derive(d).terms)
+    from neumann_symbolic.evaluation.planner_graphs import factors  # Not in every commit.
+
     graphs = {graph for term in terms for graph in factors(term.diagram)}
     return sum(min(cost(graph, False), cost(graph, True)) for graph in graphs)
 
 
 def monte_carlo(n: int, p: int, degree: int, draws: int) -> dict[str, float]:
     """The weights against an average of their definition, in units of its standard error."""
+    from neumann_symbolic.evaluation.regression import whitened  # Not in every commit.
+
     X, m, rng = whitened(gaussian(n, p)), 3 * n // 10, np.random.default_rng(1)
     xi = ns.weights(X, m, degree, memory_limit=4 * 10**9)[degree]
     sums = np.zeros((3, n))

@@ -1,13 +1,13 @@
 # xi[1]_i =
 #     n_b (m_b - 1)/(n^2 m_b^4 (n_b - 1)^2 (n_b - 2) (n_b - 3) (n_b - 4)) *
-#       (- n_b^2 (n_b - 1) (n_b - m_b) A [g_i^2]
-#       + n_b^2 (n_b - 1) (m_b - 2) (n_b - m_b) (n_b - m_b - 1) [g_i sum_{j in b} g_j]
+#       (-n_b^2 (n_b - 1) (n_b - m_b) A [g_i^2] + n_b^2 (m_b - 2) (n_b - 1) (n_b - m_b)
+#       (n_b - m_b - 1) [g_i sum_{j in b} g_j]
 #       + n_b (n_b - m_b) B [sum_{j in b} G_ij g_j]
-#       + n_b^2 (n_b - m_b) C [sum_{j in b} G_ij^2]
-#       + n_b m_b^2 (n_b - 1) (n_b - 3) (n_b - 4) (n_b - m_b)
-#       [sum_c (n_c - m_c)/(m_c (n_c - 1)) * sum_{j in c} G_ij^2]
+#       + n_b^2 (n_b - m_b) C [sum_{j in b} G_ij^2] + n_b m_b^2 (n_b - 1) (n_b - 3)
+#       (n_b - 4) (n_b - m_b) [sum_c (n_c - m_c)/(m_c (n_c - 1)) * sum_{j in c} G_ij^2]
 #       - m_b^3 (n_b - 1) (n_b - 2) (n_b - 3) (n_b - 4)
-#       [sum_c n_c^2 (m_c - 1) (n_c - m_c)/(m_c^2 (n_c - 1) (n_c - 2)) * sum_{j in c} G_ij g_j])
+#       [sum_c n_c^2 (m_c - 1) (n_c - m_c)/(m_c^2 (n_c - 1) (n_c - 2)) *
+#       sum_{j in c} G_ij g_j])
 # where A = n_b^2 m_b - n_b^2 - 2 n_b m_b^2 + 3 n_b m_b - 5 n_b + 2 m_b^2 + 2 m_b
 # where B =
 #     2 n_b^3 m_b - 4 n_b^3 - 3 n_b^2 m_b^2 + 3 n_b^2 m_b + 8 n_b^2 + 5 n_b m_b^2
@@ -19,7 +19,7 @@
 # in each block with X'X = nI. Square brackets subtract a statistic's mean over the unit's
 # block.
 #
-# Written by neumann-symbolic 0.4.0 (MIT licence), with ns.derive(1, blocks=True).to_numpy()
+# Written by neumann-symbolic 0.5.0 (MIT licence), with ns.derive(1, blocks=True).to_numpy()
 
 import math
 import warnings
@@ -55,8 +55,8 @@ def xi(X, m, *, blocks, n=None, memory_limit=None):
         g * v2,                                 # g_i f2_b sum_{j in b} g_j
         v4,                                     # f3_b sum_{j in b} G_ij g_j
         v3,                                     # f4_b sum_{j in b} G_ij^2
-        v6 * f6[blocks],                        # f6_b sum_c f5_c sum_{j in c} G_ij^2
-        f7[blocks] * v5,                        # f7_b sum_c f6_c sum_{j in c} G_ij g_j
+        v6 * f6[blocks],                        # (sum_c f5_c sum_{j in c} G_ij^2) f6_b
+        f7[blocks] * v5,                        # (sum_c f6_c sum_{j in c} G_ij g_j) f7_b
     ]
     return centred_in(add_up(c, summands), blocks)
 

@@ -14,6 +14,7 @@ from reading_back import read_back
 
 import neumann_symbolic as ns
 from neumann_symbolic.codegen.bundles import python_statements
+from neumann_symbolic.printing.views import View
 
 ROOT = Path(__file__).parents[1]
 REFRESH = runpy.run_path(str(ROOT / "docs/scripts/refresh.py"))
@@ -95,12 +96,19 @@ def data_for(formula, rng):
         "c2": 0.5,
         "c3": 3,
     }
+    data["P"] = 0.9 * np.outer(data["pi"], data["pi"]) + 0.1 * np.minimum.outer(
+        data["pi"], data["pi"]
+    )
+    np.fill_diagonal(data["P"], data["pi"])
+    if formula.definition.sample.rule.counts:
+        data["pi"] /= data["pi"].sum()
     data["r"] = X[:, 0] ** 2 - fit @ np.linalg.lstsq(fit, X[:, 0] ** 2)[0]
     data["m"] = {2: 4, 3: (20, 10, 12), 4: (12, 10, 9, 11)}[formula.definition.sample.arms]
     needed = list(formula._call.signature.needed)
     if "assignment" in needed:
         drawn = {"T": units % 14 < 4, "C": units % 6 < 3, "U": units < 18}
         draws = formula.definition.random_draws
+        data["m"] = 4 if "blocks" in needed else 12
         data["assignment"] = {draw.name: 1 * drawn[draw.name] for draw in draws}
         needed += [draw.argument for draw in draws if draw.rule.has_sizes]
     found = {x: data.get(x, rng.uniform(1, 3, n) + (x == "d1")) for x in needed}
@@ -117,7 +125,8 @@ def test_the_gallery_is_current_equals_enumeration_and_reads_back(page, rng):
     for name, formula in formulas.items():
         assert ns.verify(formula, source=False).ok, name
         data = data_for(formula, rng)
-        assert read_back(formula, **data) == pytest.approx(formula.evaluate(**data), rel=1e-6), name
+        shown = ns.Formula(View(formula._equation).terms, formula.definition)  # A series is cut.
+        assert read_back(formula, **data) == pytest.approx(shown.evaluate(**data), rel=1e-6), name
 
 
 @pytest.mark.parametrize(

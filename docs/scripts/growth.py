@@ -1,4 +1,4 @@
-"""The admissible exponents by degree."""
+"""The exponents below which the Neumann tail is negligible."""
 
 from neumann_symbolic import theory
 

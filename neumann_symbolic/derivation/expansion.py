@@ -63,7 +63,7 @@ _ONE = Coefficient.of(1)
 def expand(tree: Tree, definition: Definition) -> Terms:
     """A scalar statistic as a combination of diagrams."""
     expander = Expander(definition)
-    return expander.rooted(expander.terms(tree))
+    return expander.rooted(expander.terms(node.with_sample(tree, definition.sample)))
 
 
 def sampling_of(draw: Draw, definition: Definition) -> Sampling:

@@ -1,4 +1,4 @@
-"""How fast p may grow with n, by the paper's condition p^(d+3) (log p)^(d+1) = o(n^(d+2))."""
+"""The paper's condition on its Neumann tail: p^(d+3) (log p)^(d+1) = o(n^(d+2))."""
 
 import math
 from bisect import bisect_right
@@ -12,10 +12,11 @@ from ..runtime.inputs import whole_number
 
 
 def growth_table(degree: int, sizes: Iterable[int] = (500, 10**4, 10**6)) -> pd.DataFrame:
-    """The admissible exponents of p = n^gamma, for each degree up to `degree`.
+    """The exponents of p = n^gamma below which the Neumann tail is negligible, up to `degree`.
 
     The condition holds exactly when gamma is below `exponent`: at equality the logarithm breaks
     it. Each further column has the largest p at which its left side is at most its right side.
+    The estimator's own bias is of the order p^2/n^2, so it needs gamma < 3/4 at any degree.
 
     Examples
     --------

@@ -18,6 +18,7 @@ from neumann_symbolic.sample import (
     n,
     over_blocks,
     p,
+    size,
     total,
     vector,
 )
@@ -156,3 +157,12 @@ def test_a_large_coefficient_is_factored():
 def test_a_symbol_is_substituted_beside_a_blocks_sizes():
     formula = ns.expect(over_blocks(b * mean("y") / (n + 1)) * n).subs({b: 3, n: 4})
     assert formula.evaluate(m=1, y=[1, 2, 3, 6], blocks=list("aabb"), exact=True) == 24
+
+
+def test_sizes_in_arithmetic_are_those_of_the_formulas_design():
+    blocked = ns.expect(over_blocks(total(T[j] * vector("y")[j], j)))
+    assert blocked == over_blocks(m * total(vector("y")[j], j) / n)
+    three = ns.expect(mean("y", arm=2), arms=3) / size(0)
+    assert three.evaluate(m=(1, 2, 3), y=[6] * 6, exact=True) == 6
+    coins = ns.expect(total(T[j], j), probability=sp.Rational(1, 3))
+    assert coins == total(T.chance[j], j)
