@@ -2,6 +2,7 @@
 
 import re
 import runpy
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import nbformat
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import every_route
 from nbclient import NotebookClient
 from reading_back import read_back
 
@@ -22,7 +24,7 @@ PAGES = REFRESH["PAGES"]
 GALLERY = sorted(ROOT.glob("docs/gallery/*.md"))
 # A helper, and the scripts that take minutes or draw a picture.
 UNQUOTED = ("worst_case", "designs", "heavy_tails", "blocked_estimators", "summed_accuracy")
-UNQUOTED += ("which_degree", "pictures", "refresh")
+UNQUOTED += ("which_degree", "corollary", "pictures", "refresh")
 SCRIPTS = [path for path in sorted(ROOT.glob("docs/scripts/*.py")) if path.stem not in UNQUOTED]
 
 
@@ -81,6 +83,7 @@ def data_for(formula, rng):
         "K": 3,
         "D": (2, 2, 2),
         "q": 0.3,
+        "lambda": 0.5,
     }
     data |= {"blocks": units // 14, "village": units % 6, "row": units % 6, "column": units // 6}
     data |= {
@@ -115,11 +118,45 @@ def data_for(formula, rng):
     return found | {"n": n}
 
 
+def as_floats(value):
+    if isinstance(value, dict):
+        return {key: as_floats(own) for key, own in value.items()}
+    is_exact = np.asarray(value).dtype == object and value is not None
+    return (
+        np.asarray(value, float) if is_exact else list(value) if isinstance(value, range) else value
+    )
+
+
+def run_page(page, monkeypatch):
+    """Its names. It must be current, and each of its evaluations must hold in NumPy and R too."""
+    calls, evaluate = [], ns.Formula.evaluate
+
+    def recorded(formula, X=None, m=None, exact=False, **named):
+        calls.append((formula, as_floats({"X": X, "m": m, **named})))
+        return evaluate(formula, X, m, exact, **named)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(ns.Formula, "evaluate", recorded)
+        patch.setattr(ns, "verify", partial(unrecorded, ns.verify, calls))
+        text, names = REFRESH["refreshed"](page)
+    assert text == page.read_text("utf-8"), "run python docs/scripts/refresh.py"
+    for formula, arguments in calls:
+        first, *others = every_route(formula, **arguments)
+        assert all(other == pytest.approx(first, rel=1e-8) for other in others), formula
+    return names
+
+
+def unrecorded(function, calls, *arguments, **named):
+    count = len(calls)
+    result = function(*arguments, **named)
+    del calls[count:]
+    return result
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("page", GALLERY, ids=name_of)
-def test_the_gallery_is_current_equals_enumeration_and_reads_back(page, rng):
-    text, names = REFRESH["refreshed"](page)
-    assert text == page.read_text("utf-8"), "run python docs/scripts/refresh.py"
+def test_the_gallery_is_current_equals_enumeration_and_reads_back(page, rng, monkeypatch):
+    names = run_page(page, monkeypatch)
     formulas = {name: value for name, value in names.items() if isinstance(value, ns.Formula)}
     assert len(formulas) >= 7
     for name, formula in formulas.items():
@@ -132,9 +169,8 @@ def test_the_gallery_is_current_equals_enumeration_and_reads_back(page, rng):
 @pytest.mark.parametrize(
     "page", [x for x in PAGES if x not in GALLERY and blocks(x, "python")], ids=name_of
 )
-def test_examples_print_what_their_page_shows(page):
-    text, _ = REFRESH["refreshed"](page)
-    assert text == page.read_text("utf-8"), "run python docs/scripts/refresh.py"
+def test_examples_print_what_their_page_shows(page, monkeypatch):
+    assert run_page(page, monkeypatch)
 
 
 def test_the_command_agrees_on_nsw_and_its_german_copy(nsw, tmp_path, cli):

@@ -182,6 +182,8 @@ class _Translator:
 
     def _moment(self, moment: t.Moment, bound: Bound) -> sp.Expr:
         names = [x.name for x in moment.vectors if isinstance(x, t.Entry) and len(x.at) == 1]
+        # A symbol could not say at which of several draws its vectors are seen.
+        names = [name for name in names if len(self._view.equation.seen.get(name, ())) <= 1]
         if self._view.expanded and len(names) == len(moment.vectors) > 1:
             return self._in_group(
                 self._symbol_of(moment, names), next(iter(moment.within), None), bound

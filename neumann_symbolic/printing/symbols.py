@@ -136,6 +136,8 @@ class Symbols(ABC):
         body = t.add(*(t.mul(self.tree(c), own) for c, own in self.parts(argument)))
         if function != SUM:
             return t.Applied(function, body)
+        if self.is_literal:
+            return body
         (diagram, coefficient), *others = argument
         *_, marks = diagram.vertex_marks
         is_mean = len(diagram.vertex_marks) == 2 and not (others or diagram.size or diagram.links)

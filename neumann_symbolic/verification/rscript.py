@@ -50,6 +50,8 @@ def _literal(value: Any) -> str:
             return "NULL"
         names = ", ".join(R().string(str(name)) for name in value)
         return f"structure(list({', '.join(map(_literal, value.values()))}), names = c({names}))"
+    if np.asarray(value).dtype.kind == "U":  # Labels.
+        return f"c({', '.join(R().string(str(label)) for label in value)})"
     array = np.array(value, float)
     numbers = f"c({', '.join(map(repr, array.T.ravel().tolist())).replace('nan', 'NA')})"
     return f"matrix({numbers}, {len(array)})" if array.ndim == 2 else numbers

@@ -58,7 +58,16 @@ def test_damaged_json(old, new, cause):
 
 @pytest.mark.parametrize(
     "name",
-    ["covariance-v1", "estimator-v2", "permutation-v2", "blocks-v3", "series-v3", "stages-v4"],
+    [
+        "covariance-v1",
+        "estimator-v2",
+        "permutation-v2",
+        "blocks-v3",
+        "series-v3",
+        "stages-v4",
+        "joint-v5",
+        "fit-v5",
+    ],
 )
 @given(data=st.data())
 def test_any_replaced_value_is_refused_or_loads(name, data):
@@ -78,3 +87,18 @@ def test_any_replaced_value_is_refused_or_loads(name, data):
 def test_a_high_power_is_stored():
     power = ns.expect(mean("y") ** 2) ** 32
     assert ns.Formula.from_json(power.to_json()).evaluate(m=1, y=[1, 3], exact=True) == 5**32
+
+
+@pytest.mark.parametrize("name", ["estimator-v2", "chances-v3", "stages-v4"])
+def test_a_file_with_an_edited_exponent_is_refused_or_exports_what_it_says(name):
+    text = (DATA / f"{name}.json").read_text()
+    terms = json.loads(text)["terms"]
+    for term, part in ((0, "numerator"), (-1, "numerator"), (-1, "denominator")):
+        for place in range(1, len(terms[term][part][0])):
+            document = json.loads(text)
+            document["terms"][term][part][0][place] += 1
+            try:
+                formula = ns.Formula.from_json(json.dumps(document))
+            except ValueError:
+                continue
+            assert "def xi(" in formula.to_numpy()
