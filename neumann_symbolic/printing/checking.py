@@ -27,8 +27,9 @@ _ATTEMPTS = 2000  # Each population has a given root with a chance of about a ha
 _GIVEN_AXIS = 0
 
 
-def agrees(tree: Tree, terms: Terms, view: View, seed: int = 0) -> bool:
-    """Whether a tree has the value of some terms with no psi."""
+def agrees(tree: Tree, view: View, seed: int = 0) -> bool:
+    """Whether a tree has the value of the terms of a view."""
+    terms = view.written_out(view.terms)
     for attempt in range(_ATTEMPTS):
         with suppress(UnluckyError):
             population = Population(view.definition, np.random.default_rng([seed, attempt]))

@@ -1,14 +1,17 @@
 """A whole formula as an equation, in text or LaTeX, broken into lines that fit."""
 
+import re
 import textwrap
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from itertools import chain
 from typing import Any, NamedTuple
 
 from more_itertools import chunked
 
+from ..algebra.coefficients import Coefficient
 from ..algebra.diagrams import Diagram
 from ..algebra.rings import Variable
 from ..derivation.zero_sums import varying_terms
@@ -19,7 +22,7 @@ from . import tree as t
 from .dialects import LATEX, TEXT, Dialect
 from .factoring import SHORT, Factored, shared_factor
 from .forms.choice import best_form
-from .forms.layout import centred_parts, plain, summand
+from .forms.layout import centred, centred_parts, plain, summand
 from .left_side import left_side
 from .legends import legend
 from .styles import Style
@@ -34,78 +37,88 @@ _ONE_LINE = 100
 _SHORT_SUMMAND = 24
 
 
+Setter = Callable[[str, Iterable[Chunks]], list[str]]
+"""Sets a name and the summands of its definition, as lines or as any other parts."""
+
+
 class Page(NamedTuple):
-    """The summands of a right side, and each name that it uses with the summands of that."""
+    """The summands of a right side, and the definition of each name that it uses, as it was set."""
 
     summands: Iterable[Chunks]
-    definitions: Iterable[tuple[str, Iterable[Chunks]]]
+    definitions: list[list[str]]
 
 
-def page(view: View, style: Style) -> Page:
+def page(view: View, style: Style, setter: Setter) -> Page:
     """The right side with its remainder. Writing it tells the style what the legend needs."""
     if len(view.terms) > HUGE and not (view.centred or view.moments or view.using):
-        summands, definitions = _in_parts(view, style)
+        summands, definitions = _in_parts(view, style, setter)
     else:
-        summands, definitions = written(best_form(view), style)
+        summands, definitions = written(best_form(view), style, setter)
     if view.remainder is None:
         return Page(summands, definitions)
     remainder = order_of_n(view.remainder, style.dialect)
     return Page([*summands, [f"+ {remainder}"]] if view.terms else [[remainder]], definitions)
 
 
-def written(tree: t.Tree, style: Style) -> Page:
+def written(tree: t.Tree, style: Style, setter: Setter) -> Page:
     """Any tree."""
     writer = Writer(style, names_in(tree, style))
-    sides = [(head, list(own)) for head, own in map(writer.definition, writer.names)]
-    return Page(list(writer.summands(tree)), sides)
+    definitions = [setter(*writer.definition(name)) for name in writer.names]
+    return Page(list(writer.summands(tree)), definitions)
 
 
-def _in_parts(view: View, style: Style) -> Page:
-    """Only its text is ever held whole. Each polynomial has the number of its term."""
+Alike = list[tuple[int, Diagram, Coefficient]]
+"""Terms whose coefficients differ by numbers: the place, the diagram and the number of each."""
+
+
+def _in_parts(view: View, style: Style, setter: Setter) -> Page:
+    """Only its text is ever held whole. Each polynomial has the number of its first term."""
     varying = None if view.expanded else varying_terms(replace(view.equation, terms=view.terms))
     shared = None
     if varying:  # Any factor is right, if less short.
         some = centred_parts(view.written_out(varying[::PART]), Sums(view))
         shared = shared_factor([coefficient for coefficient, _ in some])
-    parts = [
-        (PART * k, view.with_terms(tuple(x)))
-        for k, x in enumerate(chunked(varying or view.terms, PART))
-    ]
-    terms: list[t.Tree] = []
+    alike: dict[Coefficient, Alike] = defaultdict(list)
+    for place, (diagram, coefficient) in enumerate(varying or view.terms, 1):
+        number, rest = coefficient.content()
+        alike[rest].append((place, diagram, number))
+    work = partial(_part, view.with_terms(()), style, setter, shared)
+    terms: dict[int, t.Written] = {}
     definitions = []
-    for own, sides, used in spread(partial(_part, style, shared), parts, view.jobs, "factoring"):
-        terms += own
+    for own, sides, used in spread(
+        work, list(chunked(alike.items(), PART)), view.jobs, "factoring"
+    ):
+        terms |= own
         definitions += sides
         style.used.update(used)
-    tree = t.mul(Sums(view).product(shared), t.add(*terms)) if shared else t.add(*terms)
-    return Page(
-        Writer(style).summands(tree), ((head, [text.split("\n")]) for head, text in definitions)
-    )
+    tree = t.add(*(terms[place] for place in sorted(terms)))
+    tree = t.mul(Sums(view).product(shared), tree) if shared else tree
+    return Page(Writer(style).summands(tree), definitions)
 
 
 def _part(
-    style: Style, shared: Factored | None, part: tuple[int, View]
-) -> tuple[list[t.Written], list[tuple[str, str]], set[str]]:
-    offset, view = part
-    trees = list(t.terms_in(plain(view))) if shared is None else []
-    if shared is not None:
-        sums = Sums(view)
-        for number, (own, statistic) in enumerate(
-            centred_parts(view.written_out(view.terms), sums), offset + 1
-        ):
-            trees.append(
-                summand(
-                    own.over(shared),
-                    statistic,
-                    sums,
-                    SHORT,
-                    f"{style.free_letter('ACKL')}_{number}",
-                )
-            )
-    writer = Writer(style)
-    terms = [t.Written(sign, tuple(writer.chunks(own))) for sign, own in map(t.unsigned, trees)]
-    sides = map(writer.definition, t.definitions(t.add(*trees)))
-    return terms, [(head, "\n".join(chain(*own))) for head, own in sides], style.used
+    view: View,
+    style: Style,
+    setter: Setter,
+    shared: Factored | None,
+    part: list[tuple[Coefficient, Alike]],
+) -> tuple[dict[int, t.Written], list[list[str]], set[str]]:
+    sums, writer = Sums(view), Writer(style)
+    multiplier = cache(sums.tree)
+    terms, definitions = {}, []
+    for coefficient, alike in part:
+        whole = sums.factored(coefficient.written_out(view.definition.is_conditional))
+        name = f"{style.free_letter('ACKL')}_{alike[0][0]}"
+        common = (
+            summand(whole.over(shared), t.ONE, sums, SHORT, name) if shared else sums.product(whole)
+        )
+        named = (x for x in t.factors_in(common) if isinstance(x, t.Named))
+        definitions += [setter(*writer.definition(x)) for x in named]
+        for place, diagram, number in alike if whole.number else ():
+            scale, statistic = centred(diagram, sums) if shared else sums.statistic_of(diagram)
+            sign, own = t.unsigned(t.mul(multiplier(scale * number), common, statistic))
+            terms[place] = t.Written(sign, tuple(writer.chunks(own)))
+    return terms, definitions, style.used
 
 
 def style_of(view: View, dialect: Dialect) -> Style:
@@ -119,13 +132,17 @@ def to_text(
     """The equation in ASCII (apart from users' names), with a key to its symbols."""
     style = style_of(view, TEXT)
     *head, last = left_side(view.equation, name, style)
-    summands, definitions = page(view, style)
+    summands, definitions = page(view, style, _where)
     lines = _text_equation([*head, f"{last} {'=' if view.is_equality else '~'}"], summands)
-    for own, terms in definitions if with_definitions else ():
-        lines += _text_equation([f"where {own} ="], terms)
-    lines += [] if with_definitions else ["where `coefficients` has the polynomials."]
+    lines += (
+        chain(*definitions) if with_definitions else ["where `coefficients` has the polynomials."]
+    )
     key = textwrap.fill(legend(view, style), TEXT_WIDTH) if with_legend else ""
     return "\n".join([*lines, "", key] if key else lines)
+
+
+def _where(name: str, terms: Iterable[Chunks]) -> list[str]:
+    return ["\n".join(_text_equation([f"where {name} ="], terms))]
 
 
 def _text_equation(head: Chunks, terms: Iterable[Chunks]) -> list[str]:
@@ -133,7 +150,7 @@ def _text_equation(head: Chunks, terms: Iterable[Chunks]) -> list[str]:
     if len(terms) > SHORT and all(len(" ".join(own)) < _SHORT_SUMMAND for own in terms):
         terms = [list(map(" ".join, terms))]  # As a polynomial is, they are set side by side.
     lines = list(_text_lines(terms))
-    heads = list(_packed(head, _ONE_LINE))
+    heads = _packed(head, _ONE_LINE)
     if len(lines) < 9 and not heads[1:]:
         whole = " ".join([*heads, *map(str.strip, lines)])
         if len(whole) <= _ONE_LINE or lines == ["    0"]:
@@ -141,17 +158,10 @@ def _text_equation(head: Chunks, terms: Iterable[Chunks]) -> list[str]:
     return [*heads, *lines]
 
 
-def _packed(chunks: Iterable[str], width: int) -> Iterator[str]:
-    """As many chunks as fit each line, or one."""
-    line: Chunks = []
-    used = 0
-    for chunk in chunks:
-        if line and used + len(chunk) > width:
-            yield " ".join(line)
-            line, used = [], 0
-        line.append(chunk)
-        used += len(chunk) + 1
-    yield " ".join(line)
+def _packed(chunks: Iterable[str], width: int) -> list[str]:
+    """As many chunks as fit each line, or one. A pattern finds them, since they can be millions."""
+    lines = re.findall(rf"(?s)(.{{1,{width}}}|[^\0]+)(?:\0|$)", "\0".join(chunks))
+    return [line.replace("\0", " ") for line in lines]
 
 
 def _text_lines(terms: Iterable[Chunks]) -> Iterator[str]:
@@ -165,10 +175,9 @@ def _text_lines(terms: Iterable[Chunks]) -> Iterator[str]:
 def text_lines(equation: Equation, **options: Any) -> Iterator[str]:
     """A sum for each term, as indented lines."""
     view = View(equation, expanded=True, **options)
-    summands, definitions = written(plain(view), style_of(view, TEXT))
+    summands, definitions = written(plain(view), style_of(view, TEXT), _where)
     yield from _text_lines(summands)
-    for head, terms in definitions:
-        yield from _text_equation([f"where {head} ="], terms)
+    yield from (line for (text,) in definitions for line in text.splitlines())
 
 
 def value_in_words(equation: Equation, variable: Variable) -> str:
@@ -182,7 +191,8 @@ def value_in_words(equation: Equation, variable: Variable) -> str:
 def statistic_in_words(diagram: Diagram, view: View) -> str:
     """The statistic of a diagram with no sign, or "" for the constant 1."""
     statistic = t.unsigned(t.mul(*Sums(view, is_literal=True).factors(diagram)[0]))[1]
-    return "" if statistic == t.ONE else Writer(style_of(view, TEXT)).text(statistic)
+    writer = Writer(style_of(view, TEXT), letters={x: x.name for x in statistic.free - {t.GIVEN}})
+    return "" if statistic == t.ONE else writer.text(statistic)
 
 
 def to_latex(view: View, name: Any = None, with_legend: bool = True) -> str:
@@ -191,10 +201,13 @@ def to_latex(view: View, name: Any = None, with_legend: bool = True) -> str:
     head = left_side(view.equation, name, style)
     beside = latex_rows.is_short(head)
     relation = "=" if view.is_equality else r"\sim"
-    summands, definitions = page(view, style)
+    summands, definitions = page(view, style, partial(_rows, beside, not view.expanded))
     rows = latex_rows.equation(head, relation, summands, beside, share_rows=not view.expanded)
-    for own, terms in definitions:
-        rows += latex_rows.equation([own], "=", terms, beside, share_rows=not view.expanded)
+    rows += chain(*definitions)
     if with_legend:
         rows += latex_rows.sentences(legend(view, style))
     return latex_rows.aligned(rows)
+
+
+def _rows(beside: bool, share_rows: bool, name: str, terms: Iterable[Chunks]) -> list[str]:
+    return latex_rows.equation([name], "=", terms, beside, share_rows)

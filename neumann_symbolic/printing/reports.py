@@ -2,7 +2,7 @@
 
 import html
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain
 
 import networkx as nx
@@ -112,16 +112,18 @@ def _paragraphs(view: View, status: str, style: Style, rows: list[str]) -> Itera
     dialect = style.dialect
     if len(rows) <= _LEADING_TERMS:
         yield "It is"
-        yield from _displayed(page(view, style), dialect)
+        yield from _displayed(page(view, style, _chunks), dialect)
         if limit := _limit(view):
             own = style_of(limit, dialect)
             yield prose("When $p$ grows in proportion to $n$, it tends to", dialect)
-            yield from _displayed(page(limit, own), dialect)
+            yield from _displayed(page(limit, own, _chunks), dialect)
             yield legend(limit, own)
     yield prose(_key_to_drawings(view, len(rows)), dialect)
     if view.equation.values:
         writer = _writer(view, style)[0]
-        yield from _displayed(Page((), map(writer.definition, writer.names)), dialect)
+        yield from _displayed(
+            Page((), [_chunks(*writer.definition(x)) for x in writer.names]), dialect
+        )
     yield from (legend(view, style), _as_text(status, dialect))
 
 
@@ -136,11 +138,14 @@ def _limit(view: View) -> View | None:
         return None
 
 
+def _chunks(name: str, terms: Iterable[list[str]]) -> list[str]:
+    return [name, "=", *chain(*terms)]
+
+
 def _displayed(own: Page, dialect: Dialect) -> Iterator[str]:
     """An indented paragraph for a right side, and one for each name in it."""
     lines = [list(chain(*own.summands))] if own.summands else []
-    lines += [[head, "=", *chain(*terms)] for head, terms in own.definitions]
-    for chunks in lines:
+    for chunks in [*lines, *own.definitions]:
         shown = _flowing(chunks, dialect)
         yield (
             rf"{{\raggedright\leftskip=1cm\lineskip=5pt {shown}\par}}"

@@ -4,11 +4,12 @@ sum_b n_b/m_b * sum_{j,k in b} sum_l G_jk G_kl y_l
 """
 
 from collections.abc import Iterator
+from functools import cache
 
 from more_itertools import map_reduce
 
 from ..algebra import marks as mark
-from ..algebra.coefficients import Coefficient, Term
+from ..algebra.coefficients import Coefficient
 from ..algebra.diagrams import Diagram, Piece
 from ..algebra.local_factors import local_at
 from ..algebra.marks import MEMBER, Marks, but_kind, grouping_name, grouping_of, of_kind
@@ -17,6 +18,7 @@ from ..algebra.terms import Terms
 from . import tree as t
 from .symbols import Symbols
 from .tree import GIVEN, Index, Tree
+from .views import View
 
 _ROOT = -1
 OPEN = {index.name: index for index in (t.ROW, t.COLUMN)}
@@ -25,15 +27,19 @@ OPEN = {index.name: index for index in (t.ROW, t.COLUMN)}
 class Sums(Symbols):
     """Writes each diagram as it is."""
 
-    def parts(self, terms: Terms) -> list[tuple[Coefficient, Tree]]:
-        return list(map(self.part, terms))
+    def __init__(self, view: View, is_textbook: bool = False, is_literal: bool = False) -> None:
+        super().__init__(view, is_textbook, is_literal)
+        self.statistic_of = cache(self._statistic_of)
 
-    def part(self, term: Term) -> tuple[Coefficient, Tree]:
-        """The coefficient of a term, and its statistic with no sign."""
-        diagram, coefficient = term
+    def parts(self, terms: Terms) -> list[tuple[Coefficient, Tree]]:
+        found = ((c, *self.statistic_of(diagram)) for diagram, c in terms)
+        return [(coefficient * scale, statistic) for coefficient, scale, statistic in found]
+
+    def _statistic_of(self, diagram: Diagram) -> tuple[Coefficient, Tree]:
+        """A diagram as a multiple of a statistic with no sign."""
         factors, scale = self.factors(diagram)
         is_negative, statistic = t.unsigned(t.mul(*factors))
-        return (-coefficient if is_negative else coefficient) * scale, statistic
+        return -scale if is_negative else scale, statistic
 
     def factors(self, diagram: Diagram) -> tuple[list[Tree], Coefficient]:
         """What the root has, and then each sum; and what multiplies those."""

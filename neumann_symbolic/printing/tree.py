@@ -6,17 +6,18 @@ trees with `add`, `mul`, `power` and `summed`, which keep them flat.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property
-from typing import Any, Literal, TypeVar
+from typing import Any, Generic, Literal, TypeVar
 
 from more_itertools import powerset
 
 from ..algebra.marks import Indicator
 from ..algebra.rings import UNITS, Variable, count_variable
 from .factoring import Factor
+
+_Part = TypeVar("_Part")
 
 
 @dataclass(frozen=True)
@@ -42,14 +43,25 @@ GIVEN = Index(-1, name="i")
 """The unit for which a formula has a value."""
 
 
+class _kept(Generic[_Part]):
+    """A cached property. That of Python 3.11 takes a lock, which is slow for so many nodes."""
+
+    def __init__(self, function: Callable[[Any], _Part]) -> None:
+        self._function = function
+
+    def __get__(self, tree: Any, _: Any = None) -> _Part:
+        value = tree.__dict__[self._function.__name__] = self._function(tree)
+        return value
+
+
 class Tree:
     """A node. Each kind is a frozen dataclass."""
 
-    @cached_property
+    @_kept
     def _fields(self) -> tuple[Any, ...]:
         return tuple(map(self.__getattribute__, self.__match_args__))  # type: ignore[attr-defined]
 
-    @cached_property
+    @_kept
     def _hash(self) -> int:
         return hash((type(self).__name__, self._fields))
 
@@ -63,12 +75,12 @@ class Tree:
         every = (x for own in self._fields for x in (own if type(own) is tuple else [own]))
         return [part for part in every if isinstance(part, kind)]
 
-    @cached_property
+    @_kept
     def children(self) -> list[Tree]:
         """The nodes just below it, but not the definition of a name."""
         return [] if isinstance(self, Named) else self._parts(Tree)
 
-    @cached_property
+    @_kept
     def free(self) -> frozenset[Index]:
         """The indices on which its value depends."""
         if isinstance(self, Named):
@@ -76,9 +88,6 @@ class Tree:
         own = frozenset(index.owner for index in self._parts(Index))
         found = own.union(*(child.free for child in self.children))
         return found - {self.index} if isinstance(self, Sum | Moment | Interaction) else found
-
-
-_Part = TypeVar("_Part")
 
 
 @dataclass(frozen=True, eq=False)
@@ -213,7 +222,7 @@ class Matrix(Tree):
 
     entry: Tree
 
-    @cached_property
+    @_kept
     def free(self) -> frozenset[Index]:
         return frozenset()
 

@@ -13,7 +13,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from functools import cache
+from functools import cache, cached_property, lru_cache
 from itertools import count
 from typing import Any
 
@@ -92,6 +92,11 @@ class Writer:
     is_inline: bool = False
     has_radicals: bool = True
     is_spelled_out: bool = False
+    _known: dict[tuple[Tree, bool], Chunks] = field(default_factory=dict, init=False)
+
+    @cached_property
+    def _inline(self) -> Writer:
+        return replace(self, is_inline=True)
 
     @property
     def _dialect(self) -> Dialect:
@@ -157,7 +162,7 @@ class Writer:
 
     def _fraction(self, above: list[Tree], below: list[Tree], beside: list[Chunks]) -> Chunks:
         dialect = self._dialect
-        inline = replace(self, is_inline=True)
+        inline = self._inline
         if dialect.times or self.is_inline:
             top = _multiplied(list(map(inline._factor, above))) or ["1"]
             bottom = _multiplied(list(map(inline._factor, below)))
@@ -196,6 +201,12 @@ class Writer:
         return _multiplied([*fraction, *beside])
 
     def _factor(self, tree: Tree, is_last: bool = False) -> Chunks:
+        """The terms of a long formula share most of their factors."""
+        if (tree, is_last) not in self._known:
+            self._known[tree, is_last] = self._new_factor(tree, is_last)
+        return self._known[tree, is_last]
+
+    def _new_factor(self, tree: Tree, is_last: bool) -> Chunks:
         """A sum would swallow what follows it, so it gets brackets unless it comes last."""
         base, exponent = t.as_power(tree)
         if exponent.denominator > 1 and exponent.numerator == 1 and self.has_radicals:
@@ -218,7 +229,7 @@ class Writer:
         return [*chunks[:-1], type(chunks[-1])(self._dialect.raised(chunks[-1], power))]
 
     def _enclosed(self, tree: Tree, pair: str = "()") -> Chunks:
-        inside = replace(self, is_inline=True) if _is_small(tree) else self
+        inside = self._inline if _is_small(tree) else self
         before, after = self._dialect.heights[
             _height(tree, inside.is_inline) if not self._dialect.times else 0
         ]
@@ -253,10 +264,7 @@ class Writer:
         """Sums over units that follow one another share a sign."""
         dialect = self._dialect
         self.style.used.add("avg" if total.kind == "average" else "sum")
-        open_letters = {
-            x: x.name for x in total.free if x.name and x not in self.letters and x != GIVEN
-        }
-        inside = replace(self, letters={**open_letters, **self.letters})._binding(total.index)
+        inside = self._binding(total.index)
         indices, body = [total.index], total.body
         while (
             isinstance(body, t.Sum)
@@ -479,6 +487,7 @@ def _is_small(tree: Tree) -> bool:
     )
 
 
+@lru_cache(maxsize=1 << 10)
 def _stands_beside(tree: Tree) -> bool:
     if _is_open(tree) or isinstance(tree, t.Centred | t.InSizes):
         return True

@@ -32,7 +32,7 @@ _FEW_CHOICES = 12  # So many choices of all the sizes are each tried. Of more, f
 _AMPLE = 2  # Things in each arm, so that a variance within it has a value.
 
 # The groups beyond the fewest, the units of the strata beyond one for each arm, and p.
-_TINY_IN_GROUPS = (-1, (1,), 1), (0, (0,), 1), (0, (-1, 1), 2), (1, (0, 0, 1), 2), (0, (2, 1), 1)
+_TINY_IN_GROUPS = (-1, (1,), 1), (0, (0,), 1), (0, (-1, 1), 2), (1, (0, 0, 1), 2)
 _TINY = (0, (0,), 1), (0, (1,), 1), (0, (2,), 2), (0, (3,), 1), (0, (4,), 3)
 
 

@@ -17,7 +17,7 @@ from ..derivation.arithmetic import equation_of
 from ..formula import Formula
 from ..orders.remainders import remainders
 from ..printing.dialects import TEXT
-from ..printing.forms.choice import MOST_CHECKED, best_form, is_true
+from ..printing.forms.choice import MOST_CHECKED, FalsePrintError, best_form
 from ..printing.left_side import subject
 from ..printing.views import View
 from ..printing.writer import order_of_n
@@ -200,12 +200,14 @@ class FormulaCheck(Comparison):
         return self._check_print(rng) or self._check_rate(rng)
 
     def _check_print(self, rng: np.random.Generator) -> Counterexample | None:
-        """On another population than the one on which the form was chosen."""
-        view = View(self.formula._equation) if self._is_printable else None
-        if view is None or is_true(best_form(view), view, int(rng.integers(1, 2**31))):
-            return None
-        found = "another, on a random population modulo a prime"
-        return Counterexample(None, None, {}, None, "one value", found, "printed form")
+        """On another population than the one that printing uses."""
+        try:
+            if self._is_printable:
+                best_form(View(self.formula._equation), int(rng.integers(1, 2**31)))
+        except FalsePrintError:
+            found = "another, on a random population modulo a prime"
+            return Counterexample(None, None, {}, None, "one value", found, "printed form")
+        return None
 
     def _check_rate(self, rng: np.random.Generator) -> Counterexample | None:
         """For a series, the rate at which its error falls."""

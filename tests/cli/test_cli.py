@@ -185,7 +185,7 @@ def test_exported_r_is_run_or_said_not_to_be(cli, tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))
     messages = cli("export", 1, "-o", tmp_path / "xi.R")[2]
     assert "The R code was not run, since Rscript was not found" in messages
-    assert "agrees" not in messages
+    assert "exported R" not in messages
 
 
 @pytest.mark.parametrize("command", ["export", "derive"])

@@ -292,8 +292,8 @@ def test_two_like_sums_that_are_merged_are_caught():
     merged = t.add(
         *(x for x in terms if x not in (seven, eleven)), t.mul(t.number(Fraction(18, 7)), seven)
     )
-    assert choice.is_true(t.add(*terms), view)
-    assert not choice.is_true(merged, view)
+    assert choice.agrees(t.add(*terms), view)
+    assert not choice.agrees(merged, view)
 
 
 def test_a_form_that_crashes_gives_way_to_the_plain_sums(monkeypatch):
@@ -305,8 +305,10 @@ def test_a_form_that_crashes_gives_way_to_the_plain_sums(monkeypatch):
 def test_verify_checks_the_printed_form(monkeypatch):
     formula = ns.variance(mean("y"))
     assert "printed form" in str(ns.verify(formula))
-    monkeypatch.setattr("neumann_symbolic.verification.comparisons.best_form", lambda view: t.ONE)
-    assert ns.verify(formula).counterexample.culprit == "printed form"
+    monkeypatch.setattr(choice, "_candidates", lambda view: [t.ONE])
+    monkeypatch.setattr(choice, "plain", lambda view: t.ONE)
+    with pytest.warns(choice.PrintingWarning):
+        assert ns.verify(formula, source=False).counterexample.culprit == "printed form"
 
 
 @pytest.mark.slow

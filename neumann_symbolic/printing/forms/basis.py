@@ -21,7 +21,7 @@ from typing import Any, Literal, NamedTuple
 from more_itertools import partition
 
 from ...algebra import marks as mark
-from ...algebra.coefficients import Coefficient, Term
+from ...algebra.coefficients import Coefficient
 from ...algebra.diagrams import Diagram, Piece
 from ...algebra.local_factors import count_of, groups_of, local_at, members_of, upwards
 from ...algebra.marks import MEMBER, Indicator, Marks, grouping_name, names_of, of_kind
@@ -191,7 +191,7 @@ class Basis(Shapes):
                 found = self._of_cells(sketch, tops)
         if found is not None:
             return found
-        coefficient, statistic = self.part(Term(diagram, _ONE))
+        coefficient, statistic = self.statistic_of(diagram)
         if any(isinstance(x, t.Sum) for x in t.walk(statistic)):
             return times({(): coefficient}, self.statistic(statistic))
         return {(): coefficient * self._as_coefficient(statistic)}

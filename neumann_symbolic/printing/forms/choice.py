@@ -35,39 +35,30 @@ class PrintingWarning(UserWarning):
     """A short form failed its check, so the plain one is shown."""
 
 
-def best_form(view: View) -> Tree:
-    """The tree to show."""
+class FalsePrintError(RuntimeError):
+    """A tree differs from the terms that it should show."""
+
+
+def best_form(view: View, seed: int = 0) -> Tree:
+    """The tree to show. The seed is for the population on which it is checked."""
     check_names(view)
     if view.expanded and not (view.moments or view.using):
-        return _checked_plain(view)
+        return _checked(plain(view), view, seed)
     if view.centred and not can_centre(view.terms):
         view.centring(view.terms)  # Which refuses.
     try:
-        return short_form(view)
+        return _checked(min(_candidates(view), key=_cost), view, seed)
     except Exception as error:
         message = f"the short form of this formula failed ({error!r:.200}), so its plain sums are"
         issue([PrintingWarning(f"{message} shown. They are right; please report this")])
-        return _checked_plain(view)
+        return _checked(plain(view), view, seed)
 
 
-def _checked_plain(view: View) -> Tree:
-    tree = plain(view)
-    if not is_true(tree, view):
-        raise AssertionError("the printed sums differ from the formula: please report this")
-    return tree
-
-
-def is_true(tree: Tree, view: View, seed: int = 0) -> bool:
-    """Whether a tree equals the terms of a view. Very many are taken on trust."""
-    return len(view.terms) > MOST_CHECKED or agrees(tree, view.written_out(view.terms), view, seed)
-
-
-def short_form(view: View) -> Tree:
-    """The smallest candidate, which must be true."""
-    tree = min(_candidates(view), key=_cost)
-    if not is_true(tree, view):
-        raise AssertionError("it differs from the formula")
-    return tree
+def _checked(tree: Tree, view: View, seed: int) -> Tree:
+    """Very many terms are taken on trust."""
+    if len(view.terms) > MOST_CHECKED or agrees(tree, view, seed):
+        return tree
+    raise FalsePrintError("the printed form differs from the formula: please report this")
 
 
 def _cost(tree: Tree) -> tuple[bool, float]:
@@ -101,7 +92,7 @@ def _from_structure(view: View) -> list[Tree]:
         return []
     orders = list(map(view.written_out, view.in_orders(influence.terms).orders))
     best = min(_in_bases(view, orders, influence), key=_cost)
-    return [best] if agrees(best, view.written_out(view.terms), view) else []
+    return [best] if agrees(best, view) else []
 
 
 def _varying(view: View) -> list[Terms] | None:

@@ -10,6 +10,8 @@ from fractions import Fraction
 
 from more_itertools import partition
 
+from ...algebra.coefficients import Coefficient
+from ...algebra.diagrams import Diagram
 from ...algebra.rings import UNITS
 from ...algebra.terms import Terms
 from .. import tree as t
@@ -130,14 +132,18 @@ def plain(view: View, is_literal: bool = False) -> Tree:
     return t.add(*(t.mul(sums.tree(coefficient), statistic) for coefficient, statistic in parts))
 
 
+def centred(diagram: Diagram, sums: Sums) -> tuple[Coefficient, Tree]:
+    """A diagram that varies with the unit, less its mean, as a multiple of a statistic."""
+    fixed, varying = map(tuple, partition(lambda piece: piece.varies, diagram.pieces))
+    scale, own = sums.statistic_of(diagram._replace(pieces=varying))
+    more, others = sums.statistic_of(Diagram(pieces=fixed))
+    return scale * more, t.mul(t.Centred(own, sums.scheme.centres_x_in), others)
+
+
 def centred_parts(terms: Terms, sums: Sums) -> list[Part]:
-    """Terms that vary with the unit, each less its mean: so c g_i - c p is c [g_i]."""
-    parts = []
-    for coefficient, statistic in sums.parts(terms):
-        own, fixed = partition(lambda x: GIVEN not in x.free, t.factors_in(statistic))
-        centred = t.Centred(t.mul(*own), sums.scheme.centres_x_in)
-        parts.append((sums.factored(coefficient), t.mul(centred, *fixed)))
-    return parts
+    """Each term less its mean: so c g_i - c p is c [g_i]."""
+    found = ((coefficient, *centred(diagram, sums)) for diagram, coefficient in terms)
+    return [(sums.factored(c * scale), statistic) for c, scale, statistic in found]
 
 
 def as_weights(orders: Sequence[Terms], view: View) -> Tree:
