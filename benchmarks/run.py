@@ -1,4 +1,4 @@
-"""Print the tables of docs/performance.md. It needs the extra `test`."""
+"""Print the tables behind docs/performance.md. It needs the extra `test`."""
 
 import argparse
 from collections.abc import Iterator
