@@ -214,14 +214,9 @@ class Growth:
     def of_variable(self, variable: Variable, level: str | None = None) -> Bound:
         """A variable of the population, or of a group of the grouping `level`."""
         if variable.is_size:
-            is_sample = variable.kind == "size" and variable.draw == SAMPLE
-            things = (
-                variable.things
-                if variable.kind == "count"
-                else None
-                if is_sample
-                else self.scheme[variable.draw].of
-            )
+            things = variable.things if variable.kind == "count" else None
+            if variable.kind == "size" and variable.draw != SAMPLE:
+                things = self.scheme[variable.draw].of
             return _N if level not in self.regime and things in (None, *self.regime) else BOUNDED
         if variable.kind in ("rank", "leverage"):
             return Bound.of(int(self.p_grows), -int(variable == LEVERAGE))

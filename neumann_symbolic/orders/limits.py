@@ -69,7 +69,7 @@ def limit(
     steps = sorted(
         {*orders, *(top - k for k in range(min(count, int(top - lowest))))}, reverse=True
     )
-    left_out = steps[count] if steps[count:] else None if is_whole else lowest
+    left_out = max(steps[count:], default=None if is_whole else lowest)
     return Limit([orders[power] for power in steps[:count] if orders.get(power)], left_out)
 
 

@@ -80,7 +80,7 @@ class LeftSide:
         if definition.operator == "unbiased":
             return t.Phrase((dialect.word("unbiased"), t.Bracketed(statistics[0])))
         order = len(definition.statistics)
-        words = "E" if order == 1 else "Var" if len(statistics) == 1 else "Cov"
+        words = "Cov" if statistics[1:] else {1: "E", 2: "Var"}.get(order, "")
         operator_ = (
             dialect.indexed.format(dialect.word("kappa"), order)
             if order > 2

@@ -92,12 +92,12 @@ class Style:
         has_arms = any(each.name == draw and each.arms > 2 for each in self.scheme.draws)
         below = [] if draw == SAMPLE else [self.name(draw)]
         below += [str(arm)] if has_arms or arm != 1 else []
-        self.used.add(f"size {draw}" + " in group" * bool(at))
+        self.used.add(f"size {draw} in group" if at else f"size {draw}")
         return self.subscripted("m", [*below, at], power)
 
     def count(self, grouping: str, at: str = "", power: Any = 1) -> str:
         """N, or if there are several groupings N_village."""
-        self.used.add(f"count {grouping}" + " in group" * bool(at))
+        self.used.add(f"count {grouping} in group" if at else f"count {grouping}")
         below = [self.grouping(grouping)] if self.scheme.groupings[1:] else []
         return self.subscripted("N", [*below, at], power)
 

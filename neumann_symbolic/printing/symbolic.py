@@ -214,7 +214,7 @@ class _Translator:
         shown = list(map(TEXT.name, orders)) if self._view.definition.vectors[1:] else []
         if moment.is_corrected:
             letter = style.subscripted("s" if moment.drawn else "S", [TEXT.joined(shown)])
-            return letter + "2" * (len(orders) == 1)
+            return f"{letter}2" if len(orders) == 1 else letter
         head = f"{'muhat' if moment.drawn else 'mu'}_{''.join(map(str, orders.values()))}"
         return f"{head}({', '.join(shown)})" if shown else head
 

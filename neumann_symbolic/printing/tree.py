@@ -301,7 +301,9 @@ def as_power(tree: Tree) -> tuple[Tree, Fraction | int]:
 def add(*trees: Tree) -> Tree:
     """Their sum."""
     terms = tuple(term for tree in trees for term in terms_in(tree) if term != ZERO)
-    return Add(terms) if terms[1:] else terms[0] if terms else ZERO
+    if len(terms) < 2:
+        return terms[0] if terms else ZERO
+    return Add(terms)
 
 
 def mul(*trees: Tree) -> Tree:

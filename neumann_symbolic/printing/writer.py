@@ -122,8 +122,11 @@ class Writer:
                 first, *others = self._in_sizes(own)
             else:
                 first, *others = self._product(own)
-            minus = self._dialect.minus + " " * bool(place)
-            yield [(minus if is_negative else "+ " * bool(place)) + first, *others]
+            sign = self._dialect.minus if is_negative else "+"
+            if place == 0:
+                yield [sign + first if is_negative else first, *others]
+            else:
+                yield [f"{sign} {first}", *others]
 
     def definition(self, name: t.Named) -> tuple[str, Iterator[Chunks]]:
         """The two sides of one."""
@@ -148,8 +151,11 @@ class Writer:
         for factor in t.factors_in(tree):
             base, exponent = t.as_power(factor)
             if isinstance(factor, t.Number):
-                above += [t.number(factor.value.numerator)] * (factor.value.numerator != 1)
-                below += [t.number(factor.value.denominator)] * (factor.value.denominator != 1)
+                for side, number in zip(
+                    (above, below), factor.value.as_integer_ratio(), strict=True
+                ):
+                    if number != 1:
+                        side.append(t.number(number))
             elif exponent < 0:
                 below.append(base if exponent == -1 else t.Power(base, -exponent))
             else:
@@ -331,22 +337,7 @@ class Writer:
                 style.used.add("falling")
                 return [dialect.indexed.format(" ".join(self._enclosed(base)), length)]
             case t.Applied(function, argument):
-                if (function, argument) == ("acos", t.number(-1)):
-                    return [dialect.name("pi")]
-                if isinstance(function, int) and not dialect.times:
-                    return [
-                        dialect.words["sqrt" if function == 2 else "root"].format(
-                            self.text(argument), function
-                        )
-                    ]
-                name = (
-                    function
-                    if isinstance(function, str)
-                    else "sqrt"
-                    if function == 2
-                    else f"root{function}"
-                )
-                return _around(dialect.words["call"].format(name), self._enclosed(argument), "")
+                return self._function(function, argument)
             case t.Sum(index, (group,), body):
                 word = "t" if style.free_letter("t") == "t" else "tot"
                 style.used.add(f"total {word}")
@@ -380,6 +371,18 @@ class Writer:
                     chunks = [*_around("", chunks, first), *others]
                 return chunks
         raise AssertionError(f"{tree} cannot be written")
+
+    def _function(self, function: str | int, argument: Tree) -> Chunks:
+        """A whole number is the order of a root, which plain text names as a function."""
+        dialect = self._dialect
+        if (function, argument) == ("acos", t.number(-1)):
+            return [dialect.name("pi")]
+        if isinstance(function, int):
+            if not dialect.times:
+                radical = dialect.words["sqrt" if function == 2 else "root"]
+                return [radical.format(self.text(argument), function)]
+            function = "sqrt" if function == 2 else f"root{function}"
+        return _around(dialect.words["call"].format(function), self._enclosed(argument), "")
 
     def _matrix(self, matrix: t.Matrix) -> str:
         return replace(self, letters={t.ROW: "", t.COLUMN: ""}).text(matrix.entry)
@@ -421,22 +424,15 @@ class Writer:
             return [
                 dialect.subscripted(text, below[0], power) if below else dialect.raised(text, power)
             ]
-        style.used.update(
-            ["moment of groups"] * bool(things)
-            + ["moment in group"] * bool(moment.within)
-            + ["n"] * (not seen)
-        )
+        kinds = {"moment of groups": things, "moment in group": moment.within, "n": not seen}
+        style.used.update(kind for kind, occurs in kinds.items() if occurs)
         if moment.is_corrected:
             style.used.add(("variance" if len(orders) == 1 else "covariance") + seen)
             head = style.subscripted("s" if seen else "S", below, 2 // len(orders))
         elif moment.vectors[1:]:
             style.used.add(f"higher{seen}")
-            below.insert(
-                0,
-                "".join(map(str, orders.values()))
-                if max(orders.values()) < 10 or len(orders) == 1
-                else ";".join(map(str, orders.values())),
-            )
+            between = "" if max(orders.values()) < 10 else ";"
+            below.insert(0, between.join(map(str, orders.values())))
             head = dialect.subscripted(dialect.words["muhat" if seen else "mu"], ",".join(below))
         else:
             style.used.add("mean")

@@ -176,10 +176,10 @@ class FormulaCheck(Comparison):
     def finding(self) -> str:
         definition = self.formula.definition
         language = "R" if isinstance(self._source, RFunction) else "NumPy"
-        others = ["printed form"] * self._is_printable + [f"exported {language}"] * self.ran_source
-        source = (
-            f", and its {' and '.join(others)} agree{'s' * (len(others) == 1)}" if others else ""
-        )
+        checked = {"printed form": self._is_printable, f"exported {language}": self.ran_source}
+        others = [name for name, is_checked in checked.items() if is_checked]
+        verb = "agree" if others[1:] else "agrees"
+        source = f", and its {' and '.join(others)} {verb}" if others else ""
         if definition.operator == "value":
             verdict = "zero" if self.formula == 0 else "NOT zero"
             return (

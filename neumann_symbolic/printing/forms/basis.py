@@ -236,9 +236,8 @@ class Basis(Shapes):
             )
             if mark.Deviation(name) in marks:
                 node = self.deviation(name, UNIT, level.group)
-                is_whole = grouping == self.scheme.centres_vectors_in and seen == (
-                    level.drawn,
-                ) * bool(level.drawn)
+                is_seen_here = seen == ((level.drawn,) if level.drawn else ())
+                is_whole = grouping == self.scheme.centres_vectors_in and is_seen_here
                 is_zero = is_whole and (grouping or seen == self.view.equation.seen.get(name, ()))
             else:
                 is_whole = grouping in (None, self.scheme.centres_x_in) and not level.drawn

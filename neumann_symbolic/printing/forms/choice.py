@@ -69,7 +69,8 @@ def _cost(tree: Tree) -> tuple[bool, float]:
 
 
 def _candidates(view: View) -> Iterator[Tree]:
-    if not (view.centred or view.moments or view.using) and (varying := _varying(view)):
+    varying = None if view.centred or view.moments or view.using else _varying(view)
+    if varying:
         yield as_weights(varying, view)
         return
     guesses = [] if view.expanded or view.centred or view.orders[1:] else _from_structure(view)
@@ -104,6 +105,7 @@ def _varying(view: View) -> list[Terms] | None:
 def _in_bases(
     view: View, orders: list[Terms], influence: Influence | None = None
 ) -> Iterator[Tree]:
+    """With the vectors centred or not, sums taken by groups or not, and in each notation."""
     diagrams = [term.diagram for terms in orders for term in terms]
     is_in_gram = influence is None and any(x.bundles for d in diagrams for x in d.pieces)
     has_groups = bool(view.definition.scheme.centres_vectors_in) and not view.expanded
@@ -115,12 +117,11 @@ def _in_bases(
         if any(names_of(v.marks) for v in x.vertices)
     )
     may_centre = may_centre and bool(view.equation.centrable) and can_centre(view.terms)
-    centrings = (
-        [True]
-        if view.centred or (view.moments and (may_centre or view.expanded))
-        else [False, True][: 1 + (may_centre and len(diagrams) <= _FEW_TERMS)]
-    )
-    for is_centred, pushes in product(centrings, [False, True][: 1 + has_groups]):
+    if view.centred or (view.moments and (may_centre or view.expanded)):
+        centrings = [True]
+    else:
+        centrings = [False, True] if may_centre and len(diagrams) <= _FEW_TERMS else [False]
+    for is_centred, pushes in product(centrings, [False, True] if has_groups else [False]):
         own = list(map(view.centring, orders)) if is_centred else orders
         notations: list[Any] = ["S", "mu"] if view.moments or influence else ["S", "mu", "none"]
         if (view.centred or is_in_gram) and not view.moments:

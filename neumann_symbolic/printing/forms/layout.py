@@ -74,7 +74,8 @@ def _is_central(factor: Tree) -> bool:
 def _with_shared(
     shared: Factored, parts: Sequence[Part], symbols: Symbols, names_long: bool = True
 ) -> Tree:
-    longest = (SHORT if len(parts) > _FEW_PARTS else _INLINE) if names_long else math.inf
+    inline = SHORT if len(parts) > _FEW_PARTS else _INLINE
+    longest = inline if names_long else math.inf
     terms = [summand(x.over(shared), statistic, symbols, longest) for x, statistic in parts]
     if terms and t.unsigned(terms[0])[0]:  # A sum starts with a plus if it can.
         terms.sort(key=lambda term: t.unsigned(term)[0])

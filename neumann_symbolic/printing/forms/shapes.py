@@ -265,7 +265,9 @@ class Shapes(Sums):
         if len(data.powers) < 2 or body.free or all(power > 0 for _, power in data.powers):
             return t.mul(self.product(rest), body)
         is_slope = any(isinstance(x, t.Moment) and x.vectors[1:] for x in t.walk(body))
-        name = "beta" if is_slope else "R" if all(len(x) == 1 for x, _ in data.powers) else "theta"
+        name = "R" if all(len(x) == 1 for x, _ in data.powers) else "theta"
+        if is_slope:
+            name = "beta"
         return t.mul(
             self.product(rest), self._ratios.setdefault(data.coefficient, t.Named(name, body))
         )
