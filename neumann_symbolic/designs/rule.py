@@ -104,7 +104,7 @@ class Rule(ABC):
         """The size of each arm, given those from 1 on."""
         return 0 if self.counts else things - sum(drawn), *drawn
 
-    def test_chances(self, copies: Sequence[int], random: Callable[[], Fraction]) -> TestChances:
+    def case_chances(self, copies: Sequence[int], random: Callable[[], Fraction]) -> TestChances:
         """Unequal chances for a pool with so many copies of each kind, from `random` ones."""
         return TestChances([random() for _ in copies])
 

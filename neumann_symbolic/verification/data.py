@@ -114,7 +114,7 @@ def unequal_chances(
         named[name] = np.zeros(len(layout.copies), object)
         for cells in layout.by_kind(layout.cells(), own.within):
             things, copies = layout.things(cells, own)
-            chances, joint, laws[own.name] = own.rule.test_chances(copies, random)
+            chances, joint, laws[own.name] = own.rule.case_chances(copies, random)
             for thing, chance in zip(things, chances, strict=True):
                 named[name][[cell.row for cell in thing]] = chance
             if own.joint:

@@ -168,7 +168,7 @@ def test_a_design_attains_the_exponent(make):
     assert math.log2(size(2048, 16) / base) == pytest.approx(order.exponent(0), abs=0.3)
 
 
-def test_chances_that_cancel_leave_their_true_order():
+def case_chances_that_cancel_leave_their_true_order():
     """psi_2 - psi_1^2 is of the order 1/n, and not zero."""
     for formula in (ns.variance(mean("y")), ns.variance(neumann_term(1)), ns.derive(3)):
         growth, given = (

@@ -78,7 +78,7 @@ class JointRule(Rule):
     def expected(self, arm: int, sizes: Sequence[int], things: int, chance: Any) -> Any:
         return INDEPENDENT.expected(arm, sizes, things, chance)
 
-    def test_chances(self, copies: Sequence[int], random: Callable[[], Fraction]) -> TestChances:
+    def case_chances(self, copies: Sequence[int], random: Callable[[], Fraction]) -> TestChances:
         """Give some random subsets a chance each, and add up those that hold a pair."""
         rows = range(len(copies))
         subsets = [{row for row in rows if random() < random()} for _ in range(_SUBSETS)]

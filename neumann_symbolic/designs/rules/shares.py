@@ -46,7 +46,7 @@ class SharesRule(ReplacementRule):
     def expected(self, arm: int, sizes: Sequence[int], things: int, chance: Any) -> Any:
         return sizes[arm] * chance
 
-    def test_chances(self, copies: Sequence[int], random: Callable[[], Fraction]) -> TestChances:
+    def case_chances(self, copies: Sequence[int], random: Callable[[], Fraction]) -> TestChances:
         weights = [random() for _ in copies]
         whole = sum(map(operator.mul, copies, weights))
         return TestChances([weight / whole for weight in weights])
