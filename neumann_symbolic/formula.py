@@ -35,8 +35,8 @@ from .statistics import nodes as node
 from .statistics.definitions import UNIT, Definition, Equation, is_per_unit
 from .statistics.outlines import is_random, outline
 from .statistics.validity import valid
-from .storage.reader import loads
-from .storage.writer import dumps
+from .storage.formula_reader import loads
+from .storage.formula_writer import dumps
 
 _SHOWN_TERMS = 40
 _MAX_DERIVATIVE = 32

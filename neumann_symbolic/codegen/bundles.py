@@ -15,7 +15,7 @@ from typing import NamedTuple
 _HELPERS = [f"codegen/python_helpers/{x}" for x in ("adding", "powers", "deviations", "guards")]
 _HELPERS += ["runtime/predicates", "runtime/pools"]
 _PLANNER = [  # Each comes after those that it imports.
-    *(f"runtime/{name}" for name in ("inputs", "limits", "groups")),
+    *(f"runtime/{name}" for name in ("inputs", "memory_limits", "groups")),
     *(f"runtime/planner/{name}" for name in ("trees", "costs", "kernels", "search", "tiling")),
     *(
         f"runtime/planner/{name}"

@@ -25,7 +25,7 @@ from ..algebra.open_indices import constant, times, traced, transposed
 from ..algebra.substitution import ARGUMENT, value_at
 from ..algebra.terms import Terms, negated, scaled
 from ..statistics import nodes as node
-from ..statistics.fits import by_arms
+from ..statistics.least_squares import by_arms
 from ..statistics.nodes import Tree
 from ..statistics.outlines import outline
 from .expansion import Expander

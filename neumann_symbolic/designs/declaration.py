@@ -9,7 +9,7 @@ import numpy as np
 from ..runtime.groups import Groups, read_groups
 from ..runtime.inputs import Array, check_aligned, finite_array, whole_number
 from .assignments import Design
-from .blocked import Blocked
+from .block_by_block import Blocked
 from .derived import Clustered, Rerandomized
 from .listed import Listed
 from .rules.complete import CompleteDesign

@@ -19,6 +19,7 @@ from ..statistics.definitions import Equation
 from ..support.parallel import spread
 from . import latex_rows
 from . import tree as t
+from .diagram_sums import Sums
 from .dialects import LATEX, TEXT, Dialect
 from .factoring import SHORT, Factored, shared_factor
 from .forms.choice import best_form
@@ -26,7 +27,6 @@ from .forms.layout import centred, centred_parts, plain, summand
 from .left_side import left_side
 from .legends import legend
 from .styles import Style
-from .sums import Sums
 from .views import View
 from .writer import Chunks, Writer, names_in, order_of_n
 

@@ -9,13 +9,13 @@ import networkx as nx
 
 from ..algebra.diagrams import Diagram
 from . import tree as t
+from .diagram_sums import Sums
 from .dialects import HTML, LATEX, Dialect
 from .drawings import to_svg, to_tikz
 from .equations import Page, page, style_of
 from .left_side import left_side, subject
 from .legends import legend, prose
 from .styles import Style
-from .sums import Sums
 from .views import View
 from .writer import Writer, names_in
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .inputs import Array
-from .limits import tiles
+from .memory_limits import tiles
 from .notes import issue
 from .totals import EPSILON, TRUSTED_ERROR, digits_left
 

@@ -9,7 +9,7 @@ import sympy as sp
 from sympy.core.symbol import Str
 
 from ..printing.recipe import source_of
-from ..statistics.fits import shorthand
+from ..statistics.least_squares import shorthand
 from ..statistics.nodes import Tree
 from ..statistics.outlines import outline
 from .draws import arm_number

@@ -213,7 +213,7 @@ class Trace:
 
 @dataclass(frozen=True)
 class Shorthand:
-    """A part of a fit in one arm, which stands for its `body`. `fits` makes it.
+    """A part of a fit in one arm, which stands for its `body`. `least_squares` makes it.
 
     The `outcome` is a value of the unit `at`. Only a residual and a leverage leave that index free.
     """

@@ -9,7 +9,7 @@ from ..designs.rule import Draw
 from ..designs.schemes import PLAIN_SAMPLE
 from ..statistics import nodes as node
 from ..statistics.definitions import Equation
-from ..statistics.fits import shorthand
+from ..statistics.least_squares import shorthand
 from ..statistics.nodes import At, Image, Tree
 from ..statistics.outlines import MAX_DEPTH, check_name, outline
 

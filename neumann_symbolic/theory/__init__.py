@@ -2,7 +2,7 @@
 
 from .decomposition import decompose, neumann_term
 from .envelopes import envelopes, failure_rates
-from .growth import growth_table
 from .swaps import poincare
+from .tail_condition import growth_table
 
 __all__ = ["decompose", "envelopes", "failure_rates", "growth_table", "neumann_term", "poincare"]

@@ -14,10 +14,10 @@ from .case_shapes import Setting
 from .cases import large_settings, small_settings
 from .chosen_cases import Choice, chosen_settings, is_one_stage, only_draw, sizes_of
 from .comparisons import ClaimCheck, Comparison, FormulaCheck, Outcome, Undefined
-from .data import Data, draw, size_arguments
 from .layouts import Sizes
 from .modular import Residues, residues
 from .precision import is_irrational
+from .random_data import Data, draw, size_arguments
 from .report import Case, Counterexample, Report
 
 _MANY_TERMS = 2000  # Past this, the exported source is run only on request.

@@ -34,7 +34,6 @@ from .candidates import (
 )
 from .case_shapes import Setting
 from .chosen_cases import is_one_stage, only_draw, sizes_of
-from .data import Data, size_arguments
 from .exact_population import fractions
 from .fixed_points import Revealer
 from .interpreter import Interpreter
@@ -42,9 +41,10 @@ from .jets import Expanding
 from .layouts import Sizes
 from .modular import Residues
 from .precision import COMPARED_DIGITS, is_irrational
-from .rates import measured_rate
+from .random_data import Data, size_arguments
 from .report import Counterexample
 from .rscript import RFunction
+from .series_rates import measured_rate
 from .term_values import Valuer
 
 _FEW_TERMS = 150  # A longer formula runs its programs on one case only.

@@ -19,11 +19,11 @@ from ..statistics import nodes as node
 from ..statistics.definitions import UNIT, Definition, Equation, chance_vector, is_per_unit
 from ..statistics.nodes import At, Image, Tree, nodes
 from ..statistics.outlines import outline
-from .data import Data
 from .exact_population import fractions, rationals
 from .index_scopes import Scene, Statistic, Unit, over_groups, over_units
 from .layouts import Assignment, Cell, DrawSizes, Sizes
 from .precision import taylor
+from .random_data import Data
 from .term_values import estimate
 
 _STEP = fmpq(1, 10**45)  # Of a central difference, whose error is its square.

@@ -15,7 +15,7 @@ from flint import fmpq, fmpq_mat
 
 from ..statistics import nodes as node
 from ..statistics.definitions import Definition
-from ..statistics.fits import by_arms
+from ..statistics.least_squares import by_arms
 from ..statistics.nodes import Tree
 from ..statistics.outlines import outline
 from .index_scopes import Scene, Statistic, over_units

@@ -17,9 +17,9 @@ from ..runtime.inputs import Array
 from ..statistics.definitions import Equation
 from ..support.progress import track
 from .case_shapes import Setting
-from .data import Data
 from .layouts import Sizes
 from .points import Point
+from .random_data import Data
 from .term_values import Sums
 
 _SUBSETS = 1 << 12  # At a time, so that they stay in the cache.

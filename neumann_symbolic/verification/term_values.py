@@ -28,11 +28,11 @@ from ..algebra.rings import Variable
 from ..algebra.terms import Terms
 from ..runtime.inputs import Array
 from ..statistics.definitions import Equation
-from .data import Data
 from .exact_population import rationals
 from .layouts import Cell, Sizes
 from .points import Point
 from .precision import taylor
+from .random_data import Data
 
 _ROOT = -1
 _ROOT_AXIS = 51  # The last that NumPy's einsum allows.

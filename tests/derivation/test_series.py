@@ -13,7 +13,7 @@ from helpers import cumulant_of_three_rows, needs_r, run_r, value_of
 
 import neumann_symbolic as ns
 from neumann_symbolic.sample import Sigma, m, mean, n, over_blocks, size, total, u, vector, xbar
-from neumann_symbolic.verification import rates
+from neumann_symbolic.verification import series_rates
 
 j, q = sp.symbols("j q")
 y = vector("y")
@@ -94,8 +94,10 @@ def test_series_verify_in_other_designs(statistic, keywords):
 
 def test_the_check_of_the_rate_can_fail(rng):
     short, longer = (ns.expect(mean("y") / mean("x"), series=k) for k in (1, 2))
-    assert rates.measured_rate(longer._equation, rng).is_fast_enough
-    assert not rates.measured_rate(replace(longer, terms=short.terms)._equation, rng).is_fast_enough
+    assert series_rates.measured_rate(longer._equation, rng).is_fast_enough
+    assert not series_rates.measured_rate(
+        replace(longer, terms=short.terms)._equation, rng
+    ).is_fast_enough
 
 
 def test_a_fixed_denominator_is_exact():

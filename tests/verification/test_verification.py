@@ -17,7 +17,14 @@ from neumann_symbolic import sample
 from neumann_symbolic.algebra.coefficients import Coefficient
 from neumann_symbolic.algebra.rings import falling, m, n, p, t
 from neumann_symbolic.sample import T, matrix, mean, over_blocks, perm, total, u, vector, xbar
-from neumann_symbolic.verification import cases, data, enumeration, interpreter, layouts, modular
+from neumann_symbolic.verification import (
+    cases,
+    enumeration,
+    interpreter,
+    layouts,
+    modular,
+    random_data,
+)
 from neumann_symbolic.verification import exact_population as populations
 from neumann_symbolic.verification import fixed_points as revealing
 from neumann_symbolic.verification import index_scopes as scenes
@@ -107,7 +114,7 @@ def test_the_widest_core_separates_all_the_diagrams(degree, rng):
     formula, prime = ns.derive(degree), modular.random_prime(rng)
 
     def rank(setting):
-        drawn = [data.draw(setting, formula.definition, rng, 999) for _ in range(60)]
+        drawn = [random_data.draw(setting, formula.definition, rng, 999) for _ in range(60)]
         grams = modular.padded_grams(drawn, prime)
         values = sums.Sums(grams, np.ones_like(grams[0]), {}, prime)
         return nmod_mat([values.of(d).ravel().tolist() for d, _ in formula.terms], prime).rank()
@@ -143,7 +150,17 @@ def test_wrong_source_is_caught(monkeypatch):
 
 
 def test_enumeration_imports_no_derivation_and_no_plan():
-    modules = data, enumeration, interpreter, layouts, modular, populations, revealing, scenes, sums
+    modules = (
+        random_data,
+        enumeration,
+        interpreter,
+        layouts,
+        modular,
+        populations,
+        revealing,
+        scenes,
+        sums,
+    )
     nodes = [node for x in modules for node in ast.walk(ast.parse(inspect.getsource(x)))]
     ours = {node.module for node in nodes if isinstance(node, ast.ImportFrom) and node.level == 2}
     assert {name for name in ours if not name.startswith(("support.", "designs."))} <= {

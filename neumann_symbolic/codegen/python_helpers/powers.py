@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...runtime.inputs import Array
-from ...runtime.limits import tiles
+from ...runtime.memory_limits import tiles
 from ...runtime.planner.kernels import monomial_indices, monomial_weights, next_monomials
 
 

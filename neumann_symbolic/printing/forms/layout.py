@@ -15,8 +15,8 @@ from ...algebra.diagrams import Diagram
 from ...algebra.rings import UNITS
 from ...algebra.terms import Terms
 from .. import tree as t
+from ..diagram_sums import Sums
 from ..factoring import SHORT, Factor, Factored, common_part, shared_factor
-from ..sums import Sums
 from ..symbols import UNIT, Symbols
 from ..tree import GIVEN, Tree
 from ..views import View

@@ -18,8 +18,8 @@ from typing import Any
 from ...algebra.coefficients import Coefficient
 from ...algebra.rings import Variable, by_powers, count_variable, used, variables_of
 from .. import tree as t
+from ..diagram_sums import Sums
 from ..factoring import SHORT, Factor, Factored, factor, factor_fully, safe_divisor
-from ..sums import Sums
 from ..tree import Index, Tree
 from ..views import View
 from .layout import Part, by_moments

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..groups import Groups
 from ..inputs import Array
-from ..limits import check_memory
+from ..memory_limits import check_memory
 from .costs import MEMORY_PASS
 from .kernels import contract_pair
 from .trees import Core, Labels, label_of, levels_of

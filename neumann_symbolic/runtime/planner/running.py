@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..inputs import Array
-from ..limits import tiles
+from ..memory_limits import tiles
 from .grouped import GroupLayout, grouped_core, membership_matrix
 from .kernels import contract_pair, monomial_indices, monomial_weights, next_monomials
 from .schedule import Plan, make_plan

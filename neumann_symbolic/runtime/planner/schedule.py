@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
-from ..limits import MemoryLimitError, in_bytes, in_time
+from ..memory_limits import MemoryLimitError, in_bytes, in_time
 from .costs import BYTES_PER_ENTRY, CALL_EFFORT, EFFORT_PER_SECOND, Cost, tile_count
 from .program import Program
 from .trees import Graph, Node, Shape, Step, order_of

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..inputs import Array
-from ..limits import MemoryLimitError
+from ..memory_limits import MemoryLimitError
 from .trees import Core
 
 ENTRIES_PER_NONZERO = 8  # A product of sparse matrices, with its indices and its copies.

@@ -23,7 +23,7 @@ from ..designs.rule import Draw
 from ..statistics.definitions import Definition, Equation, chance_vector
 from ..statistics.nodes import Tree, nodes
 from ..support.progress import track
-from .reader import FORMAT, OWN_CHANCE, loads
+from .formula_reader import FORMAT, OWN_CHANCE, loads
 from .tree_format import version_of, written
 
 

@@ -15,11 +15,11 @@ from ..orders.remainders import remainders
 from ..statistics.definitions import Definition, Equation
 from ..statistics.nodes import Tree
 from .chosen_cases import is_one_stage, only_draw, setting_of, sizes_of
-from .data import Data, draw, population_of, unequal_chances
 from .exact_population import fractions
 from .index_scopes import Scene, Statistic
 from .interpreter import Interpreter, Sample
 from .layouts import Sizes
+from .random_data import Data, draw, population_of, unequal_chances
 from .term_values import Valuer
 
 _TALLIES = 5000  # About the most that one case may list.
