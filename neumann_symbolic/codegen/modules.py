@@ -169,13 +169,10 @@ class Module:
                 size = self._expression(Coefficient.of(part.polynomial), level)
                 guard = f"{size} != 0"
                 if level:  # A size that is unknown where it is not needed must not spread its NA.
-                    is_empty, needed = f"{size} == 0", self._needed(places, level)
-                    where = (
-                        self._language.where(f"{needed} > 0", is_empty)
-                        if needed
-                        else f"({is_empty})"
-                    )
-                    guard = f"{self._language.total(where)} == 0"
+                    is_empty = f"({size} == 0)"
+                    if needed := self._needed(places, level):
+                        is_empty = self._language.where(f"{needed} > 0", f"{size} == 0")
+                    guard = f"{self._language.total(is_empty)} == 0"
                 if guard not in self._guards:
                     self._guards.add(guard)
                     self._inputs.require(guard, "an arm is empty, so the formula divides by zero")

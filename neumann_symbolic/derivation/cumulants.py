@@ -76,7 +76,8 @@ def _weights_in_series(definition: Definition) -> list[node.Inner]:
 
 def _with_placeholder(definition: Definition, weight: node.Inner) -> Terms:
     """Derive it for a vector in the place of a weight, and put that in at the end."""
-    name, at = next(fresh_names("w", definition.names)), str(weight.at)
+    name = next(fresh_names("w", definition.names))
+    at = str(weight.at)
     trees = tuple(
         replaced(tree, weight, node.VectorEntry(name, at)) for tree in definition.statistics
     )

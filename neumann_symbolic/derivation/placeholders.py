@@ -29,12 +29,13 @@ def rederived(
     definition = replace(old, statistics=tuple(map(changed, old.statistics)))
     if definition == old:
         return equation
-    (first, *_), seen = definition.statistics, dict(old.observed)
+    first = definition.statistics[0]
     if definition.operator == "cumulant":
         return Equation(cumulant_terms(definition), definition)
     if definition.operator == "value":
         return Equation(merged(expand(first, definition)), definition)
     assert isinstance(first, node.Inner)
+    seen = dict(old.observed)
     for name, vectors in reads.items():
         seen[name] = tuple(sorted({mark for vector in vectors for mark in seen.get(vector, ())}))
     observed = {name: marks for name, marks in seen.items() if marks and name in definition.vectors}

@@ -10,6 +10,7 @@ from contextlib import suppress
 from functools import cache
 
 import numpy as np
+from more_itertools import flatten
 
 from ..algebra.coefficients import Coefficient
 from ..algebra.diagrams import Piece
@@ -52,12 +53,10 @@ class _OfTerms:
         values = []
         for diagram, coefficient in terms:
             factors = self._at_vertex(_GIVEN_AXIS, diagram.loops, diagram.marks)
-            factors += [
-                at.at(at.matrix(x.name), _GIVEN_AXIS, _GIVEN_AXIS) for x in diagram.diagonals
-            ]
-            values.append(
-                at.times(self.coefficient(coefficient), *factors, *map(self._piece, diagram.pieces))
-            )
+            for matrix in diagram.diagonals:
+                factors.append(at.at(at.matrix(matrix.name), _GIVEN_AXIS, _GIVEN_AXIS))
+            factors += map(self._piece, diagram.pieces)
+            values.append(at.times(self.coefficient(coefficient), *factors))
         return at.plus(*values)
 
     def coefficient(self, function: Coefficient, axis: int = 0, level: str | None = None) -> Table:
@@ -72,12 +71,10 @@ class _OfTerms:
             return at.letter(variable, [(level, axis)])
         if not varies(variable):
             return self._number(variable)
+        if variable == LEVERAGE:
+            return at.at(at.hat, axis, axis)
         if variable.kind != "value":
-            return (
-                at.at(at.hat, axis, axis)
-                if variable == LEVERAGE
-                else at.at(at.vector(variable.label), axis)
-            )
+            return at.at(at.vector(variable.label), axis)
         function, ((_, argument),) = value_of(variable)
         return at.applied(function, self.coefficient(argument, axis))
 
@@ -85,11 +82,8 @@ class _OfTerms:
         if variable.kind != "value":
             return self._at.letter(variable)
         function, argument = value_of(variable)
-        return (
-            self.value(argument)
-            if function == SUM
-            else self._at.applied(function, self.value(argument))
-        )
+        value = self.value(argument)
+        return value if function == SUM else self._at.applied(function, value)
 
     def _at_vertex(self, axis: int, loops: int, marks: Marks) -> list[Table]:
         at = self._at
@@ -109,11 +103,8 @@ class _OfTerms:
             tables += [at.at(at.gram, _GIVEN_AXIS, axis) for _ in range(legs)]
         for row, column, matrix in piece.links:
             if matrix == MEMBER:
-                tables.append(
-                    at.same(
-                        str(grouping_name(piece.vertices[column].marks)), axes[row], axes[column]
-                    )
-                )
+                grouping = str(grouping_name(piece.vertices[column].marks))
+                tables.append(at.same(grouping, axes[row], axes[column]))
             else:
                 tables.append(at.at(at.matrix(matrix.name), axes[row], axes[column]))
         return at.summed(tables, axes[:-1])
@@ -124,15 +115,11 @@ def _polynomial(at: Population, polynomial: Polynomial, tables: Mapping[str, Tab
     codes = polynomial.context().names()
     if not any(table.axes for table in tables.values()):
         return at.of(int(polynomial(*(int(tables[x].values) if x in tables else 0 for x in codes))))
-    return at.plus(
-        *(
-            at.times(
-                at.of(number),
-                *(at.power(tables[x], k) for x, k in zip(codes, powers, strict=True) if k),
-            )
-            for powers, number in monomials(polynomial).items()
-        )
-    )
+    terms = []
+    for powers, number in monomials(polynomial).items():
+        factors = (at.power(tables[x], k) for x, k in zip(codes, powers, strict=True) if k)
+        terms.append(at.times(at.of(number), *factors))
+    return at.plus(*terms)
 
 
 Axes = Mapping[Index, int]
@@ -175,10 +162,8 @@ class _OfTrees:
             case t.Drawn(indicator, index):
                 return placed(at.drawn(indicator.draw, indicator.arm), index)
             case t.Named(_, body, _, formal, indices):
-                return self.value(
-                    body,
-                    {**axes, **{x: axes[y.owner] for x, y in zip(formal, indices, strict=True)}},
-                )
+                given = {x: axes[y.owner] for x, y in zip(formal, indices, strict=True)}
+                return self.value(body, {**axes, **given})
             case t.Add(terms):
                 return at.plus(*of(*terms))
             case t.Mul(factors):
@@ -202,12 +187,11 @@ class _OfTrees:
         """Sums within sums become one product, whose `bound` axes can be summed in any order."""
         at = self._at
         if isinstance(tree, t.Mul):
-            return [
-                table for factor in tree.factors for table in self._factors(factor, axes, bound)
-            ]
+            return list(flatten(self._factors(factor, axes, bound) for factor in tree.factors))
         if not isinstance(tree, t.Sum):
             return [self.value(tree, axes)]
-        bound.append(axis := at.axis())
+        axis = at.axis()
+        bound.append(axis)
         tables = [at.each(tree.index.things, axis)]
         tables += [at.same(name, axis, group) for name, group in _groups(tree.within, axes)]
         tables += [at.power(at.letter(UNITS), -1)] if tree.kind == "average" else []
@@ -218,10 +202,10 @@ class _OfTrees:
         axis = at.axis()
         drawn = [at.at(at.drawn(x.draw, x.arm), axis) for x in moment.drawn]
 
+        within = _groups(moment.within, axes)
+
         def total(*tables: Table) -> Table:
-            return at.total(
-                at.times(*drawn, *tables), moment.index.things, _groups(moment.within, axes), axis
-            )
+            return at.total(at.times(*drawn, *tables), moment.index.things, within, axis)
 
         vectors = [self.value(x, {**axes, moment.index: axis}) for x in moment.vectors]
         if vectors[1:]:

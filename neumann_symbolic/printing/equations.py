@@ -103,7 +103,8 @@ def _part(
     shared: Factored | None,
     part: list[tuple[Coefficient, Alike]],
 ) -> tuple[dict[int, t.Written], list[list[str]], set[str]]:
-    sums, writer = Sums(view), Writer(style)
+    sums = Sums(view)
+    writer = Writer(style)
     multiplier = cache(sums.tree)
     terms, definitions = {}, []
     for coefficient, alike in part:
@@ -134,9 +135,10 @@ def to_text(
     *head, last = left_side(view.equation, name, style)
     summands, definitions = page(view, style, _where)
     lines = _text_equation([*head, f"{last} {'=' if view.is_equality else '~'}"], summands)
-    lines += (
-        chain(*definitions) if with_definitions else ["where `coefficients` has the polynomials."]
-    )
+    if with_definitions:
+        lines += chain(*definitions)
+    else:
+        lines.append("where `coefficients` has the polynomials.")
     key = textwrap.fill(legend(view, style), TEXT_WIDTH) if with_legend else ""
     return "\n".join([*lines, "", key] if key else lines)
 

@@ -70,7 +70,8 @@ def _lines(chunks: Iterable[str]) -> Iterator[str]:
         width = LATEX.width(chunk)
         if line and used + width > _WIDTH:
             yield " ".join(line)
-            line, used = [r"\times"] * isinstance(chunk, Multiplied), 0.0
+            line = [r"\times"] if isinstance(chunk, Multiplied) else []
+            used = 0.0
         line.append(chunk)
         used += width
     yield " ".join(line)

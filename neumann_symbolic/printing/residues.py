@@ -25,6 +25,7 @@ from ..statistics.definitions import Definition
 from .views import ALPHA, RHO
 
 _RANK = 3
+_ROW, _COLUMN = 1, 2  # The axes of a matrix. Axis 0 is that of the given unit.
 
 
 class UnluckyError(Exception):
@@ -45,9 +46,8 @@ class Population:
         self._definition = definition
         self._scheme = scheme = definition.scheme
         self._rng = rng
-        self.prime = next(
-            x for x in count(int(rng.integers(2**30, 2**31 - 2**20))) if fmpz(x).is_prime()
-        )
+        start = int(rng.integers(2**30, 2**31 - 2**20))  # So that a product fits 64 bits.
+        self.prime = next(number for number in count(start) if fmpz(number).is_prime())
         self._rows = 12 if scheme.groupings else 6
         self._labels: dict[str | None, Array] = {None: np.zeros(self._rows, int)}
         self._times: dict[str | None, Array] = {None: np.ones(self._rows, int)}
@@ -57,7 +57,7 @@ class Population:
             self._labels[name] = np.unique(together, axis=1, return_inverse=True)[1].ravel()
             self._times[name] = self._random(name)
         self._copies = self._random(None)
-        self.axis = count(1).__next__
+        self.axis = count(_COLUMN + 1).__next__
         self.drawn: Callable[[str, int], Any] = cache(self._drawn)
         self.symbol = cache(self._symbol)
         self.vector = cache(self._vector)
@@ -78,19 +78,20 @@ class Population:
     # Arithmetic.
 
     def of(self, number: Fraction | int) -> Table:
-        return Table(
-            (), np.array(number.numerator * pow(number.denominator, -1, self.prime) % self.prime)
-        )
+        inverse = pow(number.denominator, -1, self.prime)
+        return Table((), np.array(number.numerator * inverse % self.prime))
 
     def _both(self, operation: Any, first: Table, second: Table) -> Table:
-        axes = (
-            first.axes if first.axes == second.axes else tuple(sorted({*first.axes, *second.axes}))
-        )
-        a, b = (
-            x.values.reshape([self._rows if axis in x.axes else 1 for axis in axes])
-            for x in (first, second)
-        )
-        return Table(axes, np.asarray(operation(a, b) % self.prime))
+        """An operation on each pair of entries, with the axes of both tables."""
+        if first.axes == second.axes or not (first.axes and second.axes):
+            values = operation(first.values, second.values)
+            return Table(first.axes or second.axes, np.asarray(values % self.prime))
+        axes = tuple(sorted({*first.axes, *second.axes}))
+
+        def spread(table: Table) -> Array:
+            return table.values.reshape([self._rows if x in table.axes else 1 for x in axes])
+
+        return Table(axes, operation(spread(first), spread(second)) % self.prime)
 
     def plus(self, *tables: Table) -> Table:
         return reduce(partial(self._both, np.add), tables) if tables else self.of(0)
@@ -128,11 +129,13 @@ class Population:
 
     def summed(self, tables: list[Table], axes: Iterable[int]) -> Table:
         """The sum of a product, one axis at a time."""
+
+        def neighbours(axis: int) -> int:
+            return len({other for own in tables if axis in own.axes for other in own.axes})
+
         left = set(axes)
         while left:
-            axis = min(
-                left, key=lambda x: len({y for own in tables if x in own.axes for y in own.axes})
-            )
+            axis = min(left, key=neighbours)
             left.remove(axis)
             own, values = self.times(*(table for table in tables if axis in table.axes))
             tables = [table for table in tables if axis not in table.axes]
@@ -145,9 +148,9 @@ class Population:
     def each(self, things: str | None, axis: int) -> Table:
         """For how many units or groups each row counts."""
         copies = self.at(self._copies, axis)
-        return (
-            self.over(copies, self.total(self.of(1), None, [(things, axis)])) if things else copies
-        )
+        if things is None:
+            return copies
+        return self.over(copies, self.total(self.of(1), None, [(things, axis)]))
 
     def same(self, grouping: str, member: int, group: int) -> Table:
         """The share of a row's units that are in one of the like groups of another row."""
@@ -176,18 +179,16 @@ class Population:
         if variable.kind == "size":
             axis = self.axis()
             things = next((x.of for x in self._scheme.draws if x.name == variable.draw), None)
-            return self.total(
-                self.at(self.drawn(variable.draw, variable.arm), axis), things, within, axis
-            )
+            drawn = self.at(self.drawn(variable.draw, variable.arm), axis)
+            return self.total(drawn, things, within, axis)
         if variable == RANK:
             return self._fixed.get(RANK.code, self.of(_RANK))
         if variable in (RHO, ALPHA) and variable.label not in self._definition.names:
-            n, m = self.letter(UNITS), self.letter(SAMPLE_SIZE)
-            return (
-                self.over(self.less(n, m), m)
-                if variable == RHO
-                else self.over(self.letter(RANK), n)
-            )
+            n = self.letter(UNITS)
+            if variable == ALPHA:
+                return self.over(self.letter(RANK), n)
+            m = self.letter(SAMPLE_SIZE)
+            return self.over(self.less(n, m), m)
         return self.symbol(variable)
 
     # The data.
@@ -200,19 +201,17 @@ class Population:
         values = self._random(draw.of if draw else None)
         if name not in self._definition.residuals:
             return values
-        row, column = self.axis(), self.axis()
-        own = self.centred(self.at(values, row), self._scheme.centres_x_in, row)
-        fitted = self.total(
-            self.times(self.at(self.hat, row, column), self.at(own.values, column)),
-            None,
-            [],
-            column,
-        )
-        return self.less(own, fitted).values
+        return self._residual(values, self.at(self.hat, _ROW, _COLUMN)).values
+
+    def _residual(self, values: Array, hat: Table) -> Table:
+        """What is left of a vector after its mean and a projection."""
+        centred = self.centred(self.at(values, _ROW), self._scheme.centres_x_in, _ROW)
+        products = self.times(hat, self.at(centred.values, _COLUMN))
+        return self.less(centred, self.total(products, None, [], _COLUMN))
 
     def _matrix(self, name: str) -> Array:
         if other := reciprocal_of(name):
-            return self.power(Table((1, 2), self.matrix(other)), -1).values
+            return self.power(Table((_ROW, _COLUMN), self.matrix(other)), -1).values
         _, is_symmetric, is_hollow = next(x for x in self._definition.matrices if x.name == name)
         values = self._rng.integers(1, self.prime, (self._rows, self._rows))
         values = (values + values.T) % self.prime if is_symmetric else values
@@ -229,20 +228,12 @@ class Population:
     @cached_property
     def hat(self) -> Array:
         """H, from columns that are made orthogonal one by one."""
-        row, column = self.axis(), self.axis()
-        hat = self.at(np.zeros((self._rows, self._rows), int), row, column)
+        hat = self.at(np.zeros((self._rows, self._rows), int), _ROW, _COLUMN)
         for _ in range(_RANK):
-            x = self.centred(self.at(self._random(None), row), self._scheme.centres_x_in, row)
-            x = self.less(
-                x, self.total(self.times(hat, self.at(x.values, column)), None, [], column)
-            )
-            hat = self.plus(
-                hat,
-                self.over(
-                    self.times(x, self.at(x.values, column)),
-                    self.total(self.times(x, x), None, [], row),
-                ),
-            )
+            x = self._residual(self._random(None), hat)
+            outer = self.times(x, self.at(x.values, _COLUMN))
+            squared_norm = self.total(self.times(x, x), None, [], _ROW)
+            hat = self.plus(hat, self.over(outer, squared_norm))
         return hat.values
 
     @cached_property

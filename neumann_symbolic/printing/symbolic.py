@@ -210,7 +210,8 @@ class _Translator:
 
     def _symbol_of(self, moment: t.Moment, names: list[str]) -> str:
         """S_y2, S_xy and mu_3(y), or with one vector in all S2 and mu_3."""
-        style, orders = Style(TEXT), Counter(sorted(names))
+        style = Style(TEXT)
+        orders = Counter(sorted(names))
         shown = list(map(TEXT.name, orders)) if self._view.definition.vectors[1:] else []
         if moment.is_corrected:
             letter = style.subscripted("s" if moment.drawn else "S", [TEXT.joined(shown)])

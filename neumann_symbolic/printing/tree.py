@@ -227,7 +227,8 @@ class Matrix(Tree):
         return frozenset()
 
 
-ROW, COLUMN = Index(-2, name="j"), Index(-3, name="k")
+ROW = Index(-2, name="j")
+COLUMN = Index(-3, name="k")
 
 
 @dataclass(frozen=True, eq=False)
@@ -275,7 +276,8 @@ class Written(Tree):
     chunks: tuple[str, ...]
 
 
-ZERO, ONE = Number(Fraction(0)), Number(Fraction(1))
+ZERO = Number(Fraction(0))
+ONE = Number(Fraction(1))
 
 
 def number(value: Fraction | int) -> Number:
@@ -364,7 +366,8 @@ def moved(part: Any, places: Mapping[Index, Index]) -> Any:
 def spelled_out(tree: Tree) -> Tree:
     """What a symbol of the orthogonal basis means, in plain sums. The legend says the same."""
     n = Letter(UNITS)
-    j, k = Index(-4), Index(-5)
+    j = Index(-4)
+    k = Index(-5)
 
     def entry(matrix: Matrix, *at: Index) -> Tree:
         return Named("", matrix.entry, "user", (ROW, COLUMN), at)
@@ -402,7 +405,8 @@ def walk(tree: Tree) -> Iterator[Tree]:
     """A tree and everything below it."""
     pending = [tree]
     while pending:
-        yield (node := pending.pop())
+        node = pending.pop()
+        yield node
         pending += reversed(node.children)
 
 

@@ -26,7 +26,8 @@ from ..statistics import nodes as node
 from ..statistics.definitions import Definition, Equation
 
 MAX_ORDERS = 8
-RHO, ALPHA = Variable("symbol", "rho"), Variable("symbol", "alpha")
+RHO = Variable("symbol", "rho")
+ALPHA = Variable("symbol", "alpha")
 
 
 class View:
@@ -155,12 +156,10 @@ class View:
 
 
 def _count(orders: Any, name: str) -> int:
-    return whole_number(
-        int(orders or 0) if isinstance(orders, bool | np.bool_ | None) else orders,
-        name,
-        0,
-        MAX_ORDERS,
-    )
+    """How many orders an option keeps. True is 1."""
+    if isinstance(orders, bool | np.bool_ | None):
+        return 1 if orders else 0
+    return whole_number(orders, name, 0, MAX_ORDERS)
 
 
 def _longest_series(definition: Definition) -> int:

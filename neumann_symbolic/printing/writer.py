@@ -17,7 +17,7 @@ from functools import cache, cached_property, lru_cache
 from itertools import count
 from typing import Any
 
-from more_itertools import intersperse, map_reduce
+from more_itertools import flatten, intersperse, map_reduce
 
 from ..algebra.rings import RANK, UNITS, Variable, variables_of
 from . import tree as t
@@ -44,9 +44,8 @@ def names_in(tree: Tree, style: Style) -> dict[t.Named, str]:
     found: dict[t.Named, str] = {}
     taken = [*style.taken]
     every = t.definitions(tree)
-    for family, members in map_reduce(
-        every, lambda x: x.name if x.kind == "family" else ""
-    ).items():
+    families = map_reduce(every, lambda x: x.name if x.kind == "family" else "")
+    for family, members in families.items():
         free = replace(style, taken=taken).free_letter
         if not family:
             names = [member.name for member in members]
@@ -151,11 +150,9 @@ class Writer:
         for factor in t.factors_in(tree):
             base, exponent = t.as_power(factor)
             if isinstance(factor, t.Number):
-                for side, number in zip(
-                    (above, below), factor.value.as_integer_ratio(), strict=True
-                ):
-                    if number != 1:
-                        side.append(t.number(number))
+                top, bottom = factor.value.as_integer_ratio()
+                above += [t.number(top)] if top != 1 else []
+                below += [t.number(bottom)] if bottom != 1 else []
             elif exponent < 0:
                 below.append(base if exponent == -1 else t.Power(base, -exponent))
             else:
@@ -164,47 +161,43 @@ class Writer:
         rest = [self._factor(x, is_last=sums == [x] == beside[-1:]) for x in beside]
         if not below:
             return _multiplied([*map(self._factor, above), *rest]) or ["1"]
-        return self._fraction(above, below, rest)
+        if self._dialect.times or self.is_inline:
+            return self._with_slash(above, below, rest)
+        return self._with_bar(above, below, rest)
 
-    def _fraction(self, above: list[Tree], below: list[Tree], beside: list[Chunks]) -> Chunks:
-        dialect = self._dialect
-        inline = self._inline
-        if dialect.times or self.is_inline:
-            top = _multiplied(list(map(inline._factor, above))) or ["1"]
-            bottom = _multiplied(list(map(inline._factor, below)))
-            bottom = self._tight(_around("(", bottom, ")") if below[1:] else bottom, _UNBROKEN)
-            quotient = self._tight(
-                [*top[:-1], type(top[-1])(f"{top[-1]}/{bottom[0]}"), *bottom[1:]], _UNBROKEN_SUMMAND
-            )
-            times = dialect.times or " " + dialect.words["dot"]
-            return _multiplied([_around("", quotient, times), *beside]) if beside else quotient
+    def _with_slash(self, above: list[Tree], below: list[Tree], beside: list[Chunks]) -> Chunks:
+        top = _multiplied(list(map(self._inline._factor, above))) or ["1"]
+        bottom = _multiplied(list(map(self._inline._factor, below)))
+        bottom = self._tight(_around("(", bottom, ")") if below[1:] else bottom, _UNBROKEN)
+        quotient = [*_around("", top, f"/{bottom[0]}"), *bottom[1:]]
+        quotient = self._tight(quotient, _UNBROKEN_SUMMAND)
+        times = self._dialect.times or " " + self._dialect.words["dot"]
+        return _multiplied([_around("", quotient, times), *beside]) if beside else quotient
+
+    def _with_bar(self, above: list[Tree], below: list[Tree], beside: list[Chunks]) -> Chunks:
+        """A bar cannot break, so factors move beside it until it fits a line."""
+        fraction = self._dialect.fraction.format
 
         def side(factors: list[Tree]) -> str:
             """A lone sum above or below a bar needs no brackets."""
-            return (
-                inline.text(factors[0])
-                if len(factors) == 1
-                else " ".join(x for own in factors for x in inline._factor(own)) or "1"
-            )
+            if len(factors) == 1:
+                return self._inline.text(factors[0])
+            return " ".join(flatten(map(self._inline._factor, factors))) or "1"
 
-        # A bar cannot break, so factors move beside it until it fits a line.
-        while above and dialect.width(side(above)) > WIDEST_FRACTION:
+        def fits(factors: list[Tree]) -> bool:
+            return self._dialect.width(side(factors)) <= WIDEST_FRACTION
+
+        while not fits(above):
             beside.insert(0, self._factor(above.pop()))
-        while below and dialect.width(side(below)) > WIDEST_FRACTION:
+        while not fits(below):
             last = below.pop()
-            is_narrow = dialect.width(side([last])) <= WIDEST_FRACTION
-            beside.insert(
-                0,
-                [dialect.fraction.format(1, side([last]))]
-                if is_narrow
-                else self._raised(self._enclosed(last), -1),
-            )
-        fraction = (
-            [[dialect.fraction.format(side(above), side(below))]]
-            if below
-            else list(map(self._factor, above))
-        )
-        return _multiplied([*fraction, *beside])
+            if fits([last]):
+                beside.insert(0, [fraction(1, side([last]))])
+            else:
+                beside.insert(0, self._raised(self._enclosed(last), -1))
+        if not below:
+            return _multiplied([*map(self._factor, above), *beside])
+        return _multiplied([[fraction(side(above), side(below))], *beside])
 
     def _factor(self, tree: Tree, is_last: bool = False) -> Chunks:
         """The terms of a long formula share most of their factors."""
@@ -248,7 +241,8 @@ class Writer:
     def _letter(self, index: Index) -> str:
         if index in self.letters or index.of is None:
             return self.letters.get(index, index.name)
-        group, member = self.style.group_letter(str(index.things)), self._letter(index.owner)
+        group = self.style.group_letter(str(index.things))
+        member = self._letter(index.owner)
         return group if member in ("i", "") or index.owner.things else f"{group}({member})"
 
     def _binding(self, index: Index, renames: bool = False) -> Writer:
@@ -285,15 +279,12 @@ class Writer:
         if total.kind == "distinct" or total.within:
             below = (dialect.words["differ"] if total.kind == "distinct" else ",").join(letters)
         if total.within:
-            sign = dialect.words["within"].format(
-                below, ",".join(sorted(map(self._letter, total.within)))
-            )
+            groups = ",".join(sorted(map(self._letter, total.within)))
+            sign = dialect.words["within"].format(below, groups)
+        elif total.kind == "average":
+            sign = dialect.words["average"].format(below)
         else:
-            sign = (
-                dialect.words["average"].format(below)
-                if total.kind == "average"
-                else dialect.sum_over(below)
-            )
+            sign = dialect.sum_over(below)
         is_sum = isinstance(body, t.Add | t.InSizes) or t.unsigned(body)[0]
         return _around(f"{sign} ", inside._enclosed(body) if is_sum else inside._product(body), "")
 
@@ -352,8 +343,9 @@ class Writer:
                 return self._of_vectors(head, index, vectors)
             case t.RowSum(matrix, at):
                 style.used.add("row")
-                word, index_ = dialect.word("rowsum"), self._letter(at)
-                head = dialect.subscripted(word, index_) if index_ else word
+                head = dialect.word("rowsum")
+                if self._letter(at):
+                    head = dialect.subscripted(head, self._letter(at))
                 return [f"{head}({self._matrix(matrix)})"]
             case t.Residuals(matrices):
                 style.used.add("residuals")
@@ -413,7 +405,8 @@ class Writer:
     def _moment(self, moment: t.Moment, power: Any) -> Chunks:
         """bar(y), S^2(y), S(x, y) and mu_21(x, y); or mean, s and muhat, over what was drawn."""
         style, dialect = self.style, self._dialect
-        things, orders = moment.index.things, Counter(moment.vectors)
+        things = moment.index.things
+        orders = Counter(moment.vectors)
         below = [style.grouping(things)] if things else []
         below += map(self._letter, moment.within)
         seen = " seen" if moment.drawn else ""
@@ -436,11 +429,8 @@ class Writer:
             head = dialect.subscripted(dialect.words["muhat" if seen else "mu"], ",".join(below))
         else:
             style.used.add("mean")
-            head = (
-                dialect.subscripted(dialect.word("mean"), ",".join(below))
-                if below
-                else dialect.word("mean")
-            )
+            head = dialect.word("mean")
+            head = dialect.subscripted(head, ",".join(below)) if below else head
         return self._raised(self._of_vectors(head, moment.index, moment.vectors), power)
 
     def _in_sizes(self, tree: t.InSizes) -> Chunks:

@@ -295,7 +295,8 @@ def chance_vector(draw: Draw) -> str | None:
 
 def fresh_names(letter: str, taken: Collection[str]) -> Iterator[str]:
     """t1, t2 and so on, but for those that are taken."""
-    return (name for number in count(1) if (name := f"{letter}{number}") not in taken)
+    names = (f"{letter}{number}" for number in count(1))
+    return (name for name in names if name not in taken)
 
 
 def is_per_unit(part: Tree) -> bool:

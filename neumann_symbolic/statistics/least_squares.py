@@ -24,7 +24,8 @@ def shorthand(word: Any, arm: int, outcome: Tree, ridge: Tree, at: str) -> node.
         )
     if outline(ridge).has_data or (isinstance(ridge, node.Number) and ridge.value < 0):
         raise ValueError("ridge must be a number of at least 0, or be in the sizes and symbols")
-    xbar, covariance = node.Average("xbar", arm), node.Average("Sigma", arm)
+    xbar = node.Average("xbar", arm)
+    covariance = node.Average("Sigma", arm)
     outcome = node.ONE if word == "leverage" else outcome  # So that no data are asked for.
     mean, u = _averages(outcome, arm, at)
     shrunk = node.Add((covariance, node.Mul((ridge, node.Identity()))))

@@ -141,19 +141,10 @@ def _outcomes(
     signs = [(setting, (-1) ** place) for place, setting in enumerate(settings)]
     if is_irrational(definition):  # Roots and logarithms may have values only on positive data.
         signs = [*((x, 0) for x in settings), *(x for x in signs if not x[0].has_blanks)]
-    drawn = [
-        (
-            x,
-            draw(
-                x,
-                definition,
-                rng,
-                _LARGE_SPREAD if x.has_blanks or x.n > 1000 else _SMALL_SPREAD,
-                sign,
-            ),
-        )
-        for x, sign in signs
-    ]
+    drawn = []
+    for setting, sign in signs:
+        spread = _LARGE_SPREAD if setting.has_blanks or setting.n > 1000 else _SMALL_SPREAD
+        drawn.append((setting, draw(setting, definition, rng, spread, sign)))
     screened = _screened(check, drawn, rng)
     for setting, data in track(drawn, "verifying"):
         known = next(screened, {})

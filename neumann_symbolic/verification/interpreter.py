@@ -267,11 +267,12 @@ class Interpreter:
 
     def _means(self, draw: Draw, arm: int) -> list[Any]:
         """The mean of an indicator, at each row."""
-        layout, chances = self.layout, self._chances(draw)
+        layout = self.layout
+        chances = self._chances(draw)
+        own = self._sizes_of(draw) if draw.rule.has_sizes else None
         means = []
         for row in range(len(layout.copies)):
             label = layout.label(row, draw.within)
-            own = self._sizes_of(draw) if draw.rule.has_sizes else None
             sizes = layout.sizes(own, draw.within, label) if own else ()
             things = layout.count(draw.of, draw.within, label)
             means.append(draw.rule.expected(arm, sizes, things, chances[row] if chances else None))

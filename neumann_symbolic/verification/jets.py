@@ -97,8 +97,7 @@ class Expanding(Interpreter):
         if self._expanding is None:
             return super().compile(tree)
         if not shape.draws:
-            fixed, degree = self._compiled_for(None, tree), self._jet_degree
-            return lambda scene: Jet.linear(value := fixed(scene), value * 0, degree)
+            return self._constant(self._compiled_for(None, tree))
         if isinstance(tree, node.Sum) and shape.smooth:
             return self._over_units(tree)
         if isinstance(tree, node.Sum | node.Inner) or (
@@ -111,6 +110,16 @@ class Expanding(Interpreter):
             return super().compile(tree)
         finally:
             self._opens_groups = outer
+
+    def _constant(self, fixed: Statistic) -> Statistic:
+        """A statistic that no draw moves, as a jet."""
+        degree = self._jet_degree
+
+        def jet(scene: Scene) -> Jet:
+            value = fixed(scene)
+            return Jet.linear(value, value * 0, degree)
+
+        return jet
 
     @property
     def _jet_degree(self) -> int:

@@ -10,15 +10,14 @@ t_v(y), and what comes out is the variance between the groups' totals.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import cache, reduce
 from itertools import product
 from math import comb, prod
 from typing import Any, Literal, NamedTuple
 
-from more_itertools import partition
+from more_itertools import flatten, partition
 
 from ...algebra import marks as mark
 from ...algebra.coefficients import Coefficient
@@ -68,6 +67,10 @@ class Level(NamedTuple):
     def within(self) -> tuple[Index, ...]:
         return (self.group,) if self.group else ()
 
+    def moment(self, *vectors: Tree, is_corrected: bool = False) -> t.Moment:
+        drawn = (self.drawn,) if self.drawn else ()
+        return t.Moment(self.index_, self.within, vectors, drawn, is_corrected)
+
 
 class Summand(NamedTuple):
     """A product of statistics of each thing, and of factors in its own variables."""
@@ -78,6 +81,10 @@ class Summand(NamedTuple):
     @property
     def powers(self) -> dict[int | Factor, int]:
         return {**Counter(self.statistics), **dict(self.factors)}
+
+    @property
+    def is_linear(self) -> bool:
+        return list(self.powers.values()) in ([], [1])
 
     @property
     def polynomial(self) -> Poly:
@@ -126,9 +133,8 @@ class Basis(Shapes):
         """Each term as a product of sums."""
         polynomials = []
         for diagram, coefficient in terms:
-            own = self._function(GIVEN, diagram.loops, diagram.marks) * self._with_values(
-                coefficient
-            )
+            own = self._function(GIVEN, diagram.loops, diagram.marks)
+            own *= self._with_values(coefficient)
             for matrix in diagram.diagonals:
                 own *= self.variable(self.entry(matrix.name, GIVEN, GIVEN))
             polynomials.append(times({(): own}, *map(self._piece, diagram.pieces)))
@@ -138,9 +144,8 @@ class Basis(Shapes):
         coefficient = with_values(coefficient, lambda value: self._value(value.variable))
         for variable in coefficient.variables:
             if variable.kind == "mean":
-                coefficient = coefficient.substituted(
-                    variable.code, self.variable(self.node(variable))
-                )
+                mean = self.variable(self.node(variable))
+                coefficient = coefficient.substituted(variable.code, mean)
             elif variable in self._roots:
                 coefficient = _with_reduced_root(coefficient, variable, *self._roots[variable])
         return coefficient
@@ -263,11 +268,9 @@ class Basis(Shapes):
             return self.variable(t.RowSum(whole, UNIT))
 
         def diagonal(matrix: mark.Matrix) -> Coefficient:
-            return (
-                Coefficient.of(0)
-                if matrix.hollow
-                else self.variable(self.entry(matrix.name, UNIT, UNIT))
-            )
+            if matrix.hollow:
+                return Coefficient.of(0)
+            return self.variable(self.entry(matrix.name, UNIT, UNIT))
 
         def total(function: Coefficient, multiplier: Coefficient = _ONE) -> Poly:
             return self._pending_sum(Level(UNIT), {(): function * multiplier})
@@ -277,12 +280,9 @@ class Basis(Shapes):
         centre = max(ends, key=lambda v: (v not in bare, ends[v]))
         if all(v in bare and ends[v] == 1 for v in ends if v != centre):
             own = self._function(UNIT, len(sketch.edges), sketch.marks[centre])
-            return total(
-                prod(
-                    (diagonal(a) + row(a) * Coefficient.of(int(u != v)) for u, v, a in links),
-                    start=own,
-                )
-            )
+            for u, v, matrix in links:
+                own *= diagonal(matrix) if u == v else diagonal(matrix) + row(matrix)
+            return total(own)
         if len(links) != 2 or len(bare) != 2 or len(ends) != 2 or any(u == v for u, v, _ in links):
             return None
         (*_, a), (*_, b) = links
@@ -329,16 +329,12 @@ class Basis(Shapes):
 
         found: dict[Summand, Coefficient] = defaultdict(lambda: Coefficient.of(0))
         for monomial, coefficient in polynomial.items():
-            data = sorted(
-                x
-                for x in own_variables(coefficient.numerator)
-                if not x.is_size and x.kind != "probability"
-            )
+            own = own_variables(coefficient.numerator)
+            data = sorted(x for x in own if not x.is_size and x.kind != "probability")
             for powers, part in by_powers(coefficient.numerator, [x.code for x in data]):
-                whole = prod(
-                    map(pow, map(Coefficient.variable, data), powers),
-                    start=Coefficient.of(part, coefficient.denominator),
-                )
+                whole = Coefficient.of(part, coefficient.denominator)
+                for variable, power in zip(data, powers, strict=True):
+                    whole *= Coefficient.variable(variable) ** power
                 inside, outside = factor(whole).split(lambda x: own_variables(x.polynomial))
                 found[Summand(monomial, inside.powers)] += outside.coefficient
         return {summand: multiplier for summand, multiplier in found.items() if multiplier}
@@ -359,46 +355,43 @@ class Basis(Shapes):
                 gathered[level].append(times(pushed, {(): coefficient}))
             else:
                 products[monomial] = coefficient
-        numbers = sorted(
-            {k for x in products for k in x if isinstance(self.statistics[k], Pending)}
-        )
-        inside = {
-            k: self._inside(self.statistics[k].level, self.statistics[k].summand.polynomial)
-            for k in numbers
+        pending: dict[int, Pending] = {
+            number: self.statistics[number]
+            for number in sorted(set(flatten(products)))
+            if isinstance(self.statistics[number], Pending)
         }
-        candidates = [(self.statistics[k].level, x) for k in numbers for x in inside[k]]
-        for level, summand in sorted(
-            candidates,
-            key=lambda x: (bool(x[0].index_.things), sum(map(abs, x[1].powers.values()))),
-        ):
-            if self._as_atoms(level, summand) is None:
-                self._add_atom(level, summand)
+        inside = {k: self._inside(x.level, x.summand.polynomial) for k, x in pending.items()}
+        self._choose_atoms((pending[k].level, x) for k in pending for x in inside[k])
 
         def in_moments(number: int) -> Poly | None:
-            if number not in inside:
-                return None
-            return self._sum(self.statistics[number].level, inside[number])
+            return self._sum(pending[number].level, inside[number]) if number in pending else None
 
         parts = [rewritten(products, in_moments)]
         for level, own in gathered.items():
             # A group's summands make one polynomial in its own sums. A unit has none.
-            summands = (
-                self._inside(level, x) for x in ([added(own)] if level.index_.things else own)
-            )
-            parts.append(self._sum(level, added(summands)))
-        return self.as_variables(
-            added(parts), self.has_variable if group is None else lambda _: False
-        )
+            polynomials = [added(own)] if level.index_.things else own
+            parts.append(self._sum(level, added(self._inside(level, x) for x in polynomials)))
+        whole = added(parts)
+        return whole if group else self.as_variables(whole, self.has_variable)
+
+    def _choose_atoms(self, candidates: Iterable[tuple[Level, Summand]]) -> None:
+        """Each that is no product of earlier ones: of units before groups, and by its degree."""
+
+        def place(candidate: tuple[Level, Summand]) -> tuple[bool, int]:
+            level, summand = candidate
+            return bool(level.index_.things), sum(map(abs, summand.powers.values()))
+
+        for level, summand in sorted(candidates, key=place):
+            if self._as_atoms(level, summand) is None:
+                self._add_atom(level, summand)
 
     def _pushed(self, pending: Pending) -> tuple[Level, Poly]:
         level, summand = pending
         finest = self.scheme.centres_vectors_in
         outer = level.group.things if level.group else None
-        if (
-            not (self.choices.pushes and finest and level == Level(UNIT, level.group))
-            or finest == outer
-            or not self.scheme.lies_in(finest, outer)
-        ):
+        is_over_units = level == Level(UNIT, level.group)
+        has_groups_within = finest and finest != outer and self.scheme.lies_in(finest, outer)
+        if not (self.choices.pushes and is_over_units and has_groups_within):
             return level, summand.polynomial
         group = self._group(finest)
         return Level(group, level.group), self.statistic(Pending(Level(UNIT, group), summand))
@@ -437,9 +430,7 @@ class Basis(Shapes):
             else:
                 parts.append(times(self._moments(level, atoms), {(): multiplier}))
         apart = (times(self._total(level, x), {(): c}) for x, c in rest.items())
-        if len(rest) > _MOST_GATHERED or all(
-            sum(x.powers.values()) == len(x.powers) <= 1 and self._is_plain(x) for x in rest
-        ):
+        if len(rest) > _MOST_GATHERED or all(x.is_linear and self._is_plain(x) for x in rest):
             return added([*parts, *apart])
         whole = self.shaped(added(times(x.polynomial, {(): c}) for x, c in rest.items()))
         is_long = any(len(t.terms_in(t.as_power(x)[0])) > 2 for x in t.factors_in(whole))
@@ -464,9 +455,8 @@ class Basis(Shapes):
             case t.Mul(factors):
                 return prod(map(self._as_coefficient, factors), start=_ONE)
             case t.Falling(base, length):
-                return self._as_coefficient(
-                    t.mul(*(t.add(base, t.number(-k)) for k in range(length)))
-                )
+                first = self._as_coefficient(base)
+                return prod((first - Coefficient.of(k) for k in range(length)), start=_ONE)
             case t.Power(base, int(exponent)):
                 return self._as_coefficient(base) ** exponent
         return self.variable(tree)
@@ -512,15 +502,11 @@ class Basis(Shapes):
             return {(): self.size(body.variable, level.group)}
         is_of_vectors = not level.index_.things and self._is_plain(summand)
         if level.drawn or (is_of_vectors and not level.group):
-            mean = t.Moment(
-                level.index_, level.within, (body,), (level.drawn,) if level.drawn else ()
-            )
-            return times(self.statistic(mean), {(): self._count(level)})
-        total = (
-            self.statistic(t.Sum(UNIT, level.within, body, "total"))
-            if is_of_vectors
-            else self._with_sign(level, body)
-        )
+            return times(self.statistic(level.moment(body)), {(): self._count(level)})
+        if is_of_vectors:
+            total = self.statistic(t.Sum(UNIT, level.within, body, "total"))
+        else:
+            total = self._with_sign(level, body)
         self._totals |= {min(total): Pending(level, summand)} if level.group else {}
         return total
 
@@ -533,23 +519,22 @@ class Basis(Shapes):
             x: {} if atoms[x].is_centred else times(self._total(level, x), {(): count**-1})
             for x in powers
         }
-        like = t.Moment(level.index_, level.within, (), (level.drawn,) if level.drawn else ())
         parts = []
         for taken in product(*(range(power + 1) for power in powers.values())):
-            vectors = [atoms[x].node for x, k in zip(powers, taken, strict=True) for _ in range(k)]
-            if len(vectors) == 1:
+            vectors: list[Tree] = []
+            factors: list[Poly] = []
+            for (summand, power), deviations in zip(powers.items(), taken, strict=True):
+                vectors += [atoms[summand].node] * deviations
+                factors += [means[summand]] * (power - deviations)
+            if len(vectors) == 1:  # A deviation sums to zero.
                 continue
             is_corrected = len(vectors) == 2 and self.choices.moments == "S"
-            moment = self.moment(replace(like, is_corrected=is_corrected), vectors)
-            ways = Coefficient.of(prod(map(comb, powers.values(), taken))) * (
-                count - _ONE if is_corrected else count
-            )
-            others = (
-                means[x] for x, k in zip(powers, taken, strict=True) for _ in range(powers[x] - k)
-            )
-            parts.append(
-                times({(): ways}, self.statistic(moment) if vectors else {(): _ONE}, *others)
-            )
+            if vectors:
+                moment = self.moment(level.moment(is_corrected=is_corrected), vectors)
+                factors.insert(0, self.statistic(moment))
+            ways = Coefficient.of(prod(map(comb, powers.values(), taken)))
+            divisor = count - _ONE if is_corrected else count
+            parts.append(times({(): ways * divisor}, *factors))
         return added(parts)
 
 
@@ -560,8 +545,8 @@ def _as_product(powers: Mapping[Any, int], atoms: Sequence[Summand]) -> list[Sum
     for place, atom in enumerate(atoms):
         own = atom.powers
         if own and all(powers.get(key, 0) / power >= 1 for key, power in own.items()):
-            left = {key: k for key in powers if (k := powers[key] - own.get(key, 0))}
-            rest = _as_product(left, atoms[place:])
+            left = {key: power - own.get(key, 0) for key, power in powers.items()}
+            rest = _as_product({key: k for key, k in left.items() if k}, atoms[place:])
             ways += [] if rest is None else [[atom, *rest]]
     return min(ways, key=len, default=None)
 

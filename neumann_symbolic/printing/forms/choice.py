@@ -129,13 +129,12 @@ def _in_bases(
         for moments in notations:
             basis = Basis(view, Choices(moments, pushes, is_centred))
             tree = _in_basis(basis, own, influence)
-            if moments != "S" or view.expanded or not basis.has_higher_moments:
-                yield tree
-                if moments == "S" and (
-                    view.expanded
-                    or (len(diagrams) > _FEW_TERMS and t.size(tree) < 2 * len(diagrams))
-                ):
-                    break
+            if moments == "S" and basis.has_higher_moments and not view.expanded:
+                continue  # One notation: higher moments go with mu_2.
+            yield tree
+            is_short_enough = len(diagrams) > _FEW_TERMS and t.size(tree) < 2 * len(diagrams)
+            if moments == "S" and (view.expanded or is_short_enough):
+                break
 
 
 def _in_basis(basis: Basis, orders: list[Terms], influence: Influence | None) -> Tree:
@@ -143,11 +142,9 @@ def _in_basis(basis: Basis, orders: list[Terms], influence: Influence | None) ->
     for name, terms in influence.matrices.items() if influence else ():
         basis.defined[name] = t.Named(name, basis.form(terms), "single", (t.ROW, t.COLUMN))
     for name, terms in influence.vectors.items() if influence else ():
-        centred = tuple(
-            x
-            for x in view.centring(terms)
-            if x.diagram.varies or not all(y.diagram.varies for y in terms)
-        )
+        centred = view.centring(terms)
+        if all(term.diagram.varies for term in terms):  # Then its constant does not matter.
+            centred = tuple(term for term in centred if term.diagram.varies)
         body = min(map(basis.form, (centred, terms)), key=lambda x: ilen(t.walk(x)))
         basis.defined[name] = t.Named(name, body, "single", (GIVEN,))
     use_names(basis, tuple(chain(*orders)))

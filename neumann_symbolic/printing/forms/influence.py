@@ -5,7 +5,7 @@ a series. A quadratic one is sum_j v_j T_j + sum_{j != k} a_jk T_j T_k. Its mome
 with placeholders for those, which gives the design's usual formula, and each is defined below it.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection
 from dataclasses import replace
 from functools import reduce
@@ -36,12 +36,15 @@ from ...derivation.arithmetic import with_inner_terms
 from ...derivation.cumulants import cumulant_of, series_expander
 from ...derivation.estimability import ignores_constants
 from ...derivation.expansion import Expander, expand
+from ...designs.rule import Draw
 from ...statistics import nodes as node
 from ...statistics.definitions import UNIT, Definition, Equation
 from ...statistics.nodes import Tree, mapped
 from ..factoring import Factored, common_part, factor, safe_divisor
 
-_UNIT, _ROW, _COLUMN = Index(UNIT), Index("j"), Index("k")
+_UNIT = Index(UNIT)
+_ROW = Index("j")
+_COLUMN = Index("k")
 _ONE = Coefficient.of(1)
 _MOST_TERMS = 60  # Of an expanded statistic.
 
@@ -82,17 +85,17 @@ class Influence:
         if not all(placed) or len(self.vectors) + len(self.matrices) == before == 0:
             return None
         factors = {tree: [own or ()] for tree, own in zip(trees, placed, strict=True)}
-        terms = cumulant_of(
-            [factors[tree] for tree in definition.statistics], replace(definition, series=None)
-        )
-        for name, own in self.vectors.items():
-            if (
-                terms
-                and any(Vector(name) in x for d, _ in terms for x in d.vertex_marks)
-                and ignores_constants(written_out(terms, False), name)
-            ):
-                self.vectors[name] = tuple(term for term in own if term.diagram.varies)
+        products = [factors[tree] for tree in definition.statistics]
+        terms = cumulant_of(products, replace(definition, series=None))
+        self._drop_constants(terms)
         return terms
+
+    def _drop_constants(self, terms: Terms) -> None:
+        """A placeholder whose constant part cancels from the terms is shorter without it."""
+        marks = {mark for diagram, _ in terms for own in diagram.vertex_marks for mark in own}
+        for name, value in self.vectors.items():
+            if Vector(name) in marks and ignores_constants(written_out(terms, False), name):
+                self.vectors[name] = tuple(term for term in value if term.diagram.varies)
 
     def _of_arithmetic(self, definition: Definition) -> Terms | None:
         found = {x.definition: self._of(x.definition) for x in definition.formulas}
@@ -117,35 +120,34 @@ class Influence:
         return name
 
     def _linear(self, statistic: Terms, definition: Definition) -> Terms | None:
+        """The statistic as a weighted total of a placeholder in each cell, if it is one."""
         expander = Expander(definition)
         values: dict[Cell, list[tuple[Sketch, Coefficient]]] = defaultdict(list)
         for diagram, coefficient in statistic:
             sketch = Sketch.of(diagram)
             cell = tuple(sorted(x for marks in sketch.marks for x in of_kind(Indicator, marks)))
-            if cell and (at_unit := _at_its_unit(sketch, cell)) is None:
+            if not cell:  # A constant changes no cumulant past the first.
+                continue
+            at_unit = _at_its_unit(sketch, cell)
+            if at_unit is None:
                 return None
-            values[cell] += [(at_unit.without(*cell), coefficient)] if cell and at_unit else []
-        cells = sorted(filter(None, values), key=lambda cell: [x.arm != 1 for x in cell])
+            values[cell].append((at_unit.without(*cell), coefficient))
+        cells = sorted(values, key=lambda cell: [x.arm != 1 for x in cell])
         draws = {cell: [(definition.scheme[x.draw], x.arm) for x in cell] for cell in cells}
         weighted = {}
         for cell in cells:
             chances = (expander.terms(node.Chance(draw, arm, UNIT)) for draw, arm in draws[cell])
-            weighted[cell] = expander.rooted(
-                merged(reduce(times, chances, normalised(values[cell])))
-            )
+            value = reduce(times, chances, normalised(values[cell]))
+            weighted[cell] = expander.rooted(merged(value))
         if not cells or not all(weighted.values()):
             return None
         if all(len(own) == 1 and not own[0].diagram.pieces for own in weighted.values()):
             return statistic
         parts: list[Term] = []
-        for (cell, own), scale in zip(
-            weighted.items(), _scales(list(weighted.values())), strict=True
-        ):
-            suffix = "".join(
-                str(x.arm)
-                for x in cell
-                if len({y.arm for c in cells for y in c if y.draw == x.draw}) > 1
-            )
+        arms_of = Counter(indicator.draw for indicator in set(chain(*cells)))
+        scales = _scales(list(weighted.values()))
+        for (cell, own), scale in zip(weighted.items(), scales, strict=True):
+            suffix = "".join(str(x.arm) for x in cell if arms_of[x.draw] > 1)
             name = self._name(self.vectors, "z", suffix, scaled(own, scale**-1))
             weights: list[tuple[Tree, Tree]] = [
                 (node.Drawn(*x, UNIT), node.Power(node.Chance(*x, UNIT), -1)) for x in draws[cell]
@@ -155,43 +157,17 @@ class Influence:
         return collect(parts)
 
     def _quadratic(self, statistic: Terms, definition: Definition) -> Terms | None:
+        """The statistic as sum_j v_j T_j + sum_{j != k} a_jk T_j T_k, if it is that."""
         draw, *others = definition.scheme.draws
         is_simple = draw.arms == 2 and draw.rule.has_sizes and not draw.rule.counts
+        is_one_stage = not (others or definition.scheme.groupings)
         has_matrix = any(diagram.size or diagram.links for diagram, _ in statistic)
-        if (
-            others
-            or definition.scheme.groupings
-            or len(definition.statistics) > 2
-            or not (is_simple and has_matrix)
-        ):
+        if not (is_simple and is_one_stage and has_matrix) or len(definition.statistics) > 2:
             return None
-        drawn, undrawn = draw.indicator(1), draw.indicator(0)
-        singles, pairs = [], []
-        for diagram, coefficient in statistic:
-            sketch = Sketch.of(diagram)
-            for more in powerset(sketch.marked(undrawn)):  # The indicator of arm 0 is 1 - T.
-                units = [*sketch.marked(drawn), *more]
-                own, signed = (
-                    sketch.without(drawn, undrawn),
-                    coefficient * Coefficient.of((-1) ** len(more)),
-                )
-                if len(units) > 2:
-                    return None
-                singles += [(own.merged([[0, *units]]), signed)] if units else []
-                for first, second in permutations(units, 2):
-                    pairs.append(
-                        (
-                            own.tagged([first], _ROW).tagged([second], _COLUMN),
-                            signed * Coefficient.of(1, 2),
-                        )
-                    )
-        linear, matrix = (normalised(x, definition.residuals) for x in (singles, pairs))
-        if not matrix or (
-            len(matrix) == 1
-            and not any(names_of(x) for x in matrix[0].diagram.vertex_marks)
-            and not matrix[0].diagram.size
-        ):
-            return None  # The user's own matrix serves.
+        drawn = draw.indicator(1)
+        linear, matrix = _singles_and_pairs(statistic, draw, definition.residuals)
+        if not matrix or _is_users_matrix(matrix):
+            return None
         (scale,) = _scales([matrix])
         scale *= Coefficient.of(n ** (self._is_in_h * min(term.diagram.size for term in matrix)))
         name = self._name(self.matrices, "a", "", scaled(matrix, scale**-1))
@@ -203,21 +179,47 @@ class Influence:
         return normalised(parts)
 
 
+def _singles_and_pairs(
+    statistic: Terms, draw: Draw, residuals: Collection[str]
+) -> tuple[Terms, Terms]:
+    """The vector v and the matrix a of a quadratic statistic. One of higher degree has neither."""
+    drawn = draw.indicator(1)
+    undrawn = draw.indicator(0)
+    singles, pairs = [], []
+    for diagram, coefficient in statistic:
+        sketch = Sketch.of(diagram)
+        bare = sketch.without(drawn, undrawn)
+        for more in powerset(sketch.marked(undrawn)):  # The indicator of arm 0 is 1 - T.
+            units = [*sketch.marked(drawn), *more]
+            signed = coefficient * Coefficient.of((-1) ** len(more))
+            if len(units) > 2:
+                return (), ()
+            if units:
+                singles.append((bare.merged([[0, *units]]), signed))
+            for row, column in permutations(units, 2):
+                entry = bare.tagged([row], _ROW).tagged([column], _COLUMN)
+                pairs.append((entry, signed * Coefficient.of(1, 2)))
+    return normalised(singles, residuals), normalised(pairs, residuals)
+
+
+def _is_users_matrix(matrix: Terms) -> bool:
+    """Whether it has no vector and no G, and so needs no new name."""
+    (diagram, _), *others = matrix
+    return not (others or diagram.size or any(map(names_of, diagram.vertex_marks)))
+
+
 def _at_its_unit(sketch: Sketch, cell: Cell) -> Sketch | None:
     """Open the index of the one unit that has all the indicators. A group gets a unit for it."""
-    holders = [
-        v for v in range(len(sketch.marks)) if tuple(sorted(indicators_over(sketch, v))) == cell
-    ]
+    vertices = range(len(sketch.marks))
+    holders = [v for v in vertices if tuple(sorted(indicators_over(sketch, v))) == cell]
     units = [v for v in holders if not grouping_of(sketch.marks[v])]
     if len(units) == 1:
         return sketch.tagged(units, _UNIT)
-    if not holders or not grouping_of(
-        sketch.marks[group := min(holders, key=lambda v: len(list(upwards(sketch, v))))]
-    ):
+    group = min(holders, key=lambda v: len(list(upwards(sketch, v))), default=None)
+    if group is None or not grouping_of(sketch.marks[group]):
         return None
-    wider = Sketch(
-        sketch.edges, [*sketch.marks, (_UNIT,)], [*sketch.links, (len(sketch.marks), group, MEMBER)]
-    )
+    membership = len(sketch.marks), group, MEMBER
+    wider = Sketch(sketch.edges, [*sketch.marks, (_UNIT,)], [*sketch.links, membership])
     return with_local(wider, group, Coefficient.of(1, n))
 
 

@@ -104,25 +104,24 @@ def _is_long(part: Factor, longest: float) -> bool:
 def with_means(product: Tree) -> Tree:
     """Write t_v(y)/n_v as the mean of the group, and n^2 bar(y)^2 as the square of a total."""
     powers = dict(map(t.as_power, t.factors_in(product)))
+    units = t.Letter(UNITS)
     for base, exponent in list(powers.items()):
         if isinstance(base, t.Sum) and base.kind == "total":
             size = t.Letter(UNITS, *base.within)
             if 0 < exponent <= -powers.get(size, 0):
                 mean = t.Moment(base.index, base.within, (base.body,))
-                product = t.mul(
-                    product, t.power(t.mul(mean, size, t.power(base, -1)), int(exponent))
-                )
+                product = _exchanged(product, base, t.mul(mean, size), int(exponent))
                 powers[size] += exponent
-        elif (
-            isinstance(base, t.Moment)
-            and base == t.Moment(UNIT, (), base.vectors[:1])
-            and exponent == powers.get(t.Letter(UNITS)) == 2
-        ):
-            total = t.Sum(base.index, (), base.vectors[0])
-            product = t.mul(
-                product, t.power(t.mul(total, t.power(t.mul(base, t.Letter(UNITS)), -1)), 2)
-            )
+        elif isinstance(base, t.Moment) and exponent == powers.get(units) == 2:
+            vector = base.vectors[0]
+            if base == t.Moment(UNIT, (), (vector,)):
+                product = _exchanged(product, t.mul(base, units), t.Sum(UNIT, (), vector), 2)
     return product
+
+
+def _exchanged(product: Tree, old: Tree, new: Tree, exponent: int) -> Tree:
+    """A product with a power of one factor in place of the same power of an equal one."""
+    return t.mul(product, t.power(new, exponent), t.power(old, -exponent))
 
 
 def plain(view: View, is_literal: bool = False) -> Tree:

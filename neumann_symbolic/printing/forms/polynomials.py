@@ -43,7 +43,6 @@ def rewritten(polynomial: Poly, new: Callable[[int], Poly | None]) -> Poly:
     terms = []
     for monomial, coefficient in polynomial.items():
         kept = tuple(k for k in monomial if images[k] is None)
-        terms.append(
-            times({kept: coefficient}, *(x for k in monomial if (x := images[k]) is not None))
-        )
+        replaced = (images[k] for k in monomial)
+        terms.append(times({kept: coefficient}, *(x for x in replaced if x is not None)))
     return added(terms)

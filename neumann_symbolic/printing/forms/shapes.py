@@ -25,10 +25,13 @@ from ..views import View
 from .layout import Part, by_moments
 from .polynomials import Monomial, Poly, added, rewritten, times
 
-_ONE, _ZERO = Coefficient.of(1), Coefficient.of(0)
+_ONE = Coefficient.of(1)
+_ZERO = Coefficient.of(0)
 
 Form = dict[tuple[Tree, ...], Coefficient]
 """What multiplies one kind of moment, for each choice of its vectors."""
+
+Products = list[tuple[Coefficient, Tree]]
 
 
 class Shapes(Sums):
@@ -79,9 +82,8 @@ class Shapes(Sums):
             for old, multiplier in form.items():
                 if not multiplier.numerator.is_constant():  # It would be a new pole.
                     continue
-                new = {name: multiplier**-1} | {
-                    x: -c * multiplier**-1 for x, c in form.items() if x != old
-                }
+                new = {name: multiplier**-1}
+                new |= {x: -c * multiplier**-1 for x, c in form.items() if x != old}
                 changed = rewritten(polynomial, partial(self._in_new_basis, old, new))
                 if isinstance(name, t.Named):
                     changed = added(
@@ -95,13 +97,12 @@ class Shapes(Sums):
         if not isinstance(moment, t.Moment) or old not in moment.vectors:
             return None
         choices = [new.items() if vector == old else [(vector, _ONE)] for vector in moment.vectors]
-        return added(
-            times(
-                self.statistic(self.moment(moment, [x for x, _ in chosen])),
-                {(): prod((c for _, c in chosen), start=_ONE)},
-            )
-            for chosen in product(*choices)
-        )
+        terms = []
+        for chosen in product(*choices):
+            vectors, multipliers = zip(*chosen, strict=True)
+            statistic = self.statistic(self.moment(moment, vectors))
+            terms.append(times(statistic, {(): prod(multipliers, start=_ONE)}))
+        return added(terms)
 
     def _with_new_mean(
         self, coefficient: Coefficient, old: Tree, new: Mapping[Tree, Coefficient]
@@ -158,13 +159,10 @@ class Shapes(Sums):
         poles = self._poles(form.values(), like.index.things, next(iter(like.within), None))
         if len(like.vectors) != 2 or not poles:
             return []
-        parts = [{x: own for x, c in form.items() if (own := _part_at(c, *pole))} for pole in poles]
-        rest = {
-            x: own
-            for x, c in form.items()
-            if (own := c - sum((each[x] for each in parts if x in each), _ZERO))
-        }
-        return list(filter(None, [*parts, rest]))
+        parts = [{x: _part_at(c, *pole) for x, c in form.items()} for pole in poles]
+        rest = {x: c - sum((part[x] for part in parts), _ZERO) for x, c in form.items()}
+        forms = (added([part]) for part in (*parts, rest))  # Without their zeros.
+        return list(filter(None, forms))
 
     def _poles(
         self, coefficients: Iterable[Coefficient], things: str | None, group: Index | None
@@ -210,9 +208,8 @@ class Shapes(Sums):
         for powers, inner in by_powers(part.polynomial, [x.code for x in present]):
             if sum(powers) > 1:
                 return None
-            form[self.node(present[powers.index(1)]) if any(powers) else t.ONE] = Coefficient.of(
-                inner
-            )
+            vector = self.node(present[powers.index(1)]) if any(powers) else t.ONE
+            form[vector] = Coefficient.of(inner)
 
         def cost(node: Tree) -> tuple[Any, ...]:
             is_size = node == t.ONE or isinstance(node, t.Letter)
@@ -265,60 +262,61 @@ class Shapes(Sums):
         if len(data.powers) < 2 or body.free or all(power > 0 for _, power in data.powers):
             return t.mul(self.product(rest), body)
         is_slope = any(isinstance(x, t.Moment) and x.vectors[1:] for x in t.walk(body))
-        name = "R" if all(len(x) == 1 for x, _ in data.powers) else "theta"
+        name = "R" if all(len(part) == 1 for part, _ in data.powers) else "theta"
         if is_slope:
             name = "beta"
-        return t.mul(
-            self.product(rest), self._ratios.setdefault(data.coefficient, t.Named(name, body))
-        )
+        named = self._ratios.setdefault(data.coefficient, t.Named(name, body))
+        return t.mul(self.product(rest), named)
 
-    def _parts(self, coefficient: Coefficient, statistic: Tree) -> Iterator[Part]:
+    def _parts(self, coefficient: Coefficient, statistic: Tree) -> list[Part]:
         """One part, unless a long factor mixes several data or the sizes of many arms."""
         whole = self.factored(coefficient)
+        split = self._by_data(whole, statistic) or self._by_arms(coefficient, whole, statistic)
+        if split:
+            return [part for each in split for part in self._parts(*each)]
+        data, rest = whole.split(self._data_in)
+        name = self._ratios.get(data.coefficient) if data.powers else None
+        if name:
+            return [(rest, t.mul(name, statistic))]
+        # What has data above the bar is the statistic, and stands after its coefficient.
+        powers = dict(whole.powers)
+        above, rest = whole.split(lambda x: powers[x] > 0 and not self._is_of_design(x))
+        return [(rest, t.mul(self.product(above), statistic))]
+
+    def _by_data(self, whole: Factored, statistic: Tree) -> Products:
+        """Read a factor as one vector if it is linear in a unit's data, or else multiply it out."""
         for part, power in whole.powers:
             data = self._data_in(part)
-            own = {
-                x for x in data if self.node(x).free and x.kind not in ("probability", "leverage")
-            }
-            if power > 0 and len(part) > 1 and own:
-                outside = whole.over(Factored(Fraction(1), ((part, power),))).coefficient
-                if found := self._linear(part, own, outside, power):
-                    yield from self._parts(found[1], t.mul(t.power(found[0], power), statistic))
-                    return
+            varying = (x for x in data if self.node(x).free)
+            own = {x for x in varying if x.kind not in ("probability", "leverage")}
+            outside = whole.over(Factored(Fraction(1), ((part, power),)))
+            may_be_linear = power > 0 and len(part) > 1 and own
+            found = self._linear(part, own, outside.coefficient, power) if may_be_linear else None
+            if found:
+                vector, multiplier = found
+                return [(multiplier, t.mul(t.power(vector, power), statistic))]
             is_mixed = data != variables_of(part.polynomial)
             if power == 1 and data and len(part) > (2 if is_mixed else 3):
-                codes = [x.code for x in sorted(own or data)]
-                outside = whole.over(Factored(Fraction(1), ((part, 1),))).coefficient
-                for powers, inner in reversed(list(by_powers(part.polynomial, codes))):
-                    variables = (Coefficient.variable(Variable.of(code)) for code in codes)
-                    monomial = prod(map(pow, variables, powers), start=Coefficient.of(inner))
-                    yield from self._parts(outside * monomial, statistic)
-                return
-        poles = (
-            self._poles([coefficient], None, None)
-            if max([0, *map(len, dict(whole.powers))]) > SHORT
-            else []
-        )
+                summands = _collected(part, sorted(own or data))
+                return [(outside.coefficient * summand, statistic) for summand in summands]
+        return []
+
+    def _by_arms(self, coefficient: Coefficient, whole: Factored, statistic: Tree) -> Products:
+        """Take a multiple of sum_a 1/m_a out of a long coefficient."""
+        if all(len(part) <= SHORT for part, _ in whole.powers):
+            return []
+        poles = self._poles([coefficient], None, None)
         at_poles = [_part_at(coefficient, *pole) for pole in poles]
         multipliers = {own * size for own, (size, _) in zip(at_poles, poles, strict=True)}
-        if len(poles) > 2 and len(multipliers) == 1:
-            inverses = t.add(*(self.tree(size**-1) for size, _ in poles))
-            yield from self._parts(multipliers.pop(), t.mul(inverses, statistic))
-            coefficient -= sum(at_poles, _ZERO)
-            yield from self._parts(coefficient, statistic) if coefficient else ()
-            return
-        data_part, rest = whole.split(self._data_in)
-        name = self._ratios.get(data_part.coefficient) if data_part.powers else None
-        if name:
-            yield rest, t.mul(name, statistic)
-            return
-        # What has data above the bar is the statistic, and stands after its coefficient.
-        above, rest = whole.split(
-            lambda x: self._data_in(x) and dict(whole.powers)[x] > 0 and not self._is_chance(x)
-        )
-        yield rest, t.mul(self.product(above), statistic)
+        if len(poles) <= 2 or len(multipliers) > 1:
+            return []
+        inverses = t.add(*(self.tree(size**-1) for size, _ in poles))
+        split = [(multipliers.pop(), t.mul(inverses, statistic))]
+        rest = coefficient - sum(at_poles, _ZERO)
+        return [*split, (rest, statistic)] if rest else split
 
-    def _is_chance(self, part: Factor) -> bool:
+    def _is_of_design(self, part: Factor) -> bool:
+        """Whether it has only sizes and probabilities."""
         return all(variable.kind == "probability" for variable in self._data_in(part))
 
 
@@ -326,6 +324,13 @@ def _is_first_order(node: Tree) -> bool:
     return (isinstance(node, t.Moment) and not node.vectors[1:]) or (
         isinstance(node, t.Sum) and node.kind == "total"
     )
+
+
+def _collected(part: Factor, variables: list[Variable]) -> Iterator[Coefficient]:
+    """The summands of a polynomial, one for each monomial in some variables."""
+    for powers, inner in reversed(list(by_powers(part.polynomial, [x.code for x in variables]))):
+        monomial = map(pow, map(Coefficient.variable, variables), powers)
+        yield prod(monomial, start=Coefficient.of(inner))
 
 
 def _combination(multipliers: Mapping[Tree, Tree]) -> Tree:
