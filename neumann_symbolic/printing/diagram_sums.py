@@ -30,6 +30,7 @@ class Sums(Symbols):
     def __init__(self, view: View, is_textbook: bool = False, is_literal: bool = False) -> None:
         super().__init__(view, is_textbook, is_literal)
         self.statistic_of = cache(self._statistic_of)
+        self._piece_sum = cache(lambda piece: _Piece(piece, self).as_sum())
 
     def parts(self, terms: Terms) -> list[tuple[Coefficient, Tree]]:
         found = ((c, *self.statistic_of(diagram)) for diagram, c in terms)
@@ -47,9 +48,9 @@ class Sums(Symbols):
         factors = self.at_vertex(GIVEN, diagram.loops, diagram.marks)
         factors += [self.entry(matrix.name, GIVEN, GIVEN) for matrix in diagram.diagonals]
         for piece in sorted(diagram.pieces, key=lambda piece: not piece.varies):
-            written = _Piece(piece, self)
-            factors.append(written.tree())
-            scale *= written.outside
+            outside, total = self._piece_sum(piece)
+            factors.append(total)
+            scale *= outside
         return factors, scale
 
     def scale(self, edges: int) -> Coefficient:
@@ -97,34 +98,35 @@ class _Piece:
                 )
         self._summed = [vertex for vertex in range(len(self._marks)) if vertex not in self._index]
         self._index |= {v: Index(v, grouping_name(self._marks[v])) for v in self._summed}
-        self.outside = Coefficient.of(1)
 
     def _above(self, vertex: int) -> list[int]:
         return [
             x for group in self._groups_of.get(vertex, ()) for x in (group, *self._above(group))
         ]
 
-    def tree(self) -> Tree:
-        """From the inside out. The factor of a group that is not summed goes `outside`."""
+    def as_sum(self) -> tuple[Coefficient, Tree]:
+        """What stands outside, such as the factor of a group that is not summed, and the sum."""
         sums, index = self._sums, self._index
+        outside = Coefficient.of(1)
         groups = [v for v, marks in enumerate(self._marks) if grouping_of(marks)]
         body = t.mul(*self._of_units())
         units = [v for v in self._summed if v not in groups]
         units.sort(key=lambda v: self._groups_of.get(v, [len(index)]))
         for vertex in reversed(units):
             is_averaged = sums.view.proportional and not self._piece.varies and vertex == units[0]
-            self.outside *= Coefficient.of(n if is_averaged else 1)
+            if is_averaged:
+                outside *= Coefficient.of(n)
             body = self._sum(vertex, body, "average" if is_averaged else "sum")
         for vertex in sorted(
             groups, key=lambda v: (v in self._summed, len(self._above(v)), v), reverse=True
         ):
             marks = self._marks[vertex]
             if vertex not in self._summed and not sums.is_literal and index[vertex].owner == GIVEN:
-                self.outside *= sums.placed(local_at(marks), index[vertex])
+                outside *= sums.placed(local_at(marks), index[vertex])
                 marks = but_kind(mark.Local, marks)
             body = t.mul(*sums.at_vertex(index[vertex], 0, marks), body)
             body = self._sum(vertex, body, "sum") if vertex in self._summed else body
-        return body
+        return outside, body
 
     def _sum(self, vertex: int, body: Tree, kind: str) -> Tree:
         within = [self._index[group] for group in self._groups_of.get(vertex, ())]

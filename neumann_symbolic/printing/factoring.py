@@ -39,7 +39,7 @@ class Factor:
 
     def __eq__(self, other: Any) -> bool:
         ours, theirs = self.polynomial, other.polynomial  # Each is in its least ring.
-        return ours.context() is theirs.context() and ours == theirs
+        return self is other or (ours.context() is theirs.context() and ours == theirs)
 
     @cached_property
     def text(self) -> str:
@@ -145,7 +145,9 @@ def _factor(polynomial: Polynomial) -> Factored:
     n, m = polynomial.context().gens()[2:4]
     short = polynomial.term_content()
     rest = polynomial / short
-    for linear in (m - 1, m - 2, m - 3, n - m, n - m - 1, n - m - 2, n - 2 * m):
+    usual = m - 1, m - 2, m - 3, n - m, n - m - 1, n - m - 2, n - 2 * m
+    without_p = rest.subs({"p": 1})  # It is far shorter, and has every factor that the whole has.
+    for linear in (x for x in usual if (without_p % x).is_zero()):
         quotient, remainder = divmod(rest, linear)
         while remainder.is_zero():
             rest, short = quotient, short * linear

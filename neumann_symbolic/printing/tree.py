@@ -278,6 +278,7 @@ class Written(Tree):
 
 ZERO = Number(Fraction(0))
 ONE = Number(Fraction(1))
+_MINUS_ONE = Number(Fraction(-1))
 
 
 def number(value: Fraction | int) -> Number:
@@ -335,7 +336,7 @@ def power(base: Tree, exponent: int) -> Tree:
 
 def minus(tree: Tree) -> Tree:
     """Its negative."""
-    return mul(number(-1), tree)
+    return mul(_MINUS_ONE, tree)
 
 
 def unsigned(tree: Tree) -> tuple[bool, Tree]:
@@ -436,7 +437,7 @@ def _size(tree: Tree, depth: int) -> float:
         case Add(terms):
             return depth**2 / 2 + sum(0.5 + _size(term, depth + 1) for term in terms)
         case Mul(factors):
-            return sum(_size(x, max(depth, 1)) for x in factors if x != number(-1))
+            return sum(_size(x, max(depth, 1)) for x in factors if x != _MINUS_ONE)
         case Power(base, exponent):
             return _size(base, depth) + 0.3 * (abs(exponent) != 1)
         case Sum(_, _, body, kind):

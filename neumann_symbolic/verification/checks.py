@@ -45,7 +45,7 @@ def verify(
     of p than the formula's degree in p. The arithmetic is exact, but the data are random, so this
     is not a proof. For an estimator, the mean over the assignments must be what it estimates.
     A series must equal the moment of its Taylor parts, and its error must fall as it says. Up to
-    400 terms, the printed form must equal them.
+    5,000 terms, the printed form must equal them.
 
     Parameters
     ----------

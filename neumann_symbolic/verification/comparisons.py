@@ -17,7 +17,8 @@ from ..derivation.arithmetic import equation_of
 from ..formula import Formula
 from ..orders.remainders import remainders
 from ..printing.dialects import TEXT
-from ..printing.forms.choice import MOST_CHECKED, FalsePrintError, best_form
+from ..printing.equations import HUGE
+from ..printing.forms.choice import FalsePrintError, best_form
 from ..printing.left_side import subject
 from ..printing.views import View
 from ..printing.writer import order_of_n
@@ -194,7 +195,7 @@ class FormulaCheck(Comparison):
 
     @property
     def _is_printable(self) -> bool:
-        return len(self.formula.terms) <= MOST_CHECKED
+        return len(self.formula.terms) <= HUGE
 
     def last_check(self, rng: np.random.Generator) -> Counterexample | None:
         return self._check_print(rng) or self._check_rate(rng)
@@ -203,7 +204,8 @@ class FormulaCheck(Comparison):
         """On another population than the one that printing uses."""
         try:
             if self._is_printable:
-                best_form(View(self.formula._equation), int(rng.integers(1, 2**31)))
+                seed = int(rng.integers(1, 2**31))
+                best_form(View(self.formula._equation), seed, most_checked=HUGE)
         except FalsePrintError:
             found = "another, on a random population modulo a prime"
             return Counterexample(None, None, {}, None, "one value", found, "printed form")

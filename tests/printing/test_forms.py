@@ -311,6 +311,16 @@ def test_verify_checks_the_printed_form(monkeypatch):
         assert ns.verify(formula, source=False).counterexample.culprit == "printed form"
 
 
+def test_verify_checks_a_form_that_printing_takes_on_trust(monkeypatch):
+    formula = ns.derive(6)
+    assert len(formula.terms) > choice.MOST_CHECKED
+    monkeypatch.setattr(choice, "_candidates", lambda view: [t.ONE])
+    monkeypatch.setattr(choice, "plain", lambda view: t.ONE)
+    with pytest.warns(choice.PrintingWarning):
+        report = ns.verify(formula, n=4, p=1, m=2, source=False)
+    assert report.counterexample.culprit == "printed form"
+
+
 @pytest.mark.slow
 def test_a_ratio_of_clusters_within_regions_prints_and_exports():
     nested = draw("C", of=village, within=grouping("region"))

@@ -11,8 +11,9 @@ t_v(y), and what comes out is the variance between the groups' totals.
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache, reduce
+from functools import cache, cached_property, reduce
 from itertools import product
 from math import comb, prod
 from typing import Any, Literal, NamedTuple
@@ -72,13 +73,14 @@ class Level(NamedTuple):
         return t.Moment(self.index_, self.within, vectors, drawn, is_corrected)
 
 
-class Summand(NamedTuple):
+@dataclass(frozen=True)
+class Summand:
     """A product of statistics of each thing, and of factors in its own variables."""
 
     statistics: Monomial
     factors: tuple[tuple[Factor, int], ...] = ()
 
-    @property
+    @cached_property
     def powers(self) -> dict[int | Factor, int]:
         return {**Counter(self.statistics), **dict(self.factors)}
 
@@ -86,7 +88,7 @@ class Summand(NamedTuple):
     def is_linear(self) -> bool:
         return list(self.powers.values()) in ([], [1])
 
-    @property
+    @cached_property
     def polynomial(self) -> Poly:
         return {self.statistics: Factored(Fraction(1), self.factors).coefficient}
 
@@ -544,7 +546,7 @@ def _as_product(powers: Mapping[Any, int], atoms: Sequence[Summand]) -> list[Sum
     ways = []
     for place, atom in enumerate(atoms):
         own = atom.powers
-        if own and all(powers.get(key, 0) / power >= 1 for key, power in own.items()):
+        if own and own.keys() <= powers.keys() and all(powers[x] / own[x] >= 1 for x in own):
             left = {key: power - own.get(key, 0) for key, power in powers.items()}
             rest = _as_product({key: k for key, k in left.items() if k}, atoms[place:])
             ways += [] if rest is None else [[atom, *rest]]

@@ -26,7 +26,7 @@ from .layout import as_weights, plain
 from .named import check_names, use_names
 
 MOST_REWRITTEN = 400  # Terms. A contrast of 16 arms has 272.
-MOST_CHECKED = 400
+MOST_CHECKED = 400  # A check adds half to the time. `verify` goes further.
 _FEW_WITH_STRUCTURE = 24  # Past this, a form from the structure has no rival.
 _FEW_TERMS = 80  # More are tried in one notation only, if that works.
 
@@ -39,26 +39,30 @@ class FalsePrintError(RuntimeError):
     """A tree differs from the terms that it should show."""
 
 
-def best_form(view: View, seed: int = 0) -> Tree:
-    """The tree to show. The seed is for the population on which it is checked."""
+def best_form(view: View, seed: int = 0, most_checked: int = MOST_CHECKED) -> Tree:
+    """The tree to show. Unless it has too many terms, it is checked on the seed's population."""
     check_names(view)
     if view.expanded and not (view.moments or view.using):
-        return _checked(plain(view), view, seed)
+        return _checked(plain(view), view, seed, most_checked)
     if view.centred and not can_centre(view.terms):
         view.centring(view.terms)  # Which refuses.
     try:
-        return _checked(min(_candidates(view), key=_cost), view, seed)
+        return _checked(_best(_candidates(view)), view, seed, most_checked)
     except Exception as error:
         message = f"the short form of this formula failed ({error!r:.200}), so its plain sums are"
         issue([PrintingWarning(f"{message} shown. They are right; please report this")])
-        return _checked(plain(view), view, seed)
+        return _checked(plain(view), view, seed, most_checked)
 
 
-def _checked(tree: Tree, view: View, seed: int) -> Tree:
-    """Very many terms are taken on trust."""
-    if len(view.terms) > MOST_CHECKED or agrees(tree, view, seed):
+def _checked(tree: Tree, view: View, seed: int, most_checked: int) -> Tree:
+    if len(view.terms) > most_checked or agrees(tree, view, seed):
         return tree
     raise FalsePrintError("the printed form differs from the formula: please report this")
+
+
+def _best(candidates: Iterator[Tree]) -> Tree:
+    first, *others = candidates
+    return min(first, *others, key=_cost) if others else first
 
 
 def _cost(tree: Tree) -> tuple[bool, float]:
@@ -92,7 +96,7 @@ def _from_structure(view: View) -> list[Tree]:
     if not influence.terms:
         return []
     orders = list(map(view.written_out, view.in_orders(influence.terms).orders))
-    best = min(_in_bases(view, orders, influence), key=_cost)
+    best = _best(_in_bases(view, orders, influence))
     return [best] if agrees(best, view) else []
 
 
