@@ -15,8 +15,9 @@ from .orders.bounds import Bound
 from .orders.growth import Growth, NoBoundError, usual_regime
 from .orders.limits import limit
 from .printing.dialects import TEXT
-from .printing.equations import TEXT_WIDTH, style_of, text_lines
+from .printing.equations import TEXT_WIDTH, text_lines
 from .printing.legends import regime_in_words
+from .printing.styles import Style
 from .printing.views import View
 from .printing.writer import power_of_n
 from .statistics import nodes as node
@@ -122,7 +123,7 @@ class Order:
         if self._equation.values or self._equation.has_locals:
             yield " No denominator may fall below its order."
         if definition.scheme.groupings:
-            style = style_of(View(self._equation), TEXT)
+            style = Style.of(definition, TEXT)
             yield f" It holds if {regime_in_words(self._growth.regime, style)}."
         if definition.per_unit:
             yield " It bounds the root mean square over the units."

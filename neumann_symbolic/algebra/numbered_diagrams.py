@@ -58,6 +58,11 @@ class Sketch(NamedTuple):
         edges = [(number[u], number[v]) for u, v in self.edges]
         return Sketch(edges, marks, [(number[u], number[v], a) for u, v, a in self.links])
 
+    def unrooted(self) -> Sketch:
+        """Make the root an ordinary vertex, number 1, beside a new root that has nothing."""
+        marks = [(), *self.marks]
+        return self.renumbered(range(1, len(marks)), marks)
+
     def dropped(self, vertices: Collection[int]) -> Sketch:
         """Take out some vertices that have no edges, and their links."""
         kept = [v for v in range(len(self.marks)) if v not in vertices]

@@ -27,6 +27,7 @@ from ..algebra.rings import (
 from ..designs.schemes import Scheme
 from ..printing.dialects import TEXT
 from ..printing.factoring import (
+    FACTORED_WITHIN,
     SHORT,
     Factor,
     Factored,
@@ -41,7 +42,6 @@ from .languages.language import Language, Line, assigned, statement
 
 _LONGEST_SUM = 150  # Parsers recurse once for each summand.
 _FEW_NAMES = 3
-_FACTORED_WITHIN = 120  # In a polynomial of so many monomials, what multiplies p^k is factored.
 _ONE_LINE = 85  # Letters.
 
 
@@ -242,7 +242,7 @@ def _collected(part: Factor) -> str:
     groups = list(by_powers(part.polynomial, "p")) if len(part) > SHORT else []
     if len(groups) < 2:
         return part.text
-    factored = len(part) <= _FACTORED_WITHIN
+    factored = len(part) <= FACTORED_WITHIN
     summands = []
     for (power,), inner in reversed(groups):
         monomial = [TEXT.raised("p", power)] if power else []

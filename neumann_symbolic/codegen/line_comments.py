@@ -142,7 +142,7 @@ class Meanings:
         sketch = Sketch(edges, list(map(united, marks)), links)
         if grouping := grouping_of(sketch.marks[0]):  # A vector over groups has an open index.
             sketch = sketch.tagged([0], Index(self._style.group_letter(grouping.name)))
-            sketch = sketch.renumbered(range(1, len(marks) + 1), [(), *sketch.marks])
+            sketch = sketch.unrooted()
         return Diagram.from_edges(*sketch)
 
     def _spell(self, entry: Multiplicand, at: list[str]) -> str:

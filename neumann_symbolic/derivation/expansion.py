@@ -279,8 +279,7 @@ class Expander:
         for diagram, coefficient in terms:
             sketch = Sketch.of(diagram).remarked(lambda _, marks: (ours.get(x, x) for x in marks))
             if at is not None:
-                marks = [(), united([*sketch.marks[0], _tag(at)]), *sketch.marks[1:]]
-                sketch = sketch.renumbered(range(1, len(marks)), marks)
+                sketch = sketch.tagged([0], _tag(at)).unrooted()
             sketches.append((sketch, coefficient))
         return normalised(sketches)
 

@@ -39,9 +39,7 @@ def _varies(diagram: Diagram) -> bool:
 
 def _mean(term: Term, grouping: Grouping | None) -> tuple[Sketch, Coefficient]:
     """The mean of a term over the units, or over those of the given unit's block."""
-    sketch = Sketch.of(term.diagram)
-    marks = [(), *sketch.marks]
-    moved = sketch.renumbered(range(1, len(marks)), marks)
+    moved = Sketch.of(term.diagram).unrooted()
     if grouping is None:
         return moved, term.coefficient * _OVER_N
     moved, group_of = in_groups(moved, [1], grouping)

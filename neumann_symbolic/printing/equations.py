@@ -82,7 +82,7 @@ def _in_parts(view: View, style: Style, setter: Setter) -> Page:
     for place, (diagram, coefficient) in enumerate(varying or view.terms, 1):
         number, rest = coefficient.content()
         alike[rest].append((place, diagram, number))
-    work = partial(_part, view.with_terms(()), style, setter, shared)
+    work = partial(_part, view.without_terms(), style, setter, shared)
     terms: dict[int, t.Written] = {}
     definitions = []
     for own, sides, used in spread(

@@ -60,6 +60,7 @@ def explain_words(chosen: Sequence[Word]) -> str:
 
 def _follow(word: Word) -> Iterator[str]:
     graph = word.position_graph(rooted=True)
+    view = View(Equation((), neumann_weight(0)))
     rows = []
     for partition in islice(partitions(sorted(graph)), _LISTED):
         merged = quotient(graph, partition)
@@ -67,9 +68,7 @@ def _follow(word: Word) -> Iterator[str]:
         if reduced := normal_form(Sketch(list(merged.edges()), [()] * len(partition))):
             diagram, *powers = reduced
             parts = [x if k == 1 else f"{x}^{k}" for x, k in zip("np", powers, strict=True) if k]
-            value = " ".join(
-                [*parts, statistic_in_words(diagram, View(Equation((), neumann_weight(0))))]
-            ).strip()
+            value = " ".join([*parts, statistic_in_words(diagram, view)]).strip()
         blocks = " ".join("{" + ",".join(map(_node, block)) + "}" for block in partition)
         weight = " ".join(f"k_{len(block)}" for block in partition) + "/t"
         edges = " ".join(f"{'iabcdefghjklm'[u]}-{'iabcdefghjklm'[v]}" for u, v in merged.edges())

@@ -13,6 +13,7 @@ from ..algebra.coefficients import Coefficient
 from ..algebra.rings import Polynomial, factors_of, narrowed, variables_of
 
 SHORT = 4  # A polynomial with more monomials is collected by powers of p.
+FACTORED_WITHIN = 120  # In a polynomial of so many monomials, what multiplies p^k is factored.
 _LONG = 40
 _LAST = SHORT + 1  # Moments and means stand after the short factors, which sort by length.
 

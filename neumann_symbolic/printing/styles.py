@@ -87,9 +87,12 @@ class Style:
             *(next(more) for _ in range(6)),
         ]
 
+    def _has_many_arms(self, draw: str) -> bool:
+        return any(each.name == draw and each.arms > 2 for each in self.scheme.draws)
+
     def size(self, draw: str, arm: int, at: str = "", power: Any = 1) -> str:
         """m, or with more to say m_2, m_C, m_{C,2} or m_{C,2,b}."""
-        has_arms = any(each.name == draw and each.arms > 2 for each in self.scheme.draws)
+        has_arms = self._has_many_arms(draw)
         below = [] if draw == SAMPLE else [self.name(draw)]
         below += [str(arm)] if has_arms or arm != 1 else []
         self.used.add(f"size {draw} in group" if at else f"size {draw}")
@@ -108,7 +111,7 @@ class Style:
     def indicator(self, mark: Indicator, at: str, power: Any = 1) -> str:
         """That a thing is in an arm. With two arms, that of arm 1 needs no number."""
         self.used.add(f"indicator {mark.draw}")
-        has_arms = any(each.name == mark.draw and each.arms > 2 for each in self.scheme.draws)
+        has_arms = self._has_many_arms(mark.draw)
         below = f"{at},{mark.arm}" if has_arms or mark.arm != 1 else at
         self.used.update([f"arm 0 {mark.draw}"] if not (mark.arm or has_arms) else [])
         return (

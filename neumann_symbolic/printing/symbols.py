@@ -37,14 +37,13 @@ from ..algebra.terms import Terms
 from ..designs.rule import Draw
 from ..statistics import nodes as node
 from . import tree as t
-from .factoring import SHORT, Factor, Factored, factor, factor_fully
+from .factoring import FACTORED_WITHIN, SHORT, Factor, Factored, factor, factor_fully
 from .tree import Index, Tree
 from .views import ALPHA, RHO, View
 
 UNIT = Index(100)
 """The index of a sum or a moment over units in which no other such sum stands."""
 
-_FACTORED_WITHIN = 120  # In a polynomial of so many monomials, what multiplies p^k is factored.
 _FALLING_RUN = 5  # This many consecutive factors become a falling factorial.
 _IN_PLACE = 7  # Nodes, as in (1 - h_j) y_j.
 _BASE_CODES = frozenset(BASE)
@@ -268,7 +267,7 @@ class Symbols(ABC):
 
     def polynomial(self, part: Factor) -> Tree:
         """One factor. A long one is collected by falling powers of p."""
-        return self._polynomial(part) if len(part) <= _FACTORED_WITHIN else self._as_sum(part)
+        return self._polynomial(part) if len(part) <= FACTORED_WITHIN else self._as_sum(part)
 
     def _as_sum(self, part: Factor) -> Tree:
         whole = part.polynomial if self.is_literal else self._in_arm_0(part)
@@ -277,7 +276,7 @@ class Symbols(ABC):
             return self._monomials(whole)
         summands = []
         for (exponent,), inner in reversed(groups):
-            if len(whole) <= _FACTORED_WITHIN or len(inner) == 1:
+            if len(whole) <= FACTORED_WITHIN or len(inner) == 1:
                 own = self.product(factor_fully(inner))
             elif inner.leading_coefficient() < 0:
                 own = t.minus(self._monomials(-inner))

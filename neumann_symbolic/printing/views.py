@@ -15,7 +15,7 @@ from ..algebra.coefficients import Term
 from ..algebra.rings import LEVERAGE, Variable
 from ..algebra.substitution import throughout
 from ..algebra.terms import Terms
-from ..derivation.centring import MAX_TERMS, Seen, can_centre, centre
+from ..derivation.centring import MAX_TERMS, can_centre, centre
 from ..derivation.expansion import conditions_of
 from ..orders.bounds import OF_ZERO
 from ..orders.growth import Growth, NoBoundError, Regime, usual_regime
@@ -137,9 +137,9 @@ class View:
         """The largest of the remainders."""
         return max(self.remainders.values(), default=None)
 
-    def centring(self, terms: Terms, vectors: Seen | None = None) -> Terms:
+    def centring(self, terms: Terms) -> Terms:
         """Some terms in the deviations of the vectors from their means."""
-        vectors = self.equation.centrable if vectors is None else vectors
+        vectors = self.equation.centrable
         if vectors and not can_centre(terms):
             raise ValueError(f"centring would expand to more than {MAX_TERMS:,} terms")
         rewrite = partial(
@@ -147,10 +147,10 @@ class View:
         )
         return throughout(terms, rewrite) if vectors else terms
 
-    def with_terms(self, terms: Terms) -> View:
-        """The same view of other terms, light enough to send to another process."""
+    def without_terms(self) -> View:
+        """The same view with no terms, light enough to send to another process."""
         part = copy.copy(self)
-        part.orders = [terms]
+        part.orders = [()]
         part.equation = Equation((), self.definition, self.equation.degree)
         return part
 

@@ -54,7 +54,6 @@ class Choices(NamedTuple):
 
     moments: Literal["S", "mu", "none"] = "S"
     pushes: bool = False
-    is_centred: bool = False
 
 
 class Level(NamedTuple):

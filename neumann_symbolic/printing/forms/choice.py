@@ -131,7 +131,7 @@ def _in_bases(
         if (view.centred or is_in_gram) and not view.moments:
             notations = ["none"]
         for moments in notations:
-            basis = Basis(view, Choices(moments, pushes, is_centred))
+            basis = Basis(view, Choices(moments, pushes))
             tree = _in_basis(basis, own, influence)
             if moments == "S" and basis.has_higher_moments and not view.expanded:
                 continue  # One notation: higher moments go with mu_2.

@@ -86,11 +86,7 @@ def _solutions(equation: Poly, numbers: set[int]) -> Iterator[tuple[int, int, Po
 
 def _use_vector(basis: Basis, name: Tree, terms: Terms) -> None:
     """Its sum over the units shows its atoms, unless it has more than those."""
-    moved = []
-    for diagram, coefficient in terms:
-        sketch = Sketch.of(diagram)
-        marks = [(), *sketch.marks]
-        moved.append((sketch.renumbered(range(1, len(marks)), marks), coefficient))
+    moved = [(Sketch.of(diagram).unrooted(), coefficient) for diagram, coefficient in terms]
     form = {}
     for monomial, coefficient in basis.pending(normalised(moved)).items():
         item = basis.statistics[monomial[0]] if len(monomial) == 1 else None
